@@ -1,0 +1,81 @@
+"""Cells: the pieces into which a region is cut."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array
+from ..basis import Frame
+
+SEAM_JITTER = 0.04  # of a piece's width; keeps seams off the real axis and off round numbers
+SLENDER = 3.0  # a box with a larger side ratio is covered more tightly by a fatter ellipse
+SLENDER_STRETCH = 1.1  # of the long side, by that ellipse
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """A product of boxes in the complex plane, and of ellipses that cover the region's part of them.
+
+    The real and imaginary parts of `box` are the boxes' half sides, and those of `axes` the ellipses'
+    semi-axes. A cell reports the eigenvalues in its boxes and integrates round its ellipses.
+    """
+
+    center: Array
+    box: Array
+    axes: Array
+
+    @cached_property
+    def frame(self) -> Frame:
+        """Coordinates in which the ellipses have unit size."""
+        total = self.axes.real + self.axes.imag
+        return Frame(self.center, total / 2, (self.axes.real - self.axes.imag) / total)
+
+    def owns(self, points: Array, slack: Array) -> Array:
+        """Which points lie in the boxes, or within `slack` of them."""
+        offset = points - self.center
+        return ((abs(offset.real) <= self.box.real + slack) & (abs(offset.imag) <= self.box.imag + slack)).all(1)
+
+    def split(self, axis: int, pieces: int, rng: np.random.Generator) -> list["Cell"]:
+        """Cut one coordinate's box into about `pieces` parts, as square as may be."""
+        width, height = self.box[axis].real, self.box[axis].imag
+        long, short = max(width, height), min(width, height)
+        across = max(1, round(np.sqrt(pieces * short / long)))
+        if long < SLENDER * short / 2:
+            across = max(across, 2)  # halves of a square need ellipses as large as the whole
+        counts = [max(2, -(-pieces // across)), across][:: 1 if width >= height else -1]
+        edges = []
+        for count, half in zip(counts, (width, height), strict=True):
+            jitter = np.r_[0, rng.uniform(SEAM_JITTER / 2, SEAM_JITTER, count - 1), 0]
+            edges.append(half * (2 * (np.arange(count + 1) + jitter) / count - 1))
+        return [
+            self._with(axis, complex(left + right, low + high) / 2, complex(right - left, high - low) / 2)
+            for left, right in pairwise(edges[0])
+            for low, high in pairwise(edges[1])
+        ]
+
+    def _with(self, axis: int, offset: complex, half: complex) -> "Cell":
+        center, box, axes = self.center.copy(), self.box.copy(), self.axes.copy()
+        center[axis] += offset
+        box[axis], axes[axis] = half, covering_axes(half)
+        return Cell(center, box, axes)
+
+
+def covering_axes(half: complex) -> complex:
+    """Semi-axes of an ellipse through the corners of a box."""
+    width, height = half.real, half.imag
+    if min(width, height) == 0:
+        return half
+    if max(width, height) < SLENDER * min(width, height):
+        return half * 2**0.5
+    stretch = SLENDER_STRETCH, (1 - SLENDER_STRETCH**-2) ** -0.5
+    first, second = stretch if width > height else stretch[::-1]
+    return complex(first * width, second * height)
+
+
+def bounding_box(points: Array) -> tuple[Array, Array]:
+    """Centre and half sides of the smallest box round the points, along the first axis."""
+    low = points.real.min(axis=0) + 1j * points.imag.min(axis=0)
+    high = points.real.max(axis=0) + 1j * points.imag.max(axis=0)
+    return (low + high) / 2, (high - low) / 2

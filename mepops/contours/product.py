@@ -1,0 +1,174 @@
+"""Regions that are a product of one plane region per coordinate."""
+
+from collections.abc import Iterator, Sequence
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, numbers, sequence
+from ..errors import InputError, InputTypeError
+from .base import Contour
+from .cell import Cell
+from .curve import Curve
+from .ellipse import Circle, Ellipse
+from .rectangle import Segment
+
+LEAST_ASPECT = 0.4  # of an ellipse that stands in for a thin one: the boundary integral peaks on thin ones
+
+
+def as_center(center: ArrayLike) -> Array:
+    """A checked point of C^d."""
+    point = np.atleast_1d(numbers(center, "the centre"))
+    if point.ndim != 1 or not point.size:
+        raise InputError(f"the centre must have one number per parameter, not the shape {point.shape}")
+    return point
+
+
+def _per_coordinate(value: ArrayLike, name: str, dimension: int) -> Array:
+    values = numbers(value, name, real=True)
+    if values.shape not in ((), (1,), (dimension,)):
+        raise InputError(f"{name} must be one number or {dimension}, as the centre has, not {values.shape}")
+    return np.broadcast_to(values, dimension)
+
+
+class ProductContour(Contour):
+    """The points whose j-th coordinate lies inside the j-th curve.
+
+    Parameters
+    ----------
+    curves : sequence of Curve
+
+    Examples
+    --------
+    >>> from mepops import Rectangle
+    >>> ProductContour([Circle(0, 1), Rectangle((0, 2), (-1, 1))]).contains([[0.5j, 2]])
+    array([ True])
+    """
+
+    def __init__(self, curves: Sequence[Curve]) -> None:
+        self.curves: tuple[Curve, ...] = tuple(sequence(curves, "the list of curves"))
+        for index, curve in enumerate(self.curves, 1):
+            if not isinstance(curve, Curve):
+                raise InputTypeError(f"curve {index} must be a mepops.Curve, not {type(curve).__name__}")
+
+    def __repr__(self) -> str:
+        return f"ProductContour({list(self.curves)})"
+
+    def nodes(self, order: int) -> tuple[Array, Array]:
+        points, weights = zip(*self._node_blocks(order, self._node_count(order)), strict=True)
+        return np.concatenate(points), np.concatenate(weights)
+
+    def contains(self, points: ArrayLike) -> Array:
+        z = np.atleast_2d(numbers(points, "points", finite=False))
+        if z.shape[1:] != (len(self.curves),):
+            raise InputError(f"points must have the shape (m, {len(self.curves)}), not {z.shape}")
+        return np.all([curve.contains(x) for curve, x in zip(self.curves, z.T, strict=True)], axis=0)
+
+    def _faces(self, order: int) -> list[list[tuple[Array, Array]]]:
+        """On face j, coordinate j runs round its curve and every other one over its area."""
+        curves = [thickened(curve) if isinstance(curve, Segment) else curve for curve in self.curves]
+        return [
+            [(c._rim_rule if axis == face else c._area_rule)(order) for axis, c in enumerate(curves)]
+            for face in range(len(curves))
+        ]
+
+    def _node_count(self, order: int) -> int:
+        return sum(prod(len(nodes) for nodes, _ in rules) for rules in self._faces(order))
+
+    def _node_blocks(self, order: int, size: int) -> Iterator[tuple[Array, Array]]:
+        for face, rules in enumerate(self._faces(order)):
+            shape = [len(nodes) for nodes, _ in rules]
+            for start in range(0, prod(shape), size):
+                indices = np.unravel_index(np.arange(start, min(start + size, prod(shape))), shape)
+                picked = [(nodes[i], shares[i]) for (nodes, shares), i in zip(rules, indices, strict=True)]
+                points = np.stack([nodes for nodes, _ in picked], axis=1)
+                weights = np.zeros_like(points)
+                weights[:, face] = np.prod([shares for _, shares in picked], axis=0)
+                yield points, weights
+
+    def _cover(self) -> Cell:
+        return Cell(*np.array([curve._cover() for curve in self.curves]).T)
+
+    def _may_meet(self, cell: Cell) -> bool:
+        return all(c._meets(cell.center[[j]], cell.box[[j]])[0] for j, c in enumerate(self.curves))
+
+    def _admits(self, points: Array, slack: Array) -> Array:
+        halves = np.broadcast_to(slack * (1 + 1j), points.shape)
+        return np.all([c._meets(points[:, j], halves[:, j]) for j, c in enumerate(self.curves)], axis=0)
+
+
+def thickened(curve: Curve) -> Curve:
+    """The curve itself, or a fatter ellipse round it if it is thin."""
+    center, _, axes = curve._cover()
+    return curve if min(axes.real, axes.imag) >= LEAST_ASPECT * max(axes.real, axes.imag) else fat(center, axes)
+
+
+def fat(center: complex, axes: complex) -> Ellipse:
+    """An ellipse with at least the given semi-axes that is not thin."""
+    longest = max(axes.real, axes.imag)
+    width, height = (max(axis, LEAST_ASPECT * longest) for axis in (axes.real, axes.imag))
+    return Ellipse(center, width, height / width)
+
+
+class Polydisc(ProductContour):
+    """The points with ``|z[j] - center[j]| <= radius[j]`` for every j.
+
+    Parameters
+    ----------
+    center : array_like, shape (d,)
+    radius : float or array_like, shape (d,)
+    """
+
+    def __init__(self, center: ArrayLike, radius: ArrayLike) -> None:
+        self.center = as_center(center)
+        self.radius = _per_coordinate(radius, "the radius", len(self.center))
+        super().__init__([Circle(*pair) for pair in zip(self.center, self.radius, strict=True)])
+
+    def __repr__(self) -> str:
+        return f"Polydisc({self.center.tolist()}, {self.radius.tolist()})"
+
+
+class Polyellipse(ProductContour):
+    """A product of ellipses.
+
+    Parameters
+    ----------
+    center : array_like, shape (d,)
+    radius : float or array_like, shape (d,)
+        The real semi-axes.
+    aspect : float or array_like, shape (d,)
+        The imaginary semi-axes over the real ones.
+    """
+
+    def __init__(self, center: ArrayLike, radius: ArrayLike, aspect: ArrayLike) -> None:
+        self.center = as_center(center)
+        self.radius = _per_coordinate(radius, "the radius", len(self.center))
+        self.aspect = _per_coordinate(aspect, "the aspect", len(self.center))
+        super().__init__([Ellipse(*row) for row in zip(self.center, self.radius, self.aspect, strict=True)])
+
+    def __repr__(self) -> str:
+        return f"Polyellipse({self.center.tolist()}, {self.radius.tolist()}, {self.aspect.tolist()})"
+
+
+class RealBox(ProductContour):
+    """The real points of a box. The eigenvalues in it are returned as a real array.
+
+    Parameters
+    ----------
+    bounds : sequence of (float, float)
+        The range (low, high) of each coordinate.
+
+    Notes
+    -----
+    A box has no interior in C^d, so `nodes` lie on a polyellipse round it.
+    """
+
+    def __init__(self, bounds: Sequence[tuple[float, float]]) -> None:
+        pairs = enumerate(sequence(bounds, "the list of ranges"), 1)
+        segments = [Segment(pair, f"range {index} of the box") for index, pair in pairs]
+        self.bounds = tuple(segment.real for segment in segments)
+        super().__init__(segments)
+
+    def __repr__(self) -> str:
+        return f"RealBox({list(self.bounds)})"

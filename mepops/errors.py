@@ -1,0 +1,43 @@
+"""The exceptions and the warning that mepops raises."""
+
+from typing import Any
+
+
+class MepopsError(Exception):
+    """Base class of every refusal."""
+
+
+class InputError(MepopsError, ValueError):
+    """An argument has a wrong value or shape."""
+
+
+class InputTypeError(MepopsError, TypeError):
+    """An argument has a wrong type."""
+
+
+class LimitError(MepopsError, ValueError):
+    """A request is past one of the stated limits."""
+
+
+class NotAnalyticError(MepopsError, ValueError):
+    """A function is not analytic in the region, or its given derivatives do not match it."""
+
+
+class NotIsolatedError(MepopsError, ValueError):
+    """The solutions form a curve or a surface, so no list of them is complete."""
+
+
+class IncompleteWarning(UserWarning):
+    """The count did not confirm that every eigenvalue was found."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run.
+
+    Attributes
+    ----------
+    result : Result
+        The eigenvalues found until then.
+    """
+
+    result: Any = None

@@ -1,0 +1,20 @@
+"""Stated limits. A request past one of them raises `LimitError` before anything large is allocated."""
+
+from .errors import LimitError
+
+MAX_PARAMETERS = 8  # the work grows factorially with d
+MAX_DEGREE = 256  # in one variable; beyond it, powers overflow in regions of modest size
+MAX_TERMS = 2**20  # product over the variables of (degree + 1)
+MAX_DENSE_SIZE = 20_000  # rows; one complex LU takes 6.4 GB
+MAX_SPARSE_SIZE = 20_000_000  # rows; a block of 16 vectors takes 5 GB
+MAX_KRONECKER_SIZE = 8_000  # n_1 ... n_d of an explicit Kronecker matrix: 1 GB each
+MAX_EIGENVALUES = 100_000  # in one region; about an hour of work
+MAX_SUBPROBLEMS = 200_000  # nested slices of one cell; about an hour of work
+MAX_NODES = 50_000_000  # of one boundary rule
+MAX_TENSOR_ENTRIES = 100_000_000  # k n_1 ... n_d at one boundary node: 1.6 GB
+
+
+def require(value: float, limit: int, what: str, advice: str = "") -> None:
+    """Refuse `value` if it is above `limit`."""
+    if value > limit:
+        raise LimitError(f"{what} is {value:,.0f}, above the limit of {limit:,}. {advice}".strip())

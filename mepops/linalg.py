@@ -1,0 +1,155 @@
+"""Stacked dense and sparse linear algebra that tolerates singular matrices."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
+from scipy.spatial import cKDTree
+
+from .arrays import EPS, Array, Matrix
+
+BATCH_ENTRIES = 2**18  # per stacked call: 4 MB stays near the cache, and Ctrl-C is seen between calls
+LARGEST_INVERTED = 100  # rows; above it an LU with a few solves is much cheaper than an inverse
+TINY = 1e-100  # stands in for a zero pivot; its inverse can still be squared
+
+
+def batches(count: int, entries_each: int) -> Iterator[slice]:
+    """Cut `count` items into runs of bounded memory. There is always at least one run."""
+    step = max(1, BATCH_ENTRIES // max(entries_each, 1))
+    return (slice(start, start + step) for start in range(0, max(count, 1), step))
+
+
+@lru_cache(maxsize=64)
+def _pattern(shape: tuple[int, ...]) -> Array:
+    return np.random.default_rng(shape).uniform(-1, 1, shape)
+
+
+def generic(*shape: int) -> Array:
+    """A fixed real array without structure, for start vectors and tie-breaking."""
+    return (_pattern if np.prod(shape) <= 2**14 else _pattern.__wrapped__)(shape)
+
+
+def norm_bound(matrix: Matrix) -> float:
+    """An upper bound on the 2-norm, of the matrix and of its absolute value."""
+    size = abs(matrix)
+    return float(np.sqrt(size.sum(axis=0).max()) * np.sqrt(size.sum(axis=1).max()))
+
+
+def unit(vectors: Array) -> Array:
+    """Scale each row to length one."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), TINY**3)
+
+
+def times(stack: Array, vectors: Array) -> Array:
+    """Each matrix times its own vector."""
+    return (stack @ vectors[..., None])[..., 0]
+
+
+def dots(left: Array, right: Array) -> Array:
+    """Inner products of corresponding rows."""
+    return np.einsum("...i,...i->...", left.conj(), right)
+
+
+def nudged(stack: Array, size: float = EPS / 2) -> Array:
+    """The stack perturbed at rounding level, which breaks exact ties and exact singularity."""
+    largest = np.abs(stack).max(axis=(-2, -1), keepdims=True, initial=0)
+    return stack + (size * largest + TINY) * generic(*stack.shape[-2:])
+
+
+def invert(stack: Array) -> Array:
+    """Inverses, where a singular matrix gives a huge one instead of an error."""
+    for size in (0, EPS, 16 * EPS):
+        try:
+            return np.linalg.inv(nudged(stack, size) if size else stack)
+        except np.linalg.LinAlgError:
+            continue
+    return np.linalg.inv(nudged(stack, 1024 * EPS))
+
+
+class LU:
+    """One dense or sparse LU factorisation. A singular matrix is perturbed at rounding level."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._real = not np.iscomplexobj(matrix)
+        self._sparse: Any = None
+        floor = EPS * abs(matrix).max() + TINY
+        if sparse.issparse(matrix):
+            try:
+                self._sparse = splu(sparse.csc_array(matrix))
+            except RuntimeError:
+                shift = sparse.diags_array(floor * (4 + generic(matrix.shape[0])))
+                self._sparse = splu(sparse.csc_array(matrix + shift))
+        else:
+            lu, pivots, _ = linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
+            zeros = np.flatnonzero(lu.diagonal() == 0)
+            lu[zeros, zeros] = floor
+            self._dense = lu, pivots
+
+    def solve(self, block: Array, adjoint: bool = False) -> Array:
+        """Solve with the matrix or its adjoint."""
+        if self._real and np.iscomplexobj(block):
+            return self.solve(block.real, adjoint) + 1j * self.solve(block.imag, adjoint)
+        if self._sparse is not None:
+            return self._sparse.solve(block, "H" if adjoint else "N")
+        return linalg.lu_solve(self._dense, block, trans=2 * adjoint, check_finite=False)
+
+
+def null_pairs(matrices: Array | Sequence[Matrix]) -> tuple[Array, Array, Array, Array]:
+    """Approach the smallest singular triple of each matrix by inverse iteration.
+
+    Returns the left vectors w, the right vectors v, the values w^H P v, and an estimate of the second
+    smallest singular value.
+    """
+    size = matrices[0].shape[0]
+    if isinstance(matrices, np.ndarray) and size <= LARGEST_INVERTED:
+        stack, inverse = matrices, invert(nudged(matrices))
+
+        def solve(x: Array, adjoint: bool) -> Array:
+            return (x.conj()[:, None] @ inverse)[:, 0].conj() if adjoint else times(inverse, x)
+
+        def apply(x: Array) -> Array:
+            return times(stack, x)
+    else:
+        factors = [LU(matrix) for matrix in matrices]
+
+        def solve(x: Array, adjoint: bool) -> Array:
+            return np.array([lu.solve(row, adjoint) for lu, row in zip(factors, x, strict=True)])
+
+        def apply(x: Array) -> Array:
+            return np.array([matrix @ row for matrix, row in zip(matrices, x, strict=True)])
+
+    start, other = np.broadcast_to(generic(2, 1, size), (2, len(matrices), size))
+    left = start
+    for _ in range(2):
+        right = unit(solve(left, False))
+        left = unit(solve(right, True))
+    second = np.full(len(matrices), np.inf)
+    if size > 1:
+        other = solve(other - dots(left, other)[:, None] * left, False)
+        for _ in range(2):
+            other = unit(other - dots(right, other)[:, None] * right)
+        second = np.linalg.norm(apply(other), axis=1)
+    return left, right, dots(left, apply(right)), second
+
+
+def distances(points: Array, others: Array) -> Array:
+    """Largest coordinate difference between each of `points` and each of `others`."""
+    return np.abs(points[:, None] - others).max(axis=2)
+
+
+def first_of_each(points: Array, radii: Array) -> Array:
+    """For each point, the index of the earliest one that lies within the radius of either."""
+    first = np.arange(len(points))
+    if len(points) > 1:
+        flat = np.c_[points.real, points.imag]
+        for index, near in enumerate(cKDTree(flat).query_ball_point(flat, radii, p=np.inf)):
+            if len(near) > 1:
+                first[index] = min(first[index], *near)
+                later = [other for other in near if other > index]
+                first[later] = np.minimum(first[later], index)
+        while (first != first[first]).any():
+            first = first[first]
+    return first

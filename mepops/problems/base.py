@@ -1,0 +1,73 @@
+"""What all problems share."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import limits
+from ..arrays import Array, Matrix, numbers
+from ..errors import InputError
+
+
+class Equation(Protocol):
+    """One matrix function P_i."""
+
+    def value(self, point: Array) -> Matrix:
+        """The matrix at one point."""
+
+    def derivatives(self, point: Array) -> list[Matrix]:
+        """Its partial derivatives at one point."""
+
+
+class Problem:
+    """Base class of the problem types: d matrix functions of d parameters. Not for subclassing.
+
+    Attributes
+    ----------
+    dimension : int
+        The number d of parameters.
+    """
+
+    def __init__(self, equations: Sequence[Equation], dimension: int) -> None:
+        limits.require(dimension, limits.MAX_PARAMETERS, "the number of parameters")
+        self._equations = tuple(equations)
+        self.dimension = dimension
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} in {self.dimension} parameter{'s' * (self.dimension > 1)}>"
+
+    def evaluate(self, point: ArrayLike) -> list[Matrix]:
+        """The matrices P_i at one point.
+
+        Parameters
+        ----------
+        point : array_like, shape (d,)
+
+        Returns
+        -------
+        list of matrices
+            One per equation; sparse where the coefficients are.
+        """
+        return [equation.value(self._point(point)) for equation in self._equations]
+
+    def jacobian(self, point: ArrayLike) -> list[list[Matrix]]:
+        """The partial derivatives at one point.
+
+        Parameters
+        ----------
+        point : array_like, shape (d,)
+
+        Returns
+        -------
+        list of lists of matrices
+            Entry ``[i][j]`` is dP_i/dz_j.
+        """
+        return [equation.derivatives(self._point(point)) for equation in self._equations]
+
+    def _point(self, point: ArrayLike) -> Array:
+        z = np.atleast_1d(numbers(point, "the point"))
+        if z.shape != (self.dimension,):
+            raise InputError(f"the point must have {self.dimension} coordinates, not the shape {z.shape}")
+        return z

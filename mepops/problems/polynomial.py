@@ -1,0 +1,148 @@
+"""Linear and polynomial problems."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import Array, Matrix, dense, integer, matrix, sequence
+from ..errors import InputError, InputTypeError
+from .base import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class PolynomialEquation:
+    """The sum over k of z^exponents[k] matrices[k]. The matrices are all dense or all sparse."""
+
+    exponents: Array
+    matrices: tuple[Matrix, ...]
+
+    def value(self, point: Array) -> Matrix:
+        return combine((point**self.exponents).prod(axis=1), self.matrices)
+
+    def derivatives(self, point: Array) -> list[Matrix]:
+        return [
+            combine(powers * (point ** np.maximum(self.exponents - step, 0)).prod(axis=1), self.matrices)
+            for powers, step in zip(self.exponents.T, np.eye(len(point), dtype=int), strict=True)
+        ]
+
+
+def combine(factors: Array, matrices: Sequence[Matrix] | Array) -> Matrix:
+    """A linear combination of dense or of sparse matrices."""
+    total = factors[0] * matrices[0]
+    for factor, term in zip(factors[1:], matrices[1:], strict=True):
+        if factor:
+            total = total + factor * term
+    return total
+
+
+def parse_terms(terms: Any, name: str, dimension: int, extra_rows: int = 0) -> PolynomialEquation:
+    """Check and copy a mapping from exponents to coefficients."""
+    if not isinstance(terms, Mapping):
+        raise InputTypeError(f"{name} must map exponents to matrices, not be a {type(terms).__name__}")
+    if not terms:
+        raise InputError(f"{name} has no terms")
+    powers, matrices = [], []
+    for key, value in terms.items():
+        exponent = key if isinstance(key, tuple) else (key,)
+        if len(exponent) != dimension:
+            raise InputError(f"{name}: the exponent {key} must have {dimension} entries, one per parameter")
+        powers.append([integer(power, f"{name}: each entry of the exponent {key}", 0) for power in exponent])
+        label = f"{name}, {_term_name(powers[-1])}"
+        matrices.append(matrix(value, label))
+        rows, columns = shape = matrices[-1].shape
+        if rows != columns + extra_rows:
+            wanted = f"(n + {extra_rows}) x n for {dimension} parameters" if extra_rows else "square"
+            raise InputError(f"{label} must be {wanted}, not {rows} x {columns}")
+        if shape != matrices[0].shape:
+            raise InputError(f"{label} has the shape {shape}, but the first one has {matrices[0].shape}")
+    degrees = [max(column) for column in zip(*powers, strict=True)]
+    limits.require(max(degrees), limits.MAX_DEGREE, f"the degree of {name}")
+    limits.require(prod(k + 1 for k in degrees), limits.MAX_TERMS, f"the product of the degrees of {name}")
+    # One sparse coefficient makes the equation sparse, unless a full dense one would fill it anyway.
+    stored = [m.nnz if sparse.issparse(m) else np.count_nonzero(m) for m in matrices]
+    keep_sparse = any(map(sparse.issparse, matrices)) and 2 * max(stored) < prod(shape)
+    return PolynomialEquation(np.array(powers), tuple(map(sparse.csr_array if keep_sparse else dense, matrices)))
+
+
+def _term_name(exponent: list[int]) -> str:
+    factors = [f"z{j}" + f"^{k}" * (k > 1) for j, k in enumerate(exponent, 1) if k]
+    return "coefficient of " + " ".join(factors) if factors else "constant coefficient"
+
+
+class PolynomialMEP(Problem):
+    """A problem whose matrices are polynomials in the parameters.
+
+    Parameters
+    ----------
+    equations : sequence of d mappings
+        Each maps exponents (tuples of d integers) to square coefficients: arrays, nested lists, scalars
+        or SciPy sparse matrices. The coefficients are copied.
+
+    Examples
+    --------
+    The parabola z2 = z1^2 and the line z2 = 1/4:
+
+    >>> PolynomialMEP([{(0, 1): 1, (2, 0): -1}, {(0, 1): 4, (0, 0): -1}])
+    <PolynomialMEP in 2 parameters>
+    """
+
+    _equations: tuple[PolynomialEquation, ...]
+
+    def __init__(self, equations: Sequence[Mapping[Any, Any]]) -> None:
+        rows = sequence(equations, "the list of equations")
+        limits.require(len(rows), limits.MAX_PARAMETERS, "the number of parameters")
+        parsed = [parse_terms(terms, f"equation {i}", len(rows)) for i, terms in enumerate(rows, 1)]
+        super().__init__(parsed, len(rows))
+
+
+class LinearMEP(PolynomialMEP):
+    """The problem (A_i0 + z_1 A_i1 + ... + z_d A_id) v_i = 0 for i = 1, ..., d.
+
+    Parameters
+    ----------
+    equations : sequence of d sequences
+        Each holds the d + 1 square coefficients of one equation, the constant one first: arrays, nested
+        lists, scalars or SciPy sparse matrices. The coefficients are copied.
+
+    Examples
+    --------
+    >>> LinearMEP([[-1, 1, 1], [0, 1, -1]]).evaluate((0.5, 0.5))
+    [array([[0.]]), array([[0.]])]
+    """
+
+    def __init__(self, equations: Sequence[Sequence[Any]]) -> None:
+        rows = sequence(equations, "the list of equations")
+        d = len(rows)
+        limits.require(d, limits.MAX_PARAMETERS, "the number of parameters")
+        keys = [tuple(key) for key in np.eye(d + 1, d, k=-1, dtype=int).tolist()]
+        terms = []
+        for index, row in enumerate(rows, 1):
+            items = sequence(row, f"equation {index}")
+            if len(items) != d + 1:
+                raise InputError(
+                    f"equation {index} has {len(items)} coefficients, but {d} equations need {d + 1} each"
+                )
+            terms.append(dict(zip(keys, items, strict=True)))
+        super().__init__(terms)
+
+    @classmethod
+    def from_atkinson(cls, equations: Sequence[Sequence[Any]]) -> Self:
+        """State the problem as A_i x = z_1 B_i x + z_2 C_i x + ..., as MultiParEig does.
+
+        Parameters
+        ----------
+        equations : sequence of d sequences
+            ``[[A1, B1, C1], [A2, B2, C2]]`` for two parameters.
+
+        Returns
+        -------
+        LinearMEP
+            With P_i = A_i - z_1 B_i - z_2 C_i - ...
+        """
+        rows = [equation.matrices for equation in cls(equations)._equations]
+        return cls([[first, *(-term for term in rest)] for first, *rest in rows])
