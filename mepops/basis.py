@@ -122,3 +122,11 @@ def monomials(points: Array, powers: Array) -> Array:
     for axis, column in enumerate(powers.T):
         values *= np.vander(points[:, axis], column.max() + 1, increasing=True)[:, column]
     return values
+
+
+def peaks(shape: Array, counts: tuple[int, ...]) -> Array:
+    """The largest modulus on the ellipses of each product of basis polynomials."""
+    table = np.ones(())
+    for q, count in zip(shape, counts, strict=True):
+        table = np.multiply.outer(table, 1 + abs(q) ** np.arange(count) * (np.arange(count) > 0))
+    return table

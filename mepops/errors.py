@@ -41,3 +41,18 @@ class Interrupted(KeyboardInterrupt):
     """
 
     result: Any = None
+
+
+class Unresolved(Exception):
+    """Internal: this attempt failed, and another rule or a smaller cell may succeed.
+
+    `axis` names the coordinate whose cutting would help, if that is known.
+    """
+
+    def __init__(self, reason: str, axis: int | None = None, severity: float = 1.0) -> None:
+        super().__init__(reason)
+        self.axis, self.severity = axis, severity
+
+
+class Degenerate(Unresolved):
+    """Internal: the solutions may not be isolated. No perturbation may hide that."""

@@ -2,12 +2,15 @@
 
 from .errors import LimitError
 
-MAX_PARAMETERS = 8  # the work grows factorially with d
+MAX_PARAMETERS = 8  # of a problem; the solver stops earlier, at MAX_SUBPROBLEMS
 MAX_DEGREE = 256  # in one variable; beyond it, powers overflow in regions of modest size
 MAX_TERMS = 2**20  # product over the variables of (degree + 1)
 MAX_DENSE_SIZE = 20_000  # rows; one complex LU takes 6.4 GB
 MAX_SPARSE_SIZE = 20_000_000  # rows; a block of 16 vectors takes 5 GB
+MAX_UNREDUCED_SIZE = 1_500  # rows of an equation whose slices are solved whole: a minute each
+SMALLEST_REGION = 1e-13  # radius over distance from the origin; a smaller one holds under 1000 doubles a side
 MAX_KRONECKER_SIZE = 8_000  # n_1 ... n_d of an explicit Kronecker matrix: 1 GB each
+MAX_DENSE_ETA_SIZE = 4_000  # n_1 ... n_d; a dozen complex matrices of 256 MB
 MAX_EIGENVALUES = 100_000  # in one region; about an hour of work
 MAX_SUBPROBLEMS = 200_000  # nested slices of one cell; about an hour of work
 MAX_NODES = 50_000_000  # of one boundary rule

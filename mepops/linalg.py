@@ -38,6 +38,15 @@ def norm_bound(matrix: Matrix) -> float:
     return float(np.sqrt(size.sum(axis=0).max()) * np.sqrt(size.sum(axis=1).max()))
 
 
+def norm_estimate(matrix: Matrix, steps: int = 4) -> float:
+    """The 2-norm from below, by power iteration."""
+    vector, length = generic(matrix.shape[1]), 0.0
+    for side in [matrix, matrix.T] * steps:
+        vector = (side @ (vector / (length or 1))).conj()
+        length = float(linalg.norm(vector, check_finite=False))
+    return length
+
+
 def unit(vectors: Array) -> Array:
     """Scale each row to length one."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), TINY**3)

@@ -109,6 +109,10 @@ class AnalyticEquation:
     def __init__(self, function: Function, partials: list[Function] | None) -> None:
         self.function, self.partials = function, partials
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.function.size, self.function.size
+
     def value(self, point: Array) -> Matrix:
         return self.function(point)
 

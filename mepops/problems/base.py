@@ -14,6 +14,10 @@ from ..errors import InputError
 class Equation(Protocol):
     """One matrix function P_i."""
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns; zero for a function that has not been called yet."""
+
     def value(self, point: Array) -> Matrix:
         """The matrix at one point."""
 
@@ -65,6 +69,10 @@ class Problem:
             Entry ``[i][j]`` is dP_i/dz_j.
         """
         return [equation.derivatives(self._point(point)) for equation in self._equations]
+
+    @property
+    def _shapes(self) -> list[tuple[int, int]]:
+        return [equation.shape for equation in self._equations]
 
     def _point(self, point: ArrayLike) -> Array:
         z = np.atleast_1d(numbers(point, "the point"))

@@ -79,7 +79,9 @@ def operator_determinants(problem: LinearMEP) -> Array:
         raise InputTypeError(f"operator determinants need a LinearMEP, not a {type(problem).__name__}")
     size = prod(equation.matrices[0].shape[0] for equation in problem._equations)
     limits.require(size, limits.MAX_KRONECKER_SIZE, "the size of the operator determinants", "Use MultiBeyn.")
-    eigenvalues = linear_eigenvalues([[dense(m) for m in equation.matrices] for equation in problem._equations])
+    eigenvalues = linear_eigenvalues(
+        [[dense(m) for m in equation.matrices] for equation in problem._equations]
+    )
     if eigenvalues is None:
         raise InputError("the operator determinant Delta_0 is singular to working precision. Use MultiBeyn.")
     return eigenvalues[np.lexsort(eigenvalues.T[::-1])]

@@ -21,6 +21,10 @@ class PolynomialEquation:
     exponents: Array
     matrices: tuple[Matrix, ...]
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrices[0].shape
+
     def value(self, point: Array) -> Matrix:
         return combine((point**self.exponents).prod(axis=1), self.matrices)
 
@@ -66,7 +70,9 @@ def parse_terms(terms: Any, name: str, dimension: int, extra_rows: int = 0) -> P
     # One sparse coefficient makes the equation sparse, unless a full dense one would fill it anyway.
     stored = [m.nnz if sparse.issparse(m) else np.count_nonzero(m) for m in matrices]
     keep_sparse = any(map(sparse.issparse, matrices)) and 2 * max(stored) < prod(shape)
-    return PolynomialEquation(np.array(powers), tuple(map(sparse.csr_array if keep_sparse else dense, matrices)))
+    return PolynomialEquation(
+        np.array(powers), tuple(map(sparse.csr_array if keep_sparse else dense, matrices))
+    )
 
 
 def _term_name(exponent: list[int]) -> str:

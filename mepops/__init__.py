@@ -1,0 +1,78 @@
+"""All eigenvalues of a multiparameter eigenvalue problem in a region, by contour integration.
+
+The names below, and those in the ``__all__`` of `mepops.operators`, `mepops.applications`, `mepops.gallery`
+and `mepops.plotting`, are public. Everything else may change.
+"""
+
+from . import operators
+from .contours import (
+    Ball,
+    Circle,
+    Contour,
+    Curve,
+    Ellipse,
+    Polydisc,
+    Polyellipse,
+    ProductContour,
+    RealBox,
+    Rectangle,
+)
+from .errors import (
+    IncompleteWarning,
+    Interrupted,
+    LimitError,
+    MepopsError,
+    NotAnalyticError,
+    NotIsolatedError,
+)
+from .extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
+from .moments import Moments
+from .operators import DenseEta, Eta, StructuredEta
+from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, operator_determinants
+from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
+from .result import Diagnostics, Result
+from .sketch import Sketch
+from .solver import MultiBeyn
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AnalyticMEP",
+    "Ball",
+    "BoundaryQuadrature",
+    "Circle",
+    "Contour",
+    "Curve",
+    "DenseEta",
+    "Diagnostics",
+    "Ellipse",
+    "Eta",
+    "Extractor",
+    "HankelExtractor",
+    "IncompleteWarning",
+    "Interrupted",
+    "LimitError",
+    "LinearMEP",
+    "MepopsError",
+    "MixedMomentExtractor",
+    "Moments",
+    "MultiBeyn",
+    "NotAnalyticError",
+    "NotIsolatedError",
+    "Polydisc",
+    "Polyellipse",
+    "PolynomialMEP",
+    "Problem",
+    "ProductContour",
+    "Quadrature",
+    "RealBox",
+    "Rectangle",
+    "RectangularMEP",
+    "RecursiveExtractor",
+    "Result",
+    "Sketch",
+    "SliceQuadrature",
+    "StructuredEta",
+    "operator_determinants",
+    "operators",
+]

@@ -1,0 +1,119 @@
+"""A region covered by cells in each of which every equation is a polynomial."""
+
+import heapq
+from itertools import count
+
+import numpy as np
+
+from ..arrays import EPS, Array, point_text
+from ..contours import Contour
+from ..contours.cell import Cell
+from ..errors import LimitError, NotAnalyticError, Unresolved
+from ..problems import AnalyticMEP, Problem, RectangularMEP
+from ..problems.analytic import Function
+from .bordering import bordered
+from .fitting import check_derivatives, fit
+from .polynomial import MatrixPolynomial
+from .source import Source
+from .span import Undefined
+
+SMALLEST_PATCH = 1e-6  # of the region: a singularity nearer than this counts as inside
+SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
+MOST_FITS = 4_000  # about a minute of sampling
+STENCIL = 1e-3  # of the region: the circle on which the Cauchy-Riemann equations are tested
+ANTIHOLOMORPHIC = 1e-7  # share of conj(z) in the slope that counts as proof
+
+
+def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> list[tuple[Cell, list[Source]]]:
+    """Cells that cover the region, each with the equations' polynomials."""
+    root = contour._cover()
+    if isinstance(problem, RectangularMEP):
+        return [(root, [Source(MatrixPolynomial.exact(e)) for e in bordered(problem, root.frame, rng)])]
+    if not isinstance(problem, AnalyticMEP):
+        return [(root, [Source(MatrixPolynomial.exact(e)) for e in problem._equations])]  # type: ignore[arg-type]
+
+    for equation in problem._equations:
+        for point in samples(root, contour, rng, 1):
+            equation.function(point)
+    done, tickets = [], count()
+    queue: list[tuple[int, float, int, Cell, str, Unresolved]] = []
+
+    def attempt(cell: Cell, depth: int) -> None:
+        ticket, fits = next(tickets), []
+        even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * root.frame.radius).all())
+        for equation in problem._equations:
+            try:
+                fits.append(fit(equation.function, cell.frame, rng, even))
+            except Unresolved as failure:
+                _diagnose(equation.function, failure, cell, contour, rng, first=not depth)
+                # Deepest and worst first: a singularity inside is then reached in few steps.
+                heapq.heappush(
+                    queue, (-depth, -failure.severity, ticket, cell, equation.function.name, failure)
+                )
+                return
+        pairs = list(zip(problem._equations, fits, strict=True))
+        for equation, model in pairs:
+            if equation.partials:
+                check_derivatives(equation, model, samples(cell, contour, rng, 2))
+        done.append((cell, [Source(m.polynomial, e.function, m.rows, m.columns) for e, m in pairs]))
+
+    attempt(root, 0)
+    while queue:
+        depth, _, ticket, cell, name, failure = heapq.heappop(queue)
+        sizes = cell.frame.radius / root.frame.radius
+        axis = int(np.argmax(sizes)) if failure.axis is None else failure.axis
+        if ticket > MOST_FITS:
+            raise LimitError(
+                f"{name} needs more than the limit of {MOST_FITS:,} pieces: it varies too fast for a region this "
+                f"large, or is not analytic round z = {point_text(cell.center)}. Choose a smaller region."
+            )
+        if sizes[axis] < SMALLEST_PATCH:
+            raise NotAnalyticError(
+                f"{name} is not analytic in the region, or too near a singularity: round z = "
+                f"{point_text(cell.center)} {failure}. Look for a pole, a branch cut or noise above 1e-10; "
+                "multiply poles out, or choose a smaller region."
+            )
+        for child in filter(contour._may_meet, cell.split(axis, 2, rng)):
+            attempt(child, 1 - depth)
+    return done
+
+
+def samples(cell: Cell, contour: Contour, rng: np.random.Generator, most: int) -> Array:
+    """Up to `most` random points of the region in the cell."""
+    across, up = (
+        rng.uniform(-1, 1, (2, 64 + 8 * most, len(cell.center))) * rng.random((64 + 8 * most, 1)) ** 0.25
+    )
+    points = cell.center + across * cell.box.real + 1j * up * cell.box.imag
+    return points[contour._admits(points, np.zeros(points.shape))][:most]
+
+
+def _diagnose(
+    function: Function,
+    failure: Unresolved,
+    cell: Cell,
+    contour: Contour,
+    rng: np.random.Generator,
+    first: bool,
+) -> None:
+    """Raise at once for the faults that no smaller cell would mend."""
+    if isinstance(failure, Undefined):
+        for point in failure.point[contour._admits(failure.point, np.zeros(failure.point.shape))][:1]:
+            function(point)
+    elif first:
+        points = samples(cell, contour, rng, 3)
+        for axis, radius in enumerate(STENCIL * cell.frame.radius):
+            if len(points) and all(_depends_on_conjugate(function, point, axis, radius) for point in points):
+                raise NotAnalyticError(
+                    f"{function.name} is not analytic in z{axis + 1}: it fails the Cauchy-Riemann equations at "
+                    f"z = {point_text(points[0])}. Look for conj, abs, real or imag."
+                )
+
+
+def _depends_on_conjugate(function: Function, point: Array, axis: int, radius: float) -> bool:
+    turns = np.exp(2j * np.pi * np.arange(16) / 16)
+    values = function.sample(point + radius * np.outer(turns, np.arange(len(point)) == axis))
+    forward, backward, noise = (
+        abs(sum(t**-power * value for t, value in zip(turns, values, strict=True))).max()
+        for power in (1, -1, 8)
+    )
+    return bool(backward > ANTIHOLOMORPHIC * forward + 100 * (noise + EPS * abs(values[0]).max()))

@@ -1,0 +1,164 @@
+"""Matrix polynomials, evaluated at many points at once."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import EPS, Array, Matrix
+from ..basis import Frame, faber, outer_root, peaks
+from ..linalg import generic, invert, norm_bound
+from ..problems.polynomial import PolynomialEquation, combine
+
+FLOOR_POINTS = 3  # generic points at which the smallest singular value is sampled
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixPolynomial:
+    """P(u) = sum over k of f_k(u) matrices[k], where `weights[..., k]` holds f_k in the frame's basis.
+
+    `matrices` is a dense stack or a tuple of matrices, and `norms` bounds their norms. In the frame's
+    ellipses P differs from the equation that it stands for by about `noise` in norm.
+    """
+
+    frame: Frame
+    weights: Array
+    matrices: Any
+    norms: Array
+    noise: float = 0.0
+
+    @classmethod
+    def of(cls, frame: Frame, weights: Array, matrices: Any, noise: float = 0.0) -> "MatrixPolynomial":
+        """The polynomial with the norms of its matrices worked out."""
+        return cls(frame, weights, matrices, np.array([norm_bound(m) for m in matrices]), noise)
+
+    @classmethod
+    def exact(cls, equation: PolynomialEquation) -> "MatrixPolynomial":
+        """A user's polynomial, as it was given."""
+        count, dimension = equation.exponents.shape
+        weights = np.zeros((*equation.exponents.max(axis=0) + 1, count))
+        weights[(*equation.exponents.T, np.arange(count))] = 1
+        return cls.of(Frame.identity(dimension), weights, equation.matrices)
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return int(self.matrices[0].shape[0])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.size, self.size
+
+    @property
+    def degrees(self) -> Array:
+        """The degree in each variable."""
+        return np.array(self.weights.shape[:-1]) - 1
+
+    @property
+    def entries(self) -> int:
+        """How many numbers one evaluation holds."""
+        stored = max(matrix.size for matrix in self.matrices[:3])
+        return int(max(stored, self.weights[0].size, self.size * len(self.norms)))
+
+    @cached_property
+    def real(self) -> bool:
+        """Whether all coefficients are real."""
+        return not np.iscomplexobj(self.weights) and not any(map(np.iscomplexobj, self.matrices))
+
+    @cached_property
+    def bounds(self) -> Array:
+        """For each basis polynomial, a bound on its term in the frame's ellipses."""
+        return (abs(self.weights) @ self.norms) * peaks(self.frame.shape, self.weights.shape[:-1])
+
+    @cached_property
+    def floor(self) -> float:
+        """About the smallest singular value at a generic point."""
+        points = np.exp(1j * np.pi * generic(FLOOR_POINTS, len(self.degrees)))
+        inverses = invert(self.values(points + self.frame.shape / points))
+        return float(np.median(1 / np.linalg.norm(inverses, axis=(1, 2))))
+
+    def factors(self, points: Array, slopes: bool = False) -> Array:
+        """Each f_k, and on request its partial derivatives, of shape (m, 1 or d + 1, K)."""
+        count, part = len(points), self.weights
+        if not count:
+            return np.zeros((0, 1 + slopes * points.shape[1], len(self.norms)))
+        for axis, length in enumerate(self.weights.shape[:-1]):
+            table = faber(points[:, axis], self.frame.shape[axis], length)[:, : 1 + slopes]
+            if axis == 0:
+                part = (table.reshape(-1, length) @ part.reshape(length, -1)).reshape(count, 1 + slopes, -1)
+            else:
+                old = part.reshape(count, part.shape[1], length, -1)
+                part = (table[:, None, :1] @ old)[:, :, 0]
+                if slopes:
+                    part = np.concatenate([part, table[:, 1:] @ old[:, 0]], axis=1)
+        return part
+
+    def combined(self, factors: Array) -> Array | list[Matrix]:
+        """The sums of the matrices with each row of `factors`."""
+        if isinstance(self.matrices, np.ndarray):
+            flat = factors @ self.matrices.reshape(len(self.norms), -1)
+            return flat.reshape(*factors.shape[:-1], *self.matrices.shape[1:])
+        return [combine(row, self.matrices) for row in factors]
+
+    def values(self, points: Array) -> Any:
+        """The matrix at each point."""
+        return self.combined(self.factors(points)[:, 0])
+
+    def jets(self, points: Array) -> Any:
+        """The dense matrix and its partial derivatives at each point, of shape (m, d + 1, n, n)."""
+        return self.combined(self.factors(points, True))
+
+    def gradient(self, points: Array, left: Array, right: Array) -> Array:
+        """The numbers w^H (dP/du_j) v, of shape (m, d)."""
+        if isinstance(self.matrices, np.ndarray):
+            images = (right @ self.matrices.reshape(-1, self.size).T).reshape(-1, len(self.norms), self.size)
+        else:
+            images = np.stack([(matrix @ right.T).T for matrix in self.matrices], axis=1)
+        return (self.factors(points, True)[:, 1:] @ (images @ left.conj()[:, :, None]))[:, :, 0]
+
+    def traces(self, points: Array, inverses: Array) -> Array:
+        """The traces of P^-1 dP/du_j, of shape (m, d)."""
+        products = inverses.reshape(-1, self.size**2) @ self.matrices.mT.reshape(len(self.norms), -1).T
+        return (self.factors(points, True)[:, 1:] @ products[:, :, None])[:, :, 0]
+
+    def rounding(self, points: Array) -> Array:
+        """The rounding error of an evaluation at each point."""
+        growth = np.maximum(abs(outer_root(points, self.frame.shape)), 1)
+        part = self.bounds.reshape(1, -1)
+        for column, length in zip(growth.T, self.bounds.shape, strict=True):
+            powers = column[:, None, None] ** np.arange(length)
+            part = (powers @ part.reshape(len(part), length, part.shape[1] // length))[:, 0]
+        return EPS * part[:, 0]
+
+    def coefficients(self, axis: int, nodes: Array) -> Array:
+        """The weights with one variable fixed at each node in turn."""
+        table = faber(nodes, self.frame.shape[axis], self.weights.shape[axis])[:, 0]
+        return np.tensordot(table, self.weights, (1, axis))
+
+    def fixed(self, axis: int, value: complex) -> "MatrixPolynomial":
+        """The polynomial in the other variables."""
+        return replace(
+            self, frame=self.frame.without(axis), weights=self.coefficients(axis, np.array([value]))[0]
+        )
+
+    def perturbed(self, size: complex, index: int) -> "MatrixPolynomial":
+        """The polynomial plus the `index`-th generic constant matrix of norm about `size`."""
+        pattern = generic(index + 1, self.size, self.size)[index]
+        weights = np.zeros((*self.weights.shape[:-1], 1), dtype=type(size))
+        weights.flat[0] = size * np.sqrt(self.size) / np.linalg.norm(pattern)
+        return replace(
+            self,
+            weights=np.concatenate([self.weights, weights], axis=-1),
+            matrices=np.concatenate([self.matrices, pattern[None]]),
+            norms=np.append(self.norms, norm_bound(pattern)),
+        )
+
+    def value(self, point: Array) -> Matrix:
+        """The matrix at one point."""
+        return self.values(point[None])[0]
+
+    def derivatives(self, point: Array) -> list[Matrix]:
+        """The partial derivatives at one point."""
+        return list(self.combined(self.factors(point[None], True)[0, 1:]))

@@ -1,0 +1,70 @@
+"""A matrix polynomial restated in the coordinates of a cell."""
+
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..basis import Frame, along, change_of_basis, faber, peaks
+from ..errors import LimitError
+from ..linalg import norm_bound
+from ..problems.polynomial import combine
+from .balance import balance, scaled
+from .polynomial import MatrixPolynomial
+
+NEGLIGIBLE = 0.1  # of the noise: what the dropped degrees of one variable may add to it
+
+
+def rebased(polynomial: MatrixPolynomial, frame: Frame) -> tuple[Array, Array]:
+    """The weights in another frame, and how large each f_k's terms get there before they cancel."""
+    old, weights = polynomial.frame, polynomial.weights
+    sizes, offsets, factors = abs(weights), old.to_local(frame.center), frame.scale / old.scale
+    for axis, count in enumerate(weights.shape[:-1]):
+        change = change_of_basis(old.shape[axis], frame.shape[axis], count, offsets[axis], factors[axis])
+        weights, sizes = along(change, weights, axis), along(abs(change), sizes, axis)
+    return weights, peaks(frame.shape, weights.shape[:-1]).ravel() @ sizes.reshape(-1, sizes.shape[-1])
+
+
+def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolynomial, Array, Array, Array]:
+    """The balanced polynomial in `frame`, the row and column factors, and the old matrices' balanced norms."""
+    weights, sizes = rebased(polynomial, frame)
+    if not np.isfinite(sizes @ polynomial.norms):
+        raise LimitError("the matrices overflow in this region. Rescale the variables or the equations.")
+    if polynomial.noise:  # an error known only in norm would grow with any scaling
+        rows = columns = np.ones(polynomial.size)
+        matrices, norms = polynomial.matrices, polynomial.norms
+    else:
+        rows, columns = balance(combine(sizes, [abs(matrix) for matrix in polynomial.matrices]))
+        matrices = scaled(polynomial.matrices, rows, columns)
+        norms = np.array([norm_bound(matrix) for matrix in matrices])
+
+    # Forming the value at the centre once keeps its cancellation out of every later evaluation.
+    at_center = weights
+    for q in frame.shape:
+        at_center = np.tensordot(faber(np.zeros(1), q, len(at_center))[0, 0], at_center, 1)
+    weights = weights.copy()
+    weights[(0,) * len(frame.shape)] -= at_center
+    varying = np.flatnonzero(weights.reshape(-1, len(norms)).any(axis=0) & (norms > 0))
+    constant = combine(at_center, matrices)
+    weights = np.concatenate([np.zeros_like(weights[..., :1]), weights[..., varying]], axis=-1)
+    weights.flat[0] = 1
+    terms = (constant, *(matrices[k] for k in varying))
+    local = MatrixPolynomial(
+        frame,
+        weights,
+        np.array(terms) if isinstance(constant, np.ndarray) else terms,
+        np.r_[norm_bound(constant), norms[varying]],
+        polynomial.noise + EPS * float(sizes @ norms),
+    )
+    return trimmed(local), rows, columns, norms
+
+
+def trimmed(polynomial: MatrixPolynomial) -> MatrixPolynomial:
+    """The polynomial without the highest degrees that are lost in its noise."""
+    bounds, kept, noise = polynomial.bounds, [], polynomial.noise
+    for axis, count in enumerate(bounds.shape):
+        tails = np.append(
+            np.cumsum(np.moveaxis(bounds, axis, 0).reshape(count, -1).sum(axis=1)[::-1])[::-1], 0
+        )
+        kept.append(max(1, int(np.argmax(tails <= NEGLIGIBLE * polynomial.noise))))
+        noise += tails[kept[-1]]
+    weights = np.ascontiguousarray(polynomial.weights[tuple(map(slice, kept))])
+    return MatrixPolynomial(polynomial.frame, weights, polynomial.matrices, polynomial.norms, noise)

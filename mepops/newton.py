@@ -1,0 +1,176 @@
+"""Newton's method on many points at once, and the test that a root is simple."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .arrays import EPS, Array
+from .linalg import batches, first_of_each, invert, null_pairs, times
+from .table import Table
+
+# Lengths are in a cell's local coordinates, in which the cell has size one.
+STEPS = 30  # a multiple root draws Newton's method in only linearly
+WANDERING = 10, 0.02  # after so many steps, a point that still moves this far is given up
+LONGEST_STEP = 0.5
+SETTLED = 4.0  # residual over rounding error at which no step can help
+PLAIN = 1e-5  # error times nonlinearity below which a root is simple with no further test
+PROBE = 100.0  # errors away from a root, a Newton step must lead back to it ...
+PROBE_MISS = 0.2  # ... within this share of the distance; a double root leaves one half
+SAME = 30.0  # errors within which two roots are one; copies of an m-fold root lie within 2 m errors
+
+
+class Evaluable(Protocol):
+    """An equation that Newton's method can work on."""
+
+    @property
+    def entries(self) -> int:
+        """How many numbers one evaluation holds."""
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+
+    @property
+    def noise(self) -> float:
+        """Its distance from the true equation."""
+
+    def values(self, points: Array) -> Any:
+        """The matrices."""
+
+    def gradient(self, points: Array, left: Array, right: Array) -> Array:
+        """The numbers w^H (dP/du_j) v."""
+
+    def rounding(self, points: Array) -> Array:
+        """The error of an evaluation."""
+
+
+@dataclass(eq=False)
+class Linearization(Table):
+    """Per point and equation: w^H P v, its gradient and rounding error, the next singular value, w and v."""
+
+    values: Array
+    jacobians: Array
+    rounding: Array
+    second: Array
+    left: tuple[Array, ...]
+    right: tuple[Array, ...]
+
+
+@dataclass(eq=False)
+class Roots(Table):
+    """Points where Newton's method came to rest. Those not `simple` need a closer look."""
+
+    points: Array
+    errors: Array
+    simple: Array
+    jacobians: Array
+    left: tuple[Array, ...]
+    right: tuple[Array, ...]
+
+    @classmethod
+    def none(cls, system: Sequence[Evaluable]) -> "Roots":
+        """No roots."""
+        d, vectors = len(system), tuple(np.zeros((0, p.size), complex) for p in system)
+        return cls(
+            np.zeros((0, d), complex), np.zeros(0), np.zeros(0, bool), np.zeros((0, d, d)), vectors, vectors
+        )
+
+    def conjugated(self) -> "Roots":
+        """The mirror images, which are roots too if the equations are real."""
+        left, right = (tuple(x.conj() for x in side) for side in (self.left, self.right))
+        return Roots(self.points.conj(), self.errors, self.simple, self.jacobians.conj(), left, right)
+
+    def distinct(self) -> "Roots":
+        """The first of each set of copies."""
+        return self[first_of_each(self.points, SAME * self.errors) == np.arange(len(self))]
+
+
+def linearize(system: Sequence[Evaluable], points: Array) -> Linearization:
+    """Evaluate every equation along its most nearly singular direction."""
+    parts = []
+    for run in batches(len(points), max(equation.entries for equation in system)):
+        at = points[run]
+        left, right, values, second = zip(
+            *(null_pairs(equation.values(at)) for equation in system), strict=True
+        )
+        jacobians = [p.gradient(at, w, v) for p, w, v in zip(system, left, right, strict=True)]
+        rounding = [equation.rounding(at) for equation in system]
+        parts.append(
+            Linearization(*(np.stack(x, axis=1) for x in (values, jacobians, rounding, second)), left, right)
+        )
+    return Linearization.join(parts)
+
+
+def newton(
+    system: Sequence[Evaluable], starts: Array, accuracy: float, wanted: Callable[[Array], Array]
+) -> Roots:
+    """Refine the starts until their vectors have about `accuracy`, and drop those that leave `wanted`."""
+    found, points = [Roots.none(system)], starts
+    noise = np.array([equation.noise for equation in system])
+    for count in range(1, STEPS + 1):
+        points = points[wanted(points)]
+        if not len(points):
+            break
+        state = linearize(system, points)
+        inverses = invert(state.jacobians)
+        steps = times(inverses, state.values)
+        lengths = abs(steps).max(axis=1)
+        errors = times(abs(inverses), state.rounding + noise).max(axis=1) + EPS
+        gaps = (state.second / abs(state.jacobians).sum(axis=2)).min(axis=1)  # to the next singular branch
+        bending = times(abs(inverses), state.rounding).max(axis=1) / EPS + 1 / gaps
+        plain = errors * bending < PLAIN
+        settled = (abs(state.values) <= SETTLED * state.rounding).all(axis=1)
+        simple = plain & (settled | (lengths * bending <= accuracy))
+        unsure = np.flatnonzero(settled & ~plain & (10 * PROBE * errors < np.minimum(gaps, LONGEST_STEP)))
+        if len(unsure):
+            directions = inverses[unsure] * (state.rounding[unsure] + noise)[:, None]
+            simple[unsure] = _leads_back(system, (points - steps)[unsure], directions, errors[unsure])
+        errors += np.where(settled, 0, np.where(plain, np.minimum(SAME * bending * lengths, 1), 1) * lengths)
+        done = simple | settled | ((count == STEPS) & (lengths < WANDERING[1]))
+        final = np.where(simple[:, None], points - steps, points)
+        found.append(Roots(final, errors, simple, state.jacobians, state.left, state.right)[done])
+        going = ~done & np.isfinite(lengths) & ((count < WANDERING[0]) | (lengths < WANDERING[1]))
+        points = (points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None])[going]
+    return Roots.join(found)
+
+
+def _leads_back(system: Sequence[Evaluable], points: Array, directions: Array, errors: Array) -> Array:
+    """Whether the equations are still linear some way beyond the error, in their weakest direction."""
+    weakest = directions[np.arange(len(points)), :, abs(directions).max(axis=1).argmax(axis=1)]
+    offsets = weakest * (PROBE * errors / abs(weakest).max(axis=1))[:, None]
+    state = linearize(system, points + offsets)
+    return (
+        abs(offsets - times(invert(state.jacobians), state.values)).max(axis=1) < PROBE_MISS * PROBE * errors
+    )
+
+
+def solutions_in_slice(system: Sequence[Evaluable], starts: Array, axis: int) -> tuple[Array, Array]:
+    """Solve all d equations with one coordinate held: which starts succeed, and where all ended.
+
+    With a generic value held, only a curve or surface of solutions lets this succeed.
+    """
+    points, noise = starts.astype(complex), np.array([equation.noise for equation in system])
+    solved, best, stalls = np.zeros(len(points), bool), np.full(len(points), np.inf), np.zeros(len(points))
+    active, free = np.arange(len(points)), np.arange(len(system)) != axis
+    for _ in range(3 * STEPS):
+        if not len(active):
+            break
+        state = linearize(system, points[active])
+        unmet = abs(state.values) > SAME * (state.rounding + noise)
+        solved[active] = ~unmet.any(axis=1)
+        slopes = np.linalg.norm(state.jacobians, axis=2) + EPS**2
+        # A row that is met keeps its say only while its gradient stands clear of the noise.
+        shares = (unmet | (slopes**2 > PROBE**2 * (state.rounding + noise))) / slopes
+        rows, misses = (state.jacobians * shares[:, :, None])[:, :, free], state.values * shares
+        sizes = np.linalg.norm(misses, axis=1)
+        damping = (np.sqrt(EPS) + np.minimum(sizes, 1) ** 2 / 100)[:, None, None] * np.eye(free.sum())
+        steps = np.linalg.solve(rows.conj().mT @ rows + damping, rows.conj().mT @ misses[:, :, None])[:, :, 0]
+        steps *= np.minimum(1, LONGEST_STEP / abs(steps).max(axis=1, initial=EPS))[:, None]
+        stalls[active] += sizes > 0.95 * best[active]
+        best[active] = np.minimum(sizes, best[active])
+        going = ~solved[active] & (stalls[active] < 3) & np.isfinite(steps).all(axis=1)
+        active = active[going]
+        points[np.ix_(active, free)] -= steps[going]
+    return solved, points

@@ -1,0 +1,89 @@
+"""Independent tasks, run here or on joblib's workers, with one BLAS thread each."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
+WORTH_SENDING = 1.0  # estimated seconds below which workers cost more than they save
+
+logger = logging.getLogger("mepops")
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limiters: list[Any] = []
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    """One BLAS thread and no floating-point warnings, until the last thread in here leaves.
+
+    Threads slow small matrices down, and would make rounding depend on the number of workers.
+    """
+    with _lock:
+        _limiters.append(None if _limiters else _controller().limit(limits=1, user_api="blas"))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        with _lock:
+            if limiter := _limiters.pop():
+                limiter.restore_original_limits()
+
+
+def _task(function: Callable[..., Any], *arguments: Any) -> Any:
+    with numerics():
+        return function(*arguments)
+
+
+class Pool:
+    """Runs lists of tasks in order, and tells `report` how many were added and finished."""
+
+    def __init__(self, n_jobs: int | None = 1, report: Callable[[int, int], None] | None = None) -> None:
+        self.n_jobs, self.report = n_jobs, report or (lambda added, finished: None)
+
+    def sends(self, count: int, seconds: float = np.inf) -> bool:
+        """Whether so many tasks, taking about so long together, would go to workers."""
+        return self.n_jobs != 1 and count > 1 and seconds >= WORTH_SENDING
+
+    def map(
+        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], seconds: float = np.inf
+    ) -> Iterator[Any]:
+        """The results of ``function(*task)``, in order."""
+        self.report(len(tasks), 0)
+        results = (
+            self._send(function, tasks) if self.sends(len(tasks), seconds) else (function(*t) for t in tasks)
+        )
+        for result in results:
+            self.report(0, 1)
+            yield result
+
+    def _send(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        from concurrent.futures import BrokenExecutor, CancelledError
+
+        from joblib import Parallel, delayed
+
+        done = 0
+        for restart in range(RESTARTS + 1):
+            try:
+                run = Parallel(self.n_jobs, return_as="generator", batch_size=1, pre_dispatch="all")
+                for result in run(delayed(_task)(function, *task) for task in tasks[done:]):
+                    done += 1
+                    yield result
+                return
+            except Exception as error:
+                # Dask has its own errors for lost workers and lost data, and is not imported here.
+                lost = isinstance(error, BrokenExecutor | CancelledError) or type(
+                    error
+                ).__module__.startswith(("distributed", "dask"))
+                if not lost or restart == RESTARTS:
+                    raise
+                logger.warning("a worker was lost (%r); running %d tasks again", error, len(tasks) - done)
+
+
+SERIAL = Pool()

@@ -1,0 +1,65 @@
+"""All eigenvalues of many small one-parameter matrix polynomials."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from ..basis import faber, joukowski, multiplication
+from ..errors import Unresolved
+from ..linalg import TINY, invert, unit
+
+SHIFT_ANGLES = 1.1 + 2 * np.pi * np.arange(6) / 6  # generic points of the rim
+PLAIN_DEGREE = 2  # up to it any shift serves; above it values can differ by decades round the rim
+
+
+def pencil_roots(coefficients: Array, q: float, wanted: Callable[[Array], Array]) -> tuple[Array, ...]:
+    """The `wanted` eigenvalues of each polynomial sum of coefficients[m, k] phi_k(u).
+
+    Returns which polynomial each belongs to, the eigenvalue, its distance to the nearest other one, and its
+    unit left and right vectors. A shifted and inverted comrade matrix sends infinite eigenvalues to zero.
+    """
+    count, degree, n = len(coefficients), coefficients.shape[1] - 1, coefficients.shape[2]
+    if degree == 0:
+        return np.zeros(0, int), np.zeros(0, complex), np.zeros(0), np.zeros((0, n)), np.zeros((0, n))
+    coefficients = coefficients / (abs(coefficients).max(axis=(1, 2, 3), keepdims=True) + TINY)
+    shifts = _shifts(coefficients, q)
+    step = multiplication(q, degree + 1)
+    pencil = np.kron(shifts[:, None, None] * np.eye(degree) - step[:-1, :-1].T, np.eye(n))
+    top = coefficients[:, -1]
+    pencil[:, -n:] = top @ pencil[:, -n:] + coefficients[:, :-1].transpose(0, 2, 1, 3).reshape(count, n, -1)
+    inverses = invert(pencil)
+    matrices = inverses.copy()
+    matrices[:, :, -n:] = inverses[:, :, -n:] @ top
+    if not np.isfinite(matrices).all():
+        raise Unresolved("a slice overflows")
+
+    results = [lapack.zgeev(matrix, compute_vl=n > 1, compute_vr=n > 1) for matrix in matrices]
+    if any(result[3] for result in results):
+        raise Unresolved("the QR algorithm failed on a slice")
+    roots = shifts[:, None] - 1 / np.array([result[0] for result in results])
+    owners, columns = np.nonzero(wanted(roots.reshape(-1, 1)).reshape(roots.shape))
+    gaps = abs(roots[owners] - roots[owners, columns, None])
+    gaps[np.arange(len(owners)), columns] = np.inf
+    left = right = np.ones((len(owners), 1))
+    if n > 1:
+        kept = [columns[owners == m] for m in range(count)]
+        left = np.concatenate(
+            [r[1].T[k] @ x[:, -n:].conj() for r, k, x in zip(results, kept, inverses, strict=True)]
+        )
+        blocks = np.concatenate([r[2].T[k] for r, k in zip(results, kept, strict=True)]).reshape(
+            -1, degree, n
+        )
+        right = blocks[np.arange(len(owners)), abs(blocks).max(axis=2).argmax(axis=1)]
+    return owners, roots[owners, columns], np.fmin.reduce(gaps, axis=1), unit(left), unit(right)
+
+
+def _shifts(coefficients: Array, q: float) -> Array:
+    """For each polynomial, a point where it is far from singular."""
+    terms = coefficients.shape[1]
+    choices = joukowski((1 + 1 / terms) * np.exp(1j * SHIFT_ANGLES), q)
+    if terms - 1 <= PLAIN_DEGREE:
+        return np.full(len(coefficients), choices[0])
+    values = np.tensordot(faber(choices, q, terms)[:, 0], coefficients, (1, 1))
+    return choices[np.linalg.slogdet(values)[1].argmax(axis=0)]

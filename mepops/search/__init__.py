@@ -1,0 +1,1 @@
+"""The solver's work in one cell: find eigenvalues until the count agrees."""

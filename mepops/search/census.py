@@ -1,0 +1,127 @@
+"""All eigenvalues of one frame, confirmed by the count."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from .. import limits
+from ..basis import Frame
+from ..errors import Degenerate, Unresolved
+from ..extractors import Extractor
+from ..models.polynomial import MatrixPolynomial
+from ..models.source import Source, View
+from ..parallel import SERIAL, Pool
+from ..quadrature.cuts import Family, Plan
+from ..quadrature.filters import Filters
+from ..quadrature.slices import Slices
+from . import sizes
+from .clusters import Resolver
+from .findings import Findings, Points
+from .hunt import Hunt, solve_slice
+
+GOAL = 0.02  # largest defect of the count, over 2^-d: the least weight of an eigenvalue in the region
+PERTURBATIONS = 1e-4, 1e-7  # of slices with multiple eigenvalues, one per attempt
+BUSY = 200  # eigenvalues from which twice the nodes pay, by keeping those outside away
+SINGULAR = 10.0  # noises below which a generic smallest singular value means "singular everywhere"
+DEEPEST = 6  # searches within searches, each at least ten times smaller
+
+logger = logging.getLogger("mepops")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user fixed."""
+
+    extractor: Extractor | None = None
+    nodes: int | None = None
+    sketch_size: int | None = None
+    degree: int | None = None
+
+
+@dataclass(eq=False)
+class Census:
+    """The eigenvalues found in a frame. `failure` says why they may not be all."""
+
+    points: Points
+    failure: str = ""
+    crowded: bool = False
+    count: float = 0.0
+    findings: Findings | None = None
+    slices: int = 0
+
+
+def make_slices(
+    system: Sequence[MatrixPolynomial], nodes: int, rng: np.random.Generator, pool: Pool, attempt: int = 0
+) -> Slices:
+    """The slices of a system whose last equation is the one only factorised."""
+    d = len(system)
+    limits.require(subproblems(d, nodes), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters")
+    plan = Plan(solve_slice, GOAL / 2**d, PERTURBATIONS[attempt], int(rng.integers(2**31)))
+    return Slices(Family(system, Filters.around(system[0].frame.shape, nodes, rng)), plan, pool)
+
+
+def subproblems(dimension: int, nodes: int) -> int:
+    """How many two-parameter problems the slices come down to."""
+    return comb(dimension, 2) * nodes ** max(dimension - 2, 0)
+
+
+def census(
+    sources: Sequence[Source],
+    system: Sequence[MatrixPolynomial],
+    choices: Choices,
+    rng: np.random.Generator,
+    pool: Pool = SERIAL,
+    depth: int = 0,
+) -> Census:
+    """Search the frame of `system`, which holds the models of `sources`."""
+    d = len(system)
+    result = Census(Points.none(d))
+    if any(p.floor <= SINGULAR * p.noise for p in system):
+        result.failure = "an equation is singular to working precision all over a cell"
+        return result
+    order = sorted(range(d), key=lambda i: system[i].size * system[i].degrees.max())
+    nodes = choices.nodes or sizes.first_nodes(system)
+
+    def localize(frame: Frame) -> list[MatrixPolynomial]:
+        return [View(sources[i], frame, precise=True).model for i in order]
+
+    def closer(frame: Frame) -> Points | None:
+        if depth >= DEEPEST:
+            return None
+        inner = census([sources[i] for i in order], localize(frame), Choices(), rng, SERIAL, depth + 1)
+        return None if inner.failure else inner.points
+
+    for attempt in range(len(PERTURBATIONS)):
+        ordered = [system[i] for i in order]
+        try:
+            slices = make_slices(ordered, nodes, rng, pool, attempt)
+            result.slices += slices.work
+            result.count = float(abs(slices.counts.sum()))
+            room = sizes.capacity(system, nodes)
+            if room < result.count <= sizes.most_eigenvalues(system) and not depth:
+                result.failure, result.crowded = "a cell holds too many eigenvalues", True
+                return result
+            if result.count > BUSY and d <= 2 and not attempt and not choices.nodes:
+                slices = make_slices(ordered, 2 * nodes, rng, pool)
+                result.slices += slices.work
+            fixed = choices.sketch_size, choices.degree
+            hunt = Hunt(slices, rng, choices.extractor, Resolver(ordered, localize, closer, rng), fixed)
+            result.findings = found = hunt.run(result.points.points if attempt else None)
+            result.points, result.failure = found.all, ""
+            if found.defect <= hunt.goal:
+                return result
+            result.failure = f"the count is off by {found.defect:.2g}"
+        except Degenerate as error:
+            result.failure = str(error)
+            return result
+        except Unresolved as error:
+            result.failure = str(error)
+        logger.debug("attempt %d with %d nodes failed: %s", attempt + 1, nodes, result.failure)
+        if not choices.nodes and subproblems(d, 2 * nodes) <= limits.MAX_SUBPROBLEMS / 50:
+            nodes *= 2
+        if system[order[-1]].size <= 2 * system[order[0]].size:
+            order = order[-1:] + order[:-1]
+    return result

@@ -1,0 +1,63 @@
+"""What is known of one cell's eigenvalues."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg import distances
+from ..newton import Roots
+from ..table import Table
+
+
+@dataclass(eq=False)
+class Points(Table):
+    """Eigenvalues in local coordinates, with their errors and algebraic multiplicities."""
+
+    points: Array
+    errors: Array
+    multiplicities: Array
+
+    @classmethod
+    def none(cls, dimension: int) -> "Points":
+        """No eigenvalues."""
+        return cls(np.zeros((0, dimension), complex), np.zeros(0), np.zeros(0, int))
+
+    @classmethod
+    def one(cls, point: Array, error: float, multiplicity: int) -> "Points":
+        """One eigenvalue."""
+        return cls(point[None], np.array([error]), np.array([multiplicity]))
+
+
+@dataclass(eq=False)
+class Findings:
+    """Simple roots, and zones: small polydiscs whose eigenvalues were settled by a closer look."""
+
+    roots: Roots
+    settled: Points
+    zones: Points  # centres, with radii for errors
+    tried: list[Array] = field(default_factory=list)  # where a closer look failed
+    count: float = 0.0
+    defect: float = np.inf
+    singular_values: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def all(self) -> Points:
+        """Every eigenvalue found."""
+        simple = Points(self.roots.points, self.roots.errors, np.ones(len(self.roots), int))
+        return Points.join([simple, self.settled])
+
+    def unsettled(self, points: Array) -> Array:
+        """Which points lie in no zone."""
+        return (distances(points, self.zones.points) > self.zones.errors).all(axis=1)
+
+    def add_roots(self, roots: Roots) -> None:
+        """Take in simple roots that are new."""
+        self.roots = Roots.join([self.roots, roots[self.unsettled(roots.points)]]).distinct()
+
+    def add_zone(self, center: Array, radius: float, content: Points) -> None:
+        """Replace what was known of a polydisc."""
+        self.roots = self.roots[abs(self.roots.points - center).max(axis=1) > radius]
+        outside = abs(self.settled.points - center).max(axis=1) > radius
+        self.settled = Points.join([self.settled[outside], content])
+        self.zones = Points.join([self.zones, Points.one(center, radius, 0)])

@@ -1,0 +1,233 @@
+"""Extract, polish and count, with ever larger Hankel matrices, until the count agrees."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array, numbers
+from ..basis import exponents, monomials
+from ..errors import Degenerate, InputError, Unresolved
+from ..extractors import Extractor, MixedMomentExtractor
+from ..linalg import distances, first_of_each, generic
+from ..models.polynomial import MatrixPolynomial
+from ..moments import Moments
+from ..newton import Roots, linearize, newton
+from ..quadrature.cuts import Family, Plan
+from ..quadrature.filters import Filters
+from ..quadrature.slices import SUM_ROUNDING, Slices
+from ..sketch import Sketch, random_sketch, sketched
+from . import sizes
+from .findings import Findings, Points
+
+ROUNDS = 24  # of extraction on one set of slices
+IDLE_ROUNDS = 2  # fresh, unsaturated moments that may bring nothing before the slices are given up
+TEST_DEGREE = 3  # of the polynomials g that the count must agree on, so that omissions cannot cancel
+FOLLOWED = 0.02  # of the goal: the weight from which a candidate is polished; many lighter ones add up
+SATURATED = 1e-2  # least over median singular value above which the Hankel matrix is too small to try
+ROUGHEST = 1e-4  # relative error of a root's residue up to which it is taken out of the moments
+STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
+TOLERATED = 1e-3  # defect of a slice's count that is accepted when no further root can be found
+
+# Looks closely at points where Newton's method could not decide, and records what is there.
+Resolve = Callable[[Findings, Array], None]
+
+
+class Hunt:
+    """The search on one set of slices. Without `resolve`, a root that is not simple ends it."""
+
+    def __init__(
+        self,
+        slices: Slices,
+        rng: np.random.Generator,
+        extractor: Extractor | None = None,
+        resolve: Resolve | None = None,
+        fixed: tuple[int | None, int | None] = (None, None),
+    ) -> None:
+        self.slices, self.rng, self.resolve, self.fixed = slices, rng, resolve, fixed
+        self.extractor = extractor or MixedMomentExtractor()
+        # A slice stands for nothing but itself, so its model's noise is no error.
+        self.system = slices.system if resolve else [replace(p, noise=0.0) for p in slices.system]
+        d, filters = len(self.system), slices.filters
+        self.tests = exponents(d, min(TEST_DEGREE, filters.count // 4))
+        self.sums = slices.power_sums(self.tests)
+        self.peaks = ((1 + abs(filters.shape)) ** self.tests).prod(axis=1)
+        self.goal = slices.plan.goal
+        if not resolve:
+            self.goal = max(self.goal, 10 * slices.inexact, SUM_ROUNDING * abs(slices.counts).sum())
+        self.findings = Findings(
+            Roots.none(self.system), Points.none(d), Points.none(d), count=abs(self.sums[0])
+        )
+        self.doubtful = np.zeros((0, d), complex)
+
+    def run(self, starts: Array | None = None) -> Findings:
+        """Search, from the given guesses first."""
+        found, nodes = self.findings, self.slices.filters.count
+        if starts is not None:
+            self.polish(starts)
+        if self.agrees():
+            return found
+        most = sizes.largest_rank(self.system, nodes)
+        rank, degree, idle = min(self.expected_rank(), most), 1, 0
+        raw = None
+        for _ in range(ROUNDS):
+            if fresh := raw is None:
+                columns, degree = sizes.hankel_shape(self.system, nodes, rank, degree)
+                sketch = random_sketch([p.size for p in self.system], self.fixed[0] or columns, self.rng)
+                total = self.fixed[1] or 2 * degree + 1
+                raw, error = self.slices.integrate(sketch, exponents(len(self.system), total))
+            moments = self.deflated(raw, error, sketch, total)
+            values = moments.singular_values
+            if len(values) > len(found.singular_values):
+                found.singular_values = values
+            saturated = values[-1] > max(moments.error, SATURATED * np.median(values))
+            known = found.all.multiplicities.sum()
+            candidates = self.candidates(moments)
+            self.polish(candidates)
+            if self.agrees() or (len(self.doubtful) and not self.resolve):
+                break
+            if found.all.multiplicities.sum() > known:
+                continue
+            if not saturated and self.look_closer(candidates) and self.agrees():
+                break
+            if found.all.multiplicities.sum() > known:
+                continue
+            idle += fresh and not saturated
+            exhausted = rank >= most or all(self.fixed)
+            if (
+                idle >= IDLE_ROUNDS
+                or (exhausted and fresh)
+                or (not self.resolve and not saturated and found.defect < TOLERATED)
+            ):
+                break
+            rank, degree, raw = min(2 * rank, most), degree + 1, None
+        return found
+
+    def expected_rank(self) -> int:
+        """The count, widened by the eigenvalues outside the region that still carry weight."""
+        filters = self.slices.filters
+        widening = 1.3 * (self.goal * FOLLOWED) ** (-len(self.system) / filters.count)
+        return int(min(widening * (self.findings.count + 3), 1.2 * sizes.most_eigenvalues(self.system)) + 4)
+
+    def leftover(self) -> Array:
+        """The count's sums without the eigenvalues found."""
+        known = self.findings.all
+        weights = known.multiplicities * self.slices.filters(known.points)
+        return self.sums - weights @ monomials(known.points, self.tests)
+
+    def agrees(self) -> bool:
+        """Update the defect, and tell whether it meets the goal."""
+        self.findings.defect = float(np.nan_to_num(abs(self.leftover() / self.peaks).max(), nan=np.inf))
+        return self.findings.defect <= self.goal
+
+    def deflated(self, raw: Array, error: float, sketch: Sketch, degree: int) -> Moments:
+        """The moments without the simple roots found, so that the same matrix has room for others."""
+        roots = self.findings.roots
+        if len(roots):
+            weights = self.slices.filters(roots.points) / np.linalg.det(roots.jacobians)
+            columns, rows = sketched(sketch, roots.left, roots.right)
+            factors = weights[:, None] * monomials(roots.points, exponents(len(self.system), degree))
+            known = np.array([(columns.T * factor) @ rows for factor in factors.T])
+            raw = raw - (known.real if self.slices.real else known)
+        if not np.isfinite(raw).all():
+            raise Unresolved("the moments overflow")
+        return Moments(raw, degree, self.system[0].frame, sketch, error)
+
+    def candidates(self, moments: Moments) -> Array:
+        """The extractor's candidates, and the point that the count's leftover indicates."""
+        points = extracted(
+            self.extractor, moments, partial(subsolve, self.system, self.slices.filters, self.slices.plan)
+        )
+        if not len(self.findings.roots) + len(self.findings.settled):
+            return points
+        leftover = self.leftover()
+        return np.r_[points, [leftover[1 : 1 + len(self.system)] / leftover[0]]]
+
+    def polish(self, candidates: Array) -> None:
+        """Run Newton's method, keep the simple roots, and hand the others to `resolve`."""
+        found, filters, degree = self.findings, self.slices.filters, int(self.tests.max())
+        level = FOLLOWED * self.goal
+        starts = candidates[filters.importance(candidates, degree) > level] + 0j
+        starts = starts[found.unsettled(starts)]
+        if self.slices.real:
+            starts = np.where(((starts.imag @ generic(starts.shape[1])) < 0)[:, None], starts.conj(), starts)
+            starts = np.unique(starts, axis=0)
+        accuracy = min(self.goal, ROUGHEST)
+        roots = newton(
+            self.system, starts, accuracy, lambda u: filters.importance(u, degree) > level * FOLLOWED
+        )
+        if self.slices.real:
+            roots = Roots.join([roots, roots.conjugated()])
+        found.add_roots(roots[roots.simple])
+        doubtful = roots.points[~roots.simple]
+        self.doubtful = doubtful[filters.importance(doubtful, degree) > level]
+        if self.resolve and len(self.doubtful) and not self.agrees():
+            self.resolve(found, self.doubtful[np.argsort(-abs(filters(self.doubtful)), kind="stable")])
+
+    def look_closer(self, candidates: Array) -> bool:
+        """Have `resolve` examine the known roots that still attract candidates. False if there are none."""
+        roots = self.findings.roots
+        if not self.resolve or not len(roots) or not len(candidates):
+            return False
+        near = np.fmin.reduce(distances(roots.points, candidates), axis=1) < STICKY
+        suspects = roots.points[near & (abs(self.slices.filters(roots.points)) > FOLLOWED * self.goal)]
+        if len(suspects):
+            # Only a root that the count's leftover could be sitting on is worth the look.
+            tests = (self.slices.filters(suspects)[:, None] * monomials(suspects, self.tests)).T
+            extra = abs(np.linalg.lstsq(tests, self.leftover())[0])
+            if len(suspects) < len(self.tests):
+                suspects, extra = suspects[extra > 0.2], extra[extra > 0.2]
+            self.resolve(self.findings, suspects[np.argsort(-extra)])
+        return bool(len(suspects))
+
+
+def extracted(extractor: Extractor, moments: Moments, solver: Callable[..., tuple[Array, Array]]) -> Array:
+    """An extractor's finite candidates, checked."""
+    name = f"the result of {type(extractor).__name__}.extract"
+    try:
+        points = numbers(extractor.extract(moments, solver), name, finite=False)
+    except np.linalg.LinAlgError:
+        points = np.zeros(0)
+    if points.size and points.shape[1:] != (moments.dimension,):
+        raise InputError(f"{name} must have the shape (m, {moments.dimension}), not {points.shape}")
+    points = points.reshape(-1, moments.dimension) + 0j
+    return points[np.isfinite(points).all(axis=1)]
+
+
+def solve_slice(family: Family, plan: Plan, rng: np.random.Generator) -> tuple[Roots, float] | None:
+    """All roots of a slice that carry weight, and its count's defect. None unless they are all simple."""
+    try:
+        hunt = Hunt(Slices(family, plan), rng)
+        found = hunt.run()
+    except Degenerate:
+        raise
+    except Unresolved:
+        return None
+    if found.defect <= hunt.goal or (found.defect <= TOLERATED and not len(hunt.doubtful)):
+        return found.roots, found.defect
+    return None
+
+
+def subsolve(
+    system: Sequence[MatrixPolynomial], filters: Filters, plan: Plan, value: complex, omit: int
+) -> tuple[Array, Array]:
+    """For extractors: the solutions of all equations but one with the last coordinate fixed, and their misses."""
+    d = len(system)
+    points = np.zeros((int(d == 1), d - 1), complex)
+    if d > 1:
+        subset = [p.fixed(d - 1, value) for index, p in enumerate(system) if index != omit]
+        try:
+            hunt = Hunt(
+                Slices(Family(subset, filters.only(list(range(d - 1)))), plan),
+                np.random.default_rng(plan.seed),
+            )
+            points = np.r_[hunt.run().roots.points, hunt.doubtful]
+        except Unresolved:
+            pass  # this subset is degenerate at this value; the others serve
+    points = np.c_[points, np.full(len(points), value)]
+    points = points[first_of_each(points, np.full(len(points), 1e-9)) == np.arange(len(points))]
+    if not len(points):
+        return points, np.zeros(0)
+    state = linearize([system[omit]], points)
+    return points, np.nan_to_num(abs(state.values[:, 0]) / abs(state.jacobians[:, 0]).sum(axis=1))

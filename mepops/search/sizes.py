@@ -1,0 +1,61 @@
+"""How many nodes, columns and moments a system needs."""
+
+from collections.abc import Sequence
+from math import ceil, comb, prod
+
+import numpy as np
+
+from ..models.polynomial import MatrixPolynomial
+
+NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
+FEW = 12  # eigenvalues in all of C^d up to which half as many nodes do
+SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
+HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
+WIDE_SKETCH = 40  # columns from which a higher degree is cheaper than more columns ...
+CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
+LARGEST_RANK = 2400  # of a Hankel matrix; its eigenproblem takes half a minute
+MOST_PER_CELL = 1000  # eigenvalues; here the cubic cost of extraction overtakes that of more cells
+FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest is for those outside
+
+
+def most_eigenvalues(system: Sequence[MatrixPolynomial]) -> int:
+    """Bezout's bound."""
+    return prod(p.size * int(np.argwhere(p.bounds > 0).sum(axis=1).max(initial=0)) for p in system)
+
+
+def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
+    """Nodes per coordinate for the first attempt."""
+    d = len(system)
+    nodes = NODES.get(d, 8)
+    if d <= 2 and most_eigenvalues(system) <= FEW:
+        return nodes // 2
+    return nodes
+
+
+def highest_degree(nodes: int) -> int:
+    """Of the Hankel rows, with so many nodes."""
+    return min((nodes - SPARE_NODES - 1) // 2, HIGHEST_DEGREE)
+
+
+def largest_rank(system: Sequence[MatrixPolynomial], nodes: int) -> int:
+    """The size of the largest Hankel matrix that is of use."""
+    return min(
+        LARGEST_RANK, prod(p.size for p in system) * comb(highest_degree(nodes) + len(system), len(system))
+    )
+
+
+def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
+    """The count above which a cell is cut without trying it."""
+    return min(MOST_PER_CELL, max(FILLING * largest_rank(system, nodes), FEW))
+
+
+def hankel_shape(
+    system: Sequence[MatrixPolynomial], nodes: int, rank: int, least: int = 1
+) -> tuple[int, int]:
+    """Columns of the sketch and degree of the rows, for a Hankel matrix of about that size."""
+    d, most = len(system), prod(p.size for p in system)
+    for degree in range(min(least, highest_degree(nodes)), highest_degree(nodes) + 1):
+        columns = ceil(rank / comb(degree + d, d))
+        if columns <= most and (columns <= WIDE_SKETCH or degree >= CHEAP_DEGREE):
+            break
+    return min(max(columns, 2), most), degree
