@@ -70,6 +70,11 @@ def nudged(stack: Array, size: float = EPS / 2) -> Array:
 
 def invert(stack: Array) -> Array:
     """Inverses, where a singular matrix gives a huge one instead of an error."""
+    if stack.ndim == 3 and stack.shape[1] > LARGEST_INVERTED:
+        inverses = np.empty(stack.shape, stack.dtype)
+        for inverse, matrix in zip(inverses, stack, strict=True):
+            inverse[:] = LU(matrix.T).inverse().T  # LAPACK reads the transpose without a copy
+        return inverses
     for size in (0, EPS, 16 * EPS):
         try:
             return np.linalg.inv(nudged(stack, size) if size else stack)
@@ -84,18 +89,23 @@ class LU:
     def __init__(self, matrix: Matrix) -> None:
         self._real = not np.iscomplexobj(matrix)
         self._sparse: Any = None
-        floor = EPS * abs(matrix).max() + TINY
         if sparse.issparse(matrix):
             try:
                 self._sparse = splu(sparse.csc_array(matrix))
             except RuntimeError:
-                shift = sparse.diags_array(floor * (4 + generic(matrix.shape[0])))
+                shift = sparse.diags_array((EPS * abs(matrix).max() + TINY) * (4 + generic(matrix.shape[0])))
                 self._sparse = splu(sparse.csc_array(matrix + shift))
         else:
             lu, pivots, _ = linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
             zeros = np.flatnonzero(lu.diagonal() == 0)
-            lu[zeros, zeros] = floor
+            if len(zeros):
+                lu[zeros, zeros] = EPS * abs(matrix).max() + TINY
             self._dense = lu, pivots
+
+    def inverse(self) -> Array:
+        """The inverse of a dense matrix, in three quarters of the work of solving for it."""
+        lu, pivots = self._dense
+        return linalg.get_lapack_funcs("getri", (lu,))(lu, pivots, lwork=64 * len(lu))[0]
 
     def solve(self, block: Array, adjoint: bool = False) -> Array:
         """Solve with the matrix or its adjoint."""
@@ -103,7 +113,8 @@ class LU:
             return self.solve(block.real, adjoint) + 1j * self.solve(block.imag, adjoint)
         if self._sparse is not None:
             return self._sparse.solve(block, "H" if adjoint else "N")
-        return linalg.lu_solve(self._dense, block, trans=2 * adjoint, check_finite=False)
+        lu, pivots = self._dense
+        return linalg.get_lapack_funcs("getrs", (lu,))(lu, pivots, block, trans=2 * adjoint)[0]
 
 
 def null_pairs(matrices: Array | Sequence[Matrix]) -> tuple[Array, Array, Array, Array]:

@@ -83,7 +83,7 @@ class MatrixPolynomial:
         """Each f_k, and on request its partial derivatives, of shape (m, 1 or d + 1, K)."""
         count, part = len(points), self.weights
         if not count:
-            return np.zeros((0, 1 + slopes * points.shape[1], len(self.norms)))
+            return np.zeros((0, 1 + slopes * points.shape[1], len(self.norms)), points.dtype)
         for axis, length in enumerate(self.weights.shape[:-1]):
             table = faber(points[:, axis], self.frame.shape[axis], length)[:, : 1 + slopes]
             if axis == 0:

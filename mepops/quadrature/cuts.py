@@ -14,7 +14,8 @@ from ..table import Table
 from .filters import Filters
 from .pencils import pencil_roots
 
-DROPPED = 1e-5  # of the count's goal: the weight below which a point is left out
+DROPPED = 1e-4  # of the count's goal: the weight below which a point is left out
+SMALL, PLAIN_MOMENTS = 16, 4  # rows of P_d above which moments stay near this degree; small ones need more
 LIGHTEST = 1e-15  # the least such weight; the sum's rounding error is larger
 INNER_GOAL = 1e-3  # of the count's goal: that of a slice's own count ...
 INNER_GOALS = 1e-11, 1e-6  # ... kept between what rounding allows and what moments need
@@ -120,8 +121,10 @@ def _solve(
     values = family.filters.nodes[family.free[axis]]
     filters = family.filters.only([label for label in family.free if label != family.free[axis]])
 
+    degree = filters.count / 3 if system[-1].size <= SMALL else PLAIN_MOMENTS
+
     def wanted(points: Array) -> Array:
-        return filters.importance(points, filters.count / 4) > plan.lightest
+        return filters.importance(points, degree) > plan.lightest
 
     tied, defect, gaps = [], 0.0, None
     if d == 1:

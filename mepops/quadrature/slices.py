@@ -7,6 +7,7 @@ eigenvalues is a sum over those points, exactly. The same holds for F g d(log de
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil
 
 import numpy as np
@@ -14,16 +15,16 @@ import numpy as np
 from ..arrays import EPS, Array
 from ..basis import monomials
 from ..errors import Degenerate
-from ..linalg import batches, invert, times
+from ..linalg import batches, generic, invert, times
 from ..models.polynomial import MatrixPolynomial
 from ..newton import solutions_in_slice
 from ..parallel import SERIAL, Pool
-from ..sketch import Sketch, sketched
+from ..sketch import Sketch, random_sketch, sketched
 from ..table import Table
 from .cuts import Family, Plan, cut
 
 TASK_SECONDS = 0.1  # estimated work per task: short enough to share out, long enough to stack
-KEPT_INVERSES = 2**24  # entries of P_d^-1 kept for the moments, over all slices: 256 MB
+WINDOW = 32  # rows and columns of each P_d^-1 that are kept for the moments, in generic bases
 NEAR_SINGULAR = 100.0  # errors within which P_d counts as singular at a point
 NEAR_ZERO = 10.0  # a point's errors within which det P_d may vanish
 NEAR_REGION = 1e-3  # filter weight from which a curve of solutions may reach the region
@@ -37,6 +38,7 @@ class Terms(Table):
     points: Array
     counts: Array
     residues: Array
+    inverses: Array
     left: tuple[Array, ...]
     right: tuple[Array, ...]
 
@@ -52,16 +54,10 @@ class Slices:
         self.work = count * len(self.system)
         each = slice_seconds(self.system, self.filters.count)
         groups = np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS)))
-        room = KEPT_INVERSES // (len(groups) * len(self.system))
-        tasks = [
-            (family, self.system, axis, nodes, plan, room)
-            for axis in range(len(self.system))
-            for nodes in groups
-        ]
-        parts, self._inverses, defects = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
-        self._parts: Sequence[Terms] = parts
-        self.points = np.concatenate([part.points for part in parts])
-        self.counts = np.concatenate([part.counts for part in parts])
+        tasks = [(family, self.system, axis, nodes, plan) for axis in range(len(self.system)) for nodes in groups]
+        self._parts, defects = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
+        self.points = np.concatenate([part.points for part in self._parts])
+        self.counts = np.concatenate([part.counts for part in self._parts])
         if self.real:
             self.points, self.counts = (
                 np.r_[self.points, self.points.conj()],
@@ -73,23 +69,26 @@ class Slices:
         """The sum over the eigenvalues, with multiplicity, of F (u - center)^power for each power."""
         return self.counts @ monomials(self.points - center, powers)
 
+    def sketch(self, columns: int, rng: np.random.Generator) -> Sketch:
+        """A random sketch that sees P_d^-1 through the window that was kept."""
+        bases = _window(self.system[-1].size)
+        drawn = random_sketch([*(p.size for p in self.system[:-1]), bases.shape[2]], columns, rng)
+        return Sketch(*((*side[:-1], b @ side[-1]) for b, side in zip(bases, (drawn.left, drawn.right), strict=True)))
+
     def integrate(self, sketch: Sketch, powers: Array) -> tuple[Array, float]:
         """The moments of the monomials, and an estimate of their error."""
         last, k = self.system[-1], sketch.size
+        bases, factors = _window(last.size), np.array([sketch.left[-1], sketch.right[-1]])
+        kept = np.allclose(bases @ (bases.mT @ factors), factors, rtol=0, atol=SUM_ROUNDING * last.size)
+        left, right = bases.mT @ factors if kept else factors
         total, magnitude = np.zeros((len(powers), k * k), float if self.real else complex), 0.0
-        for part, inverses in zip(self._parts, self._inverses, strict=True):
-            for run in batches(len(part), max(last.entries, k * k, len(powers))) if len(part) else ():
+        for part in filter(len, self._parts):
+            for run in batches(len(part), 4 * max(len(left) ** 2, k * k, len(powers))):
                 terms = part[run]
-                if inverses is None:
-                    solved = np.linalg.solve(last.values(terms.points), sketch.right[-1][None])
-                else:
-                    solved = (inverses[run].reshape(-1, last.size) @ sketch.right[-1]).reshape(
-                        -1, last.size, k
-                    )
+                inverses = terms.inverses if kept else invert(last.values(terms.points))
                 columns, rows = sketched(sketch, terms.left, terms.right)
-                solved *= rows[:, None]
-                # A real factor acts on real and imaginary parts alike, at half the cost.
-                blocks = (sketch.left[-1].T @ solved.view(float)).view(complex)
+                blocks = _between(left, inverses, right)
+                blocks *= rows[:, None]
                 blocks *= columns[:, :, None]
                 blocks = blocks.reshape(len(terms), -1)
                 part_sum = (terms.residues[:, None] * monomials(terms.points, powers)).T @ blocks
@@ -99,6 +98,19 @@ class Slices:
         return total.reshape(-1, k, k), level * magnitude
 
 
+@lru_cache(maxsize=8)
+def _window(size: int) -> Array:
+    """Two generic orthonormal bases, or two identities for a small equation."""
+    return np.linalg.qr(generic(2, size, WINDOW))[0] if size > WINDOW else np.array([np.eye(size)] * 2)
+
+
+def _between(left: Array, stack: Array, right: Array) -> Array:
+    """The products left^T M right. A real factor acts on real and imaginary parts alike, at half the cost."""
+    for factor in (right, left):
+        stack = (factor.T @ np.ascontiguousarray(stack.mT).view(float)).view(complex)
+    return stack
+
+
 def slice_seconds(system: Sequence[MatrixPolynomial], count: int) -> float:
     """A rough time for one slice. It only groups tasks, and is the same on every machine."""
     rows = max((p.size * int(p.degrees.max()) for p in system[:-1]), default=0)
@@ -106,53 +118,41 @@ def slice_seconds(system: Sequence[MatrixPolynomial], count: int) -> float:
     return own if len(system) <= 2 else (0.005 + 2 * count * own) * count ** (len(system) - 3)
 
 
-def _terms(
-    family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes: Array, plan: Plan, room: int
-) -> tuple[Terms, Array | None, float]:
-    """The terms of some slices, P_d^-1 at their points if there is `room`, and the worst inner defect."""
+def _terms(family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes: Array, plan: Plan) -> tuple[Terms, float]:
+    """The terms of some slices, and the worst defect of their own counts."""
     found, defect = cut(family, system, axis, nodes, plan)
     d, last, points = len(system), system[-1], found.points
     label = family.free[axis]
-    filtered = family.filters.only([other for other in family.free if other != label])(
-        np.delete(points, axis, 1)
-    )
+    others = family.filters.only([other for other in family.free if other != label])
+    filtered = others(np.delete(points, axis, 1))
     weights = found.shares * family.filters.weights[label, found.nodes] * filtered
     square = np.delete(found.jacobians, axis, axis=2)
     tangents = np.insert(-times(invert(square), found.jacobians[:, :, axis]), axis, 1, axis=1)
 
-    keep = len(points) * last.size**2 <= room
     kept, traces, sizes = [], np.zeros(points.shape, complex), np.zeros(len(points))
+    left, right = _window(last.size)
     for run in batches(len(points), last.entries):
-        inverses = invert(last.values(points[run]) + 0j)
+        inverses = invert(last.values(points[run]))
         traces[run] = last.traces(points[run], inverses)
-        sizes[run] = np.linalg.norm(inverses.reshape(-1, last.size**2).view(float), axis=1)
-        kept += [inverses] * keep
-    terms = Terms(
-        points,
-        weights * (tangents * traces).sum(axis=1),
-        (-1) ** (d + axis + 1) * weights / np.linalg.det(square),
-        found.left,
-        found.right,
-    )
+        flat = inverses.reshape(-1, last.size**2).view(float)
+        sizes[run] = np.sqrt(np.einsum("ij,ij->i", flat, flat))
+        kept.append(_between(left, inverses, right) if last.size > WINDOW else inverses)
+    counts = weights * (tangents * traces).sum(axis=1)
+    residues = (-1) ** (d + axis + 1) * weights / np.linalg.det(square)
+    terms = Terms(points, counts, residues, np.concatenate(kept), found.left, found.right)
 
-    # The identity holds on each component of the curve, so one that lies in the solution set can be left out.
-    usable = np.isfinite(terms.counts) & np.isfinite(terms.residues)
+    # The identity holds on each component of the curve, so a distant one that solves P_d too can be left out.
+    usable = np.isfinite(counts) & np.isfinite(residues)
     suspect = np.flatnonzero(
         (NEAR_SINGULAR * sizes * (last.rounding(points) + last.noise) > 1)
         | (NEAR_ZERO * found.errors * abs(traces).max(axis=1, initial=0) > 1)
     )
     if len(suspect):
         solved, ends = solutions_in_slice(system, points[suspect], axis)
-        usable[
-            suspect[
-                solved & (abs(ends - points[suspect]).max(axis=1) <= NEAR_SINGULAR * found.errors[suspect])
-            ]
-        ] = False
-        filtered[suspect[solved]] = family.filters.only([other for other in family.free if other != label])(
-            np.delete(ends[solved], axis, 1)
-        )
-        if (abs(filtered[suspect[solved]]) > NEAR_REGION).any():
+        if (abs(others(np.delete(ends[solved], axis, 1))) > NEAR_REGION).any():
             raise Degenerate("the equations are singular together along a curve, to working precision")
+        moved = abs(ends - points[suspect]).max(axis=1)
+        usable[suspect[solved & (moved <= NEAR_SINGULAR * found.errors[suspect])]] = False
     if (abs(filtered[~usable]) > NEAR_REGION).any():
         raise Degenerate("a slice is singular")
-    return terms[usable], np.concatenate(kept)[usable] if keep else None, defect
+    return terms if usable.all() else terms[usable], defect

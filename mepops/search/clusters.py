@@ -1,15 +1,15 @@
 """Multiple and nearly multiple eigenvalues, told apart by counting in ever smaller polydiscs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from math import prod
 
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..basis import Frame
+from ..basis import Frame, outer_root
 from ..errors import Unresolved
-from ..linalg import distances
 from ..models.polynomial import MatrixPolynomial
 from ..newton import SAME
 from ..problems.determinants import operator_determinant
@@ -20,9 +20,10 @@ from .findings import Findings, Points
 from .hunt import solve_slice
 
 # Lengths are in the cell's local coordinates.
-WIDEST_LOOK = 0.1
-CLEARANCE = 4.0  # distance to the nearest known eigenvalue, over the radius of a look
-RADII = 1, 0.3, 0.05, 0.005, 3  # tried in turn, times the first; a high multiplicity needs a wide look
+RADII = 2e-3, 2e-2, 2e-4, 0.1, 0.3, 2e-5  # tried in turn: narrow is cheap, but a high multiplicity needs wide
+CLEARANCE = 4.0  # radius of a search over the spread of the eigenvalues in it
+DEAR = 64  # rows of a model from which other radii are tried first
+SHARP = 1e-12  # error of a cluster's mean above which wider looks are tried; they are less noisy
 LOOK_NODES = 24, 16, 8  # per coordinate for d <= 2, d = 3 and more
 LOOK_GOAL = 1e-9  # sets how exactly the slices of a look are solved
 LOOK_PERTURBATION = 1e-3
@@ -62,45 +63,72 @@ class Resolver:
         census: Callable[[Frame], Points | None],
         rng: np.random.Generator,
     ) -> None:
-        self.system, self.localize, self.census, self.rng = system, localize, census, rng
+        self.system, self.census, self.rng = system, census, rng
+        self.localize = lru_cache(maxsize=1)(localize)
+        self._frames: dict[tuple[bytes, float], Frame] = {}
         self.frame = system[0].frame
 
-    def __call__(self, found: Findings, points: Array) -> None:
-        for point in points:
-            if not found.unsettled(point[None])[0] or len(found.tried) >= MOST_FAILURES:
-                continue
-            if any(abs(point - other).max() < WIDEST_LOOK / 100 for other in found.tried):
-                continue
-            if direct := semisimple(self.system, point):
-                found.add_zone(point, SAME**2 * direct[0], Points.one(point, *direct))
-                continue
-            gaps = distances(point[None], found.all.points)[0]
-            first = min(WIDEST_LOOK, gaps[gaps > WIDEST_LOOK / 100].min(initial=np.inf) / CLEARANCE)
-            for radius in first * np.array(RADII):
-                if (content := self.content(point, radius)) is not None:
-                    found.add_zone(point, radius, content)
-                    break
-            else:
-                found.tried.append(point)
+    def __call__(self, found: Findings, point: Array) -> None:
+        if len(found.tried) >= MOST_FAILURES or any(abs(point - other).max() < RADII[0] for other in found.tried):
+            return
+        if direct := semisimple(self.system, point):
+            self.record(found, point, SAME**2 * direct[0], Points.one(point, *direct))
+            return
+        dear = []
+        for radius in RADII:
+            if self.is_dear(point, radius):
+                dear.append(radius)
+            elif (content := self.content(point, radius)) is not None:
+                return self.record(found, point, radius, content)
+        if dear and (content := self.content(point, min(dear))) is not None:
+            return self.record(found, point, min(dear), content)
+        found.tried.append(point)
+
+    def is_dear(self, center: Array, radius: float) -> bool:
+        """Whether a large equation does not reduce in a polydisc, so that a look costs as much as the cell."""
+        try:
+            return max(p.size for p in self.localize(self.around(center, radius))) > DEAR
+        except Unresolved:
+            return True
+
+    def record(self, found: Findings, center: Array, radius: float, content: Points) -> None:
+        """Add a zone, and for real equations its mirror image."""
+        found.add_zone(center, radius, content)
+        if all(p.real for p in self.system) and abs(center.imag).max() > radius:
+            found.add_zone(center.conj(), radius, replace(content, points=content.points.conj()))
 
     def content(self, center: Array, radius: float) -> Points | None:
         """All eigenvalues in a polydisc, or None."""
-        look = self.look(center, radius)
-        if look is None or not look.multiplicity:
+        best = look = self.look(center, radius)
+        if best is None or look is None or not look.multiplicity:
             return look and Points.none(len(center))
-        best = look
+        if radius <= RADII[0] and not self.matters(center, radius):
+            return Points.one(look.mean, look.error, look.multiplicity)  # only its weight in the count is needed
+        for wider in sorted(r for r in RADII if r > radius):
+            if best.error <= SHARP or best.multiplicity == 1 or look.spread or self.is_dear(best.mean, wider):
+                break
+            other = self.look(best.mean, wider)
+            if other is None or other.multiplicity != best.multiplicity or other.error > best.error:
+                break
+            best = other
         for _ in range(LOOKS):
             if look.spread:
                 return self.separate(look, center, radius)
             closer = max(ZOOM * look.resolution, FINEST)
             finer = self.look(look.mean, closer) if look.multiplicity > 1 and closer < radius / 10 else None
-            if finer is None or finer.multiplicity != look.multiplicity:
-                if finer is not None:
-                    return None
+            if finer is None:
                 break
+            if finer.multiplicity != look.multiplicity:
+                return None
             look, center, radius = finer, look.mean, closer
-            best = min(best, look, key=lambda x: x.error)
+            best = look if look.error < best.error else best
         return Points.one(best.mean, best.error, best.multiplicity)
+
+    def matters(self, center: Array, radius: float) -> bool:
+        """Whether a polydisc may reach the cell's ellipses."""
+        reach = abs(outer_root(center, self.frame.shape))
+        # Near a focus, w moves by the root of the distance.
+        return bool((reach <= 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.shape) * radius)).all())
 
     def separate(self, look: Look, center: Array, radius: float) -> Points | None:
         """The distinct eigenvalues of a look, from a full search of its polydisc."""
@@ -118,8 +146,9 @@ class Resolver:
         return content if content.multiplicities.sum() == look.multiplicity else None
 
     def around(self, center: Array, radius: float) -> Frame:
-        """The frame of a polydisc."""
-        return Frame.polydisc(self.frame.to_global(center), radius * self.frame.scale)
+        """The frame of a polydisc: the same object each time, so that its equations are cached."""
+        frame = Frame.polydisc(self.frame.to_global(center), radius * self.frame.scale)
+        return self._frames.setdefault((center.tobytes(), radius), frame)
 
     def look(self, center: Array, radius: float, nodes: int = 0) -> Look | None:
         """Count twice, with other nodes and shaken equations. None unless both agree on a whole number."""

@@ -131,7 +131,6 @@ def _polished(
             keep &= ratio <= RECTANGULAR[0]
             if ((ratio > RECTANGULAR[0]) & (ratio < RECTANGULAR[1])).any():
                 fault = "an eigenvalue of the projection could be neither confirmed nor ruled out"
-        print("DEBUG", np.sort(ratio), np.sort(residuals.min(1)))
 
     left = tuple(w * view.rows for w, view in zip(left, views, strict=True))
     lengths = np.stack(

@@ -1,5 +1,6 @@
 """Extract, polish and count, with ever larger Hankel matrices, until the count agrees."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,7 +18,7 @@ from ..newton import Roots, linearize, newton
 from ..quadrature.cuts import Family, Plan
 from ..quadrature.filters import Filters
 from ..quadrature.slices import SUM_ROUNDING, Slices
-from ..sketch import Sketch, random_sketch, sketched
+from ..sketch import Sketch, sketched
 from . import sizes
 from .findings import Findings, Points
 
@@ -26,11 +27,14 @@ IDLE_ROUNDS = 2  # fresh, unsaturated moments that may bring nothing before the 
 TEST_DEGREE = 3  # of the polynomials g that the count must agree on, so that omissions cannot cancel
 FOLLOWED = 0.02  # of the goal: the weight from which a candidate is polished; many lighter ones add up
 SATURATED = 1e-2  # least over median singular value above which the Hankel matrix is too small to try
+FRUITFUL = 0.25  # new roots over the size of a full-rank Hankel matrix from which it is used again
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it is taken out of the moments
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
 TOLERATED = 1e-3  # defect of a slice's count that is accepted when no further root can be found
 
-# Looks closely at points where Newton's method could not decide, and records what is there.
+logger = logging.getLogger("mepops")
+
+# Looks closely at a point where Newton's method could not decide, and records what is there.
 Resolve = Callable[[Findings, Array], None]
 
 
@@ -74,7 +78,7 @@ class Hunt:
         for _ in range(ROUNDS):
             if fresh := raw is None:
                 columns, degree = sizes.hankel_shape(self.system, nodes, rank, degree)
-                sketch = random_sketch([p.size for p in self.system], self.fixed[0] or columns, self.rng)
+                sketch = self.slices.sketch(self.fixed[0] or columns, self.rng)
                 total = self.fixed[1] or 2 * degree + 1
                 raw, error = self.slices.integrate(sketch, exponents(len(self.system), total))
             moments = self.deflated(raw, error, sketch, total)
@@ -85,22 +89,25 @@ class Hunt:
             known = found.all.multiplicities.sum()
             candidates = self.candidates(moments)
             self.polish(candidates)
+            if self.resolve:
+                logger.debug(
+                    "rank %d of %d: %d roots, %d doubtful", len(candidates), len(values), len(found.all), len(self.doubtful)
+                )
             if self.agrees() or (len(self.doubtful) and not self.resolve):
                 break
-            if found.all.multiplicities.sum() > known:
+            gain = found.all.multiplicities.sum() - known
+            if gain > (FRUITFUL * len(values) if values[-1] > moments.error and rank < most else 0):
                 continue
-            if not saturated and self.look_closer(candidates) and self.agrees():
-                break
-            if found.all.multiplicities.sum() > known:
-                continue
-            idle += fresh and not saturated
-            exhausted = rank >= most or all(self.fixed)
-            if (
-                idle >= IDLE_ROUNDS
-                or (exhausted and fresh)
-                or (not self.resolve and not saturated and found.defect < TOLERATED)
-            ):
-                break
+            if not gain:
+                if not saturated and self.look_closer(candidates):
+                    if self.agrees():
+                        break
+                    if found.all.multiplicities.sum() > known:
+                        continue
+                idle += fresh and not saturated
+                content = not self.resolve and not saturated and found.defect < TOLERATED
+                if content or idle >= IDLE_ROUNDS or (fresh and (rank >= most or all(self.fixed))):
+                    break
             rank, degree, raw = min(2 * rank, most), degree + 1, None
         return found
 
@@ -149,21 +156,22 @@ class Hunt:
         found, filters, degree = self.findings, self.slices.filters, int(self.tests.max())
         level = FOLLOWED * self.goal
         starts = candidates[filters.importance(candidates, degree) > level] + 0j
-        starts = starts[found.unsettled(starts)]
         if self.slices.real:
             starts = np.where(((starts.imag @ generic(starts.shape[1])) < 0)[:, None], starts.conj(), starts)
             starts = np.unique(starts, axis=0)
         accuracy = min(self.goal, ROUGHEST)
         roots = newton(
-            self.system, starts, accuracy, lambda u: filters.importance(u, degree) > level * FOLLOWED
+            self.system, starts, accuracy, lambda u: (filters.importance(u, degree) > level * FOLLOWED) & found.unsettled(u)
         )
         if self.slices.real:
             roots = Roots.join([roots, roots.conjugated()])
         found.add_roots(roots[roots.simple])
         doubtful = roots.points[~roots.simple]
         self.doubtful = doubtful[filters.importance(doubtful, degree) > level]
-        if self.resolve and len(self.doubtful) and not self.agrees():
-            self.resolve(found, self.doubtful[np.argsort(-abs(filters(self.doubtful)), kind="stable")])
+        if self.resolve:
+            for point in self.doubtful[np.argsort(-abs(filters(self.doubtful)), kind="stable")]:
+                if found.unsettled(point[None])[0] and not self.agrees():
+                    self.resolve(found, point)
 
     def look_closer(self, candidates: Array) -> bool:
         """Have `resolve` examine the known roots that still attract candidates. False if there are none."""
@@ -178,7 +186,9 @@ class Hunt:
             extra = abs(np.linalg.lstsq(tests, self.leftover())[0])
             if len(suspects) < len(self.tests):
                 suspects, extra = suspects[extra > 0.2], extra[extra > 0.2]
-            self.resolve(self.findings, suspects[np.argsort(-extra)])
+            for point in suspects[np.argsort(-extra)]:
+                if self.findings.unsettled(point[None])[0] and not self.agrees():
+                    self.resolve(self.findings, point)
         return bool(len(suspects))
 
 
