@@ -16,7 +16,8 @@ from ..problems.polynomial import combine
 from .polynomial import MatrixPolynomial
 from .restriction import rebased, trimmed
 
-SHIFT = 0.04  # of the cell: users centre regions on eigenvalues, where P0 would be singular
+SHIFTS = 0.04, 0.3  # of the cell: regions are centred on eigenvalues, and close looks on multiple ones
+ACCURACIES = 1e-8, EPS  # of the variation, likewise; Newton's method on the full equation does the rest
 CONTRACTION = 0.2  # the bound on ||S G|| aimed at; the series gains a digit in under two terms
 VERIFIED = 0.4  # the bound that a fresh estimate must confirm; it may fall short 2.5 times before harm
 CHECK_VECTORS, CHECK_STEPS = 2, 3  # of that estimate, by power iteration
@@ -30,9 +31,9 @@ LONGEST_SERIES = 80  # degrees; VERIFIED ** 80 is far below rounding
 class Expansion:
     """P0 factorised, and the rest of the polynomial in powers of v = (u - shift) / reach, with |v_j| <= 1."""
 
-    def __init__(self, polynomial: MatrixPolynomial) -> None:
+    def __init__(self, polynomial: MatrixPolynomial, offset: float) -> None:
         frame = polynomial.frame
-        shift = SHIFT * (1.5 + generic(len(frame.shape))) * frame.radius / 2
+        shift = offset * (1.5 + generic(len(frame.shape))) * frame.radius / 2
         self.frame = Frame.polydisc(frame.center + shift, frame.radius + shift)
         weights, _ = rebased(polynomial, self.frame)
         flat = weights.reshape(-1, weights.shape[-1])
@@ -123,9 +124,9 @@ def _of_degree(dimension: int, degree: int) -> Array:
     return powers[powers.sum(axis=1) == degree]
 
 
-def reduced(polynomial: MatrixPolynomial, accuracy: float) -> tuple[MatrixPolynomial | None, float]:
-    """The Schur complement, to `accuracy` times its variation. Or None, and the size of G past any core."""
-    expansion = Expansion(polynomial)
+def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomial | None, float]:
+    """The Schur complement. Or None, and the size of G past the largest core."""
+    expansion, accuracy = Expansion(polynomial, SHIFTS[precise]), ACCURACIES[precise]
     core, strength = expansion.core()
     if core is None:
         return None, strength

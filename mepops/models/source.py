@@ -22,7 +22,6 @@ from .restriction import restricted
 LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell, and in a close look
 ALWAYS_DIRECT = 400  # rows; up to here an irreducible equation is solved as it is
 FAR_FROM_REDUCIBLE = 1.5  # size of G past the largest core from which cutting costs more than solving whole
-SEARCH_ACCURACY = 1e-8  # of a reduced equation's variation; Newton's method on the full one does the rest
 REFIT = 1e-11  # noise over size at which a close look samples the function afresh
 
 
@@ -75,7 +74,7 @@ class View:
         """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame."""
         if self.size <= LARGEST_UNREDUCED[self.precise]:
             return self.whole
-        small, excess = reduced(self.local, EPS if self.precise else SEARCH_ACCURACY)
+        small, excess = reduced(self.local, self.precise)
         if small is not None:
             return small
         if self.size <= ALWAYS_DIRECT or (

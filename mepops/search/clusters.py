@@ -99,11 +99,12 @@ class Resolver:
 
     def content(self, center: Array, radius: float) -> Points | None:
         """All eigenvalues in a polydisc, or None."""
-        best = look = self.look(center, radius)
+        remote = not self.matters(center, radius)  # then only its weight in the count is needed
+        best = look = self.look(center, radius, shake=0 if remote else SHAKE)
         if best is None or look is None or not look.multiplicity:
             return look and Points.none(len(center))
-        if radius <= RADII[0] and not self.matters(center, radius):
-            return Points.one(look.mean, look.error, look.multiplicity)  # only its weight in the count is needed
+        if remote and look.spread <= RADII[0]:
+            return Points.one(look.mean, look.error, look.multiplicity)
         for wider in sorted(r for r in RADII if r > radius):
             if best.error <= SHARP or best.multiplicity == 1 or look.spread or self.is_dear(best.mean, wider):
                 break
@@ -132,7 +133,7 @@ class Resolver:
 
     def separate(self, look: Look, center: Array, radius: float) -> Points | None:
         """The distinct eigenvalues of a look, from a full search of its polydisc."""
-        tighter = CLEARANCE * look.multiplicity**0.5 * look.spread
+        tighter = CLEARANCE * max(look.multiplicity**0.5 * look.spread, look.resolution)
         frame = self.around(look.mean, tighter) if tighter < radius / 2 else self.around(center, radius)
         content = self.census(frame)
         if content is None:
@@ -150,14 +151,14 @@ class Resolver:
         frame = Frame.polydisc(self.frame.to_global(center), radius * self.frame.scale)
         return self._frames.setdefault((center.tobytes(), radius), frame)
 
-    def look(self, center: Array, radius: float, nodes: int = 0) -> Look | None:
+    def look(self, center: Array, radius: float, shake: float = SHAKE, nodes: int = 0) -> Look | None:
         """Count twice, with other nodes and shaken equations. None unless both agree on a whole number."""
         d, frame = len(center), self.around(center, radius)
         nodes = nodes or LOOK_NODES[min(max(d - 2, 0), 2)]
         plan = Plan(solve_slice, LOOK_GOAL, LOOK_PERTURBATION, int(self.rng.integers(2**31)))
         try:
             system = self.localize(frame)
-            shaken = [p.perturbed(SHAKE * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
+            shaken = [p.perturbed(shake * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
             counts = []
             for equations, reach in ((system, 1.0), (shaken, 0.9)):
                 filters = Filters(frame.shape, reach * self.rng.uniform(0.98, 1.02, d), nodes)
@@ -171,7 +172,7 @@ class Resolver:
         if m <= 0:
             return Look(0, center, 0, 0, 0) if m == 0 else None
         if m + nodes // 3 > nodes - 2 and nodes < 2 * m:  # power sums up to degree m must be exact
-            return self.look(center, radius, 2 * m + 8) if d <= 3 else None
+            return self.look(center, radius, shake, 2 * m + 8) if d <= 3 else None
         means = [count.power_sums(np.eye(d, dtype=int)) / m for count in counts]
         # Equal coordinates are the only ones whose central power sums up to degree m all vanish.
         orders = np.arange(2, m + 1)

@@ -26,6 +26,7 @@ ROUNDS = 24  # of extraction on one set of slices
 IDLE_ROUNDS = 2  # fresh, unsaturated moments that may bring nothing before the slices are given up
 TEST_DEGREE = 3  # of the polynomials g that the count must agree on, so that omissions cannot cancel
 FOLLOWED = 0.02  # of the goal: the weight from which a candidate is polished; many lighter ones add up
+URGENT = 0.1  # of the goal: the weight from which a doubtful point is looked at without delay
 SATURATED = 1e-2  # least over median singular value above which the Hankel matrix is too small to try
 FRUITFUL = 0.25  # new roots over the size of a full-rank Hankel matrix from which it is used again
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it is taken out of the moments
@@ -99,7 +100,8 @@ class Hunt:
             if gain > (FRUITFUL * len(values) if values[-1] > moments.error and rank < most else 0):
                 continue
             if not gain:
-                if not saturated and self.look_closer(candidates):
+                if not saturated:
+                    self.look_closer(candidates)
                     if self.agrees():
                         break
                     if found.all.multiplicities.sum() > known:
@@ -149,7 +151,7 @@ class Hunt:
         if not len(self.findings.roots) + len(self.findings.settled):
             return points
         leftover = self.leftover()
-        return np.r_[points, [leftover[1 : 1 + len(self.system)] / leftover[0]]]
+        return np.r_[points, [np.nan_to_num(leftover[1 : 1 + len(self.system)] / leftover[0])]]
 
     def polish(self, candidates: Array) -> None:
         """Run Newton's method, keep the simple roots, and hand the others to `resolve`."""
@@ -168,28 +170,26 @@ class Hunt:
         found.add_roots(roots[roots.simple])
         doubtful = roots.points[~roots.simple]
         self.doubtful = doubtful[filters.importance(doubtful, degree) > level]
-        if self.resolve:
-            for point in self.doubtful[np.argsort(-abs(filters(self.doubtful)), kind="stable")]:
-                if found.unsettled(point[None])[0] and not self.agrees():
-                    self.resolve(found, point)
+        self.settle(self.doubtful[filters.importance(self.doubtful, degree) > URGENT * self.goal])
 
-    def look_closer(self, candidates: Array) -> bool:
-        """Have `resolve` examine the known roots that still attract candidates. False if there are none."""
-        roots = self.findings.roots
-        if not self.resolve or not len(roots) or not len(candidates):
-            return False
-        near = np.fmin.reduce(distances(roots.points, candidates), axis=1) < STICKY
-        suspects = roots.points[near & (abs(self.slices.filters(roots.points)) > FOLLOWED * self.goal)]
-        if len(suspects):
-            # Only a root that the count's leftover could be sitting on is worth the look.
-            tests = (self.slices.filters(suspects)[:, None] * monomials(suspects, self.tests)).T
-            extra = abs(np.linalg.lstsq(tests, self.leftover())[0])
-            if len(suspects) < len(self.tests):
-                suspects, extra = suspects[extra > 0.2], extra[extra > 0.2]
-            for point in suspects[np.argsort(-extra)]:
-                if self.findings.unsettled(point[None])[0] and not self.agrees():
-                    self.resolve(self.findings, point)
-        return bool(len(suspects))
+    def settle(self, points: Array) -> None:
+        """Hand points to `resolve`, heaviest first, until the count agrees."""
+        for point in points[np.argsort(-abs(self.slices.filters(points)), kind="stable")]:
+            if self.resolve and self.findings.unsettled(point[None])[0] and not self.agrees():
+                self.resolve(self.findings, point)
+
+    def look_closer(self, candidates: Array) -> None:
+        """Settle the light doubtful points too, and the known roots that still attract candidates."""
+        self.settle(self.doubtful)
+        roots, filters = self.findings.roots, self.slices.filters
+        if self.resolve and len(roots) and len(candidates):
+            near = distances(roots.points, candidates).min(axis=1) < STICKY
+            suspects = roots.points[near & (abs(filters(roots.points)) > URGENT * self.goal)]
+            if 0 < len(suspects) < len(self.tests):
+                # Only a root that the count's leftover sits on is worth the look.
+                tests = (filters(suspects)[:, None] * monomials(suspects, self.tests)).T
+                suspects = suspects[abs(np.linalg.lstsq(tests, self.leftover())[0]) > URGENT]
+            self.settle(suspects)
 
 
 def extracted(extractor: Extractor, moments: Moments, solver: Callable[..., tuple[Array, Array]]) -> Array:
