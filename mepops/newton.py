@@ -104,12 +104,16 @@ def linearize(system: Sequence[Evaluable], points: Array) -> Linearization:
 
 
 def newton(
-    system: Sequence[Evaluable], starts: Array, accuracy: float, wanted: Callable[[Array], Array]
+    system: Sequence[Evaluable],
+    starts: Array,
+    accuracy: float,
+    wanted: Callable[[Array], Array],
+    most: int = STEPS,
 ) -> Roots:
     """Refine the starts until their vectors have about `accuracy`, and drop those that leave `wanted`."""
     found, points = [Roots.none(system)], starts
     noise = np.array([equation.noise for equation in system])
-    for count in range(1, STEPS + 1):
+    for count in range(1, most + 1):
         points = points[wanted(points)]
         if not len(points):
             break
@@ -128,7 +132,7 @@ def newton(
             directions = inverses[unsure] * (state.rounding[unsure] + noise)[:, None]
             simple[unsure] = _leads_back(system, (points - steps)[unsure], directions, errors[unsure])
         errors += np.where(settled, 0, np.where(plain, np.minimum(SAME * bending * lengths, 1), 1) * lengths)
-        done = simple | settled | ((count == STEPS) & (lengths < WANDERING[1]))
+        done = simple | settled | ((count == most) & (lengths < WANDERING[1]))
         final = np.where(simple[:, None], points - steps, points)
         found.append(Roots(final, errors, simple, state.jacobians, state.left, state.right)[done])
         going = ~done & np.isfinite(lengths) & ((count < WANDERING[0]) | (lengths < WANDERING[1]))

@@ -34,7 +34,9 @@ class Known:
         rows, columns = linear_sum_assignment(gaps)
         if (gaps[rows, columns] > self.tolerance).any():
             return f"an error of {gaps[rows, columns].max():.0e}"
-        return None if (result.multiplicities[columns] == self.multiplicities).all() else "wrong multiplicities"
+        return (
+            None if (result.multiplicities[columns] == self.multiplicities).all() else "wrong multiplicities"
+        )
 
 
 def known(problem, contour, points, multiplicities=None, **options):
@@ -60,8 +62,12 @@ def region(rng, d, size=1.0, real=True):
     if kind == 2:
         return mepops.Polyellipse(center, radius, 10 ** rng.uniform(-2, 0.3, d))
     if kind == 3:
-        sides = [mepops.Rectangle((c - r, c + r), (-0.3 * r, 0.6 * r)) for c, r in zip(center, radius, strict=True)]
-        return mepops.ProductContour([sides[0], *map(mepops.Circle, center[1:], radius[1:])][: d - 1] + sides[-1:])
+        sides = [
+            mepops.Rectangle((c - r, c + r), (-0.3 * r, 0.6 * r)) for c, r in zip(center, radius, strict=True)
+        ]
+        return mepops.ProductContour(
+            [sides[0], *map(mepops.Circle, center[1:], radius[1:])][: d - 1] + sides[-1:]
+        )
     return mepops.RealBox(np.c_[center - radius, center + radius])
 
 
@@ -80,7 +86,9 @@ def hidden(rng, matrices):
 def linear(rng, d=None):
     """Random matrices of unequal sizes, against operator determinants."""
     d, real = d or rng.choice([2, 2, 3]), rng.random() < 0.5
-    problem = mepops.LinearMEP([gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, 11 if d == 2 else 5, d)])
+    problem = mepops.LinearMEP(
+        [gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, 11 if d == 2 else 5, d)]
+    )
     return known(problem, region(rng, d, real=real), mepops.operator_determinants(problem), tolerance=1e-8)
 
 
@@ -116,13 +124,18 @@ def arrangement(rng, repeats=1, jordan=False):
     d = rng.choice([1, 2, 2, 2, 3])
     while True:
         blocks = [rng.integers(1, repeats + 1, rng.integers(1, 5 if d < 3 else 3)) for _ in range(d)]
-        forms = [np.c_[rng.integers(-3, 4, len(b)) / 4, rng.integers(-1, 3, (len(b), d))].repeat(b, 0) for b in blocks]
+        forms = [
+            np.c_[rng.integers(-3, 4, len(b)) / 4, rng.integers(-1, 3, (len(b), d))].repeat(b, 0)
+            for b in blocks
+        ]
         if (answer := crossings(forms)) and all(f.any(axis=1).all() for f in forms):
             break
     equations = [diagonal(f) for f in forms]
     for equation, f in zip(equations, forms, strict=True):
         equation[0] = equation[0] + jordan * np.diag((f[1:] == f[:-1]).all(axis=1), 1)
-    return known(mepops.LinearMEP([hidden(rng, e) for e in equations]), region(rng, d), *answer, tolerance=1e-8)
+    return known(
+        mepops.LinearMEP([hidden(rng, e) for e in equations]), region(rng, d), *answer, tolerance=1e-8
+    )
 
 
 def semisimple(rng):
@@ -184,7 +197,9 @@ def badly_scaled(rng):
     for e in equations:
         rows, columns = 10 ** rng.uniform(-10, 10, (2, e.shape[1]))
         e *= 10 ** rng.uniform(-10, 10) * np.r_[1, 1 / units][:, None, None] * np.outer(rows, columns)
-    contour = mepops.Polydisc(np.zeros(d), units) if rng.random() < 0.7 else mepops.RealBox(np.c_[-units, units])
+    contour = (
+        mepops.Polydisc(np.zeros(d), units) if rng.random() < 0.7 else mepops.RealBox(np.c_[-units, units])
+    )
     return known(mepops.LinearMEP(equations), contour, points * units, radius=units, tolerance=1e-8)
 
 
@@ -194,7 +209,9 @@ def far_away(rng):
     points = mepops.operator_determinants(mepops.LinearMEP(equations))
     center = (10 ** rng.uniform(3, 9, 2)).round()
     moved = [[a - center[0] * b - center[1] * c, b, c] for a, b, c in equations]
-    return known(mepops.LinearMEP(moved), mepops.Polydisc(center, 1), points + center, tolerance=1e-13 * center.max())
+    return known(
+        mepops.LinearMEP(moved), mepops.Polydisc(center, 1), points + center, tolerance=1e-13 * center.max()
+    )
 
 
 def waves(rng):
@@ -203,7 +220,10 @@ def waves(rng):
     slopes = (np.eye(d)[:, None] + rng.uniform(-0.4, 0.4, (d, n, d))) * rng.uniform(2, 7 if d == 2 else 40)
     phases, power = rng.uniform(0, 3, (d, n)), rng.choice([1, 1, 1, 2]) if d == 1 else 1
     units = [np.array(hidden(rng, [np.diag(row) for row in np.eye(n)])) for _ in range(d)]
-    functions = [lambda *z, i=i: np.tensordot(np.sin(slopes[i] @ z + phases[i]) ** power, units[i], 1) for i in range(d)]
+    functions = [
+        lambda *z, i=i: np.tensordot(np.sin(slopes[i] @ z + phases[i]) ** power, units[i], 1)
+        for i in range(d)
+    ]
     turns = np.pi * np.array(list(product(range(-40, 41), repeat=d)))
     picks = [(np.arange(d), list(pick)) for pick in product(range(n), repeat=d)]
     points = np.concatenate([np.linalg.solve(slopes[pick], (turns - phases[pick]).T).T for pick in picks])
@@ -214,7 +234,10 @@ def waves(rng):
 def exponentials(rng):
     """An exponential that varies by up to 35 decades over the region."""
     rate, root, slope = rng.uniform(3, 27), rng.uniform(-0.7, 0.7), rng.uniform(-0.5, 0.5)
-    functions = [lambda x, y: np.exp(rate * x) - np.exp(rate * root), lambda x, y: (y - slope * x) * np.exp(y)]
+    functions = [
+        lambda x, y: np.exp(rate * x) - np.exp(rate * root),
+        lambda x, y: (y - slope * x) * np.exp(y),
+    ]
     x = root + 2j * np.pi * np.arange(-20, 21) / rate
     return known(mepops.AnalyticMEP(functions), region(rng, 2), np.c_[x, slope * x])
 
@@ -234,14 +257,18 @@ def singular_outside(rng):
         *[(guarded, lambda y: value * y)] * 2,
     ][kind]
     contour = mepops.Polydisc((0, 0), 1) if rng.random() < 0.6 else mepops.RealBox([(-1, 1)] * 2)
-    return known(mepops.AnalyticMEP([first, lambda x, y: y * y - 0.25]), contour, [(x(y), y) for y in (0.5, -0.5)])
+    return known(
+        mepops.AnalyticMEP([first, lambda x, y: y * y - 0.25]), contour, [(x(y), y) for y in (0.5, -0.5)]
+    )
 
 
 def rectangular(rng):
     """A hidden (n + 1) x n bidiagonal matrix. Its rank drops where forms i and j >= i of its diagonals vanish."""
     n = rng.integers(1, 7)
     upper, lower = gaussian(rng, (2, n, 3)) * [0.5, 1, 1]
-    terms = hidden(rng, [np.eye(n + 1, n) * a + np.eye(n + 1, n, -1) * b for a, b in zip(upper.T, lower.T, strict=True)])
+    terms = hidden(
+        rng, [np.eye(n + 1, n) * a + np.eye(n + 1, n, -1) * b for a, b in zip(upper.T, lower.T, strict=True)]
+    )
     points = [crossings([[upper[i]], [lower[j]]])[0] for j in range(n) for i in range(j + 1)]
     problem = mepops.RectangularMEP(dict(zip([(0, 0), (1, 0), (0, 1)], terms, strict=True)))
     return known(problem, region(rng, 2), points, tolerance=1e-8)
@@ -300,7 +327,22 @@ def scalar_products(rng):
 
 
 FAMILIES = [
-    linear, one_parameter, arrangement, semisimple, defective, tangent, close_pairs, on_the_edge, badly_scaled,
-    far_away, waves, scalar_products, exponentials, singular_outside, rectangular, large_sparse, not_isolated,
+    linear,
+    one_parameter,
+    arrangement,
+    semisimple,
+    defective,
+    tangent,
+    close_pairs,
+    on_the_edge,
+    badly_scaled,
+    far_away,
+    waves,
+    scalar_products,
+    exponentials,
+    singular_outside,
+    rectangular,
+    large_sparse,
+    not_isolated,
     not_analytic,
 ]

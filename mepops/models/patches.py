@@ -1,7 +1,6 @@
 """A region covered by cells in each of which every equation is a polynomial."""
 
 import heapq
-from itertools import count
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from .span import Undefined
 SMALLEST_PATCH = 1e-6  # of the region: a singularity nearer than this counts as inside
 SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
 MOST_FITS = 4_000  # about a minute of sampling
+FIRST_SCOUT, SCOUTS = 48, 2  # fits after which so many lines per coordinate are searched for a singularity
 STENCIL = 1e-3  # of the region: the circle on which the Cauchy-Riemann equations are tested
 ANTIHOLOMORPHIC = 1e-7  # share of conj(z) in the slope that counts as proof
 
@@ -35,47 +35,72 @@ def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> lis
     for equation in problem._equations:
         for point in samples(root, contour, rng, 1):
             equation.function(point)
-    done, tickets = [], count()
-    queue: list[tuple[int, float, int, Cell, str, Unresolved]] = []
+    return _Covering(problem, contour, root, rng).of(root, scouting=False)
 
-    def attempt(cell: Cell, depth: int) -> None:
-        ticket, fits = next(tickets), []
-        even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * root.frame.radius).all())
-        for equation in problem._equations:
-            try:
-                fits.append(fit(equation.function, cell.frame, rng, even))
-            except Unresolved as failure:
-                _diagnose(equation.function, failure, cell, contour, rng, first=not depth)
-                # Deepest and worst first: a singularity inside is then reached in few steps.
-                heapq.heappush(
-                    queue, (-depth, -failure.severity, ticket, cell, equation.function.name, failure)
+
+class _Covering:
+    """Cuts cells until every function fits, the deepest and worst first: that reaches a singularity soonest."""
+
+    def __init__(self, problem: AnalyticMEP, contour: Contour, root: Cell, rng: np.random.Generator) -> None:
+        self.equations, self.contour, self.root, self.rng = problem._equations, contour, root, rng
+
+    def of(self, start: Cell, scouting: bool) -> list[tuple[Cell, list[Source]]]:
+        """The patches of a cell."""
+        done, fits, scout_at = [], 0, FIRST_SCOUT
+        queue: list[tuple[int, float, int, Cell, str, Unresolved]] = []
+        cells, depth = [start], 0
+        while True:
+            for cell in cells:
+                fits += 1
+                outcome = self.attempt(cell, scouting)
+                if isinstance(outcome, list):
+                    done.append((cell, outcome))
+                else:
+                    heapq.heappush(queue, (depth, -outcome[1].severity, fits, cell, *outcome))
+            if not queue:
+                return done
+            depth, _, _, cell, name, failure = heapq.heappop(queue)
+            sizes = cell.frame.radius / self.root.frame.radius
+            axis = int(np.argmax(sizes)) if failure.axis is None else failure.axis
+            if sizes[axis] < SMALLEST_PATCH:
+                raise NotAnalyticError(
+                    f"{name} is not analytic in the region, or too near a singularity: round z = "
+                    f"{point_text(cell.center)} {failure}. Look for a pole, a branch cut or noise above 1e-10; "
+                    "multiply poles out, or choose a smaller region."
                 )
-                return
-        pairs = list(zip(problem._equations, fits, strict=True))
-        for equation, model in pairs:
-            if equation.partials:
-                check_derivatives(equation, model, samples(cell, contour, rng, 2))
-        done.append((cell, [Source(m.polynomial, e.function, m.rows, m.columns) for e, m in pairs]))
+            if fits > MOST_FITS:
+                raise LimitError(
+                    f"{name} needs more than the limit of {MOST_FITS:,} pieces: it varies too fast for a region "
+                    f"this large, or is not analytic round z = {point_text(cell.center)}. Choose a smaller region."
+                )
+            if fits >= scout_at and len(sizes) > 1 and not scouting:
+                scout_at *= 4
+                self.scout(self.root)
+                self.scout(cell)
+            cells, depth = list(filter(self.contour._may_meet, cell.split(axis, 2, self.rng))), depth - 1
 
-    attempt(root, 0)
-    while queue:
-        depth, _, ticket, cell, name, failure = heapq.heappop(queue)
-        sizes = cell.frame.radius / root.frame.radius
-        axis = int(np.argmax(sizes)) if failure.axis is None else failure.axis
-        if ticket > MOST_FITS:
-            raise LimitError(
-                f"{name} needs more than the limit of {MOST_FITS:,} pieces: it varies too fast for a region this "
-                f"large, or is not analytic round z = {point_text(cell.center)}. Choose a smaller region."
-            )
-        if sizes[axis] < SMALLEST_PATCH:
-            raise NotAnalyticError(
-                f"{name} is not analytic in the region, or too near a singularity: round z = "
-                f"{point_text(cell.center)} {failure}. Look for a pole, a branch cut or noise above 1e-10; "
-                "multiply poles out, or choose a smaller region."
-            )
-        for child in filter(contour._may_meet, cell.split(axis, 2, rng)):
-            attempt(child, 1 - depth)
-    return done
+    def scout(self, cell: Cell) -> None:
+        """Cover some lines through a cell. On a line a pole is a point, and so is found in few cuts."""
+        for axis, free in enumerate(np.eye(len(cell.center), dtype=bool)):
+            for anchor in samples(cell, self.contour, self.rng, SCOUTS):
+                thin = np.where(free, 1, SMALLEST_PATCH * self.root.frame.radius / cell.frame.radius)
+                anchor[axis] = cell.center[axis]
+                self.of(Cell(anchor, cell.box * thin, cell.axes * thin), scouting=True)
+
+    def attempt(self, cell: Cell, scouting: bool) -> list[Source] | tuple[str, Unresolved]:
+        """The sources of a cell, or which function failed and how."""
+        even = not scouting and bool((cell.frame.radius >= SMALLEST_FOR_RANGE * self.root.frame.radius).all())
+        sources = []
+        for equation in self.equations:
+            try:
+                model = fit(equation.function, cell.frame, self.rng, even)
+            except Unresolved as failure:
+                _diagnose(equation.function, failure, cell, self.contour, self.rng, first=cell is self.root)
+                return equation.function.name, failure
+            if equation.partials and not scouting:
+                check_derivatives(equation, model, samples(cell, self.contour, self.rng, 2))
+            sources.append(Source(model.polynomial, equation.function, model.rows, model.columns))
+        return sources
 
 
 def samples(cell: Cell, contour: Contour, rng: np.random.Generator, most: int) -> Array:

@@ -64,6 +64,7 @@ class Family:
     system: Sequence[MatrixPolynomial]
     filters: Filters
     fixed: tuple[tuple[int, int], ...] = ()  # (coordinate, node)
+    perturbed: bool = False
     solved: dict[tuple[tuple[int, int], ...], tuple[Roots, float] | None] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, object]:
@@ -99,9 +100,11 @@ def cut(
         moved = [p.perturbed(turn * p.floor, index * i + index) for i, p in enumerate(system[:-1])] + [
             system[-1]
         ]
-        moved = [replace(p, noise=p.noise + (copy == 0) * abs(turn) * p.floor) for p in moved]
-        fresh = Family(moved, family.filters.only(family.free))
-        found, _, inner = _solve(fresh, moved, axis, tied, plan, last_resort=True)
+        fresh = Family(moved, family.filters.only(family.free), perturbed=True)
+        # One copy's errors cover the perturbation, so that a curve of solutions hidden by it is still seen.
+        found, _, inner = _solve(
+            fresh, moved, axis, tied, plan, [(copy == 0) * abs(turn) * p.floor for p in system[:-1]]
+        )
         found.shares /= COPIES
         parts.append(found)
         defect = max(defect, inner, plan.perturbation**COPIES)
@@ -114,10 +117,13 @@ def _solve(
     axis: int,
     nodes: Array,
     plan: Plan,
-    last_resort: bool = False,
+    shifts: Sequence[float] = (),
 ) -> tuple[Cut, Array, float]:
-    """The solutions, the nodes whose slices have multiple eigenvalues, and the worst inner defect."""
-    d, others = len(system), system[:-1]
+    """The solutions, the nodes whose slices have multiple eigenvalues, and the worst inner defect.
+
+    `shifts` are given if the equations are perturbed already.
+    """
+    d, others, last_resort = len(system), system[:-1], len(shifts) > 0
     values = family.filters.nodes[family.free[axis]]
     filters = family.filters.only([label for label in family.free if label != family.free[axis]])
 
@@ -155,7 +161,7 @@ def _solve(
             jacobians[run, row] = equation.gradient(points[run], w[run], v[run])
         rounding[:, row] = equation.rounding(points)
     sensitivity = abs(invert(np.delete(jacobians, axis, axis=2)))
-    errors = times(sensitivity, rounding + [p.noise for p in others]).max(axis=1, initial=0)
+    errors = times(sensitivity, rounding + [p.noise for p in others] + (shifts or 0)).max(axis=1, initial=0)
     if gaps is not None and not last_resort:
         doubt = ~(gaps > TIED * times(sensitivity, rounding)[:, 0]) & (
             abs(filters(rest)) > plan.lightest / DROPPED / TIED

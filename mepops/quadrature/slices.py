@@ -54,8 +54,10 @@ class Slices:
         self.work = count * len(self.system)
         each = slice_seconds(self.system, self.filters.count)
         groups = np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS)))
-        tasks = [(family, self.system, axis, nodes, plan) for axis in range(len(self.system)) for nodes in groups]
-        self._parts, defects = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
+        tasks = [
+            (family, self.system, axis, nodes, plan) for axis in range(len(self.system)) for nodes in groups
+        ]
+        self._parts, defects, tied = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
         self.points = np.concatenate([part.points for part in self._parts])
         self.counts = np.concatenate([part.counts for part in self._parts])
         if self.real:
@@ -63,6 +65,7 @@ class Slices:
                 np.r_[self.points, self.points.conj()],
                 np.r_[self.counts, self.counts.conj()],
             )
+        self.tied = all(tied) and len(self.points) > 0  # whether slices had to be perturbed throughout
         self.inexact = max(defects)  # the relative error that the slices' own solves leave
 
     def power_sums(self, powers: Array, center: Array | float = 0.0) -> Array:
@@ -73,7 +76,9 @@ class Slices:
         """A random sketch that sees P_d^-1 through the window that was kept."""
         bases = _window(self.system[-1].size)
         drawn = random_sketch([*(p.size for p in self.system[:-1]), bases.shape[2]], columns, rng)
-        return Sketch(*((*side[:-1], b @ side[-1]) for b, side in zip(bases, (drawn.left, drawn.right), strict=True)))
+        return Sketch(
+            *((*side[:-1], b @ side[-1]) for b, side in zip(bases, (drawn.left, drawn.right), strict=True))
+        )
 
     def integrate(self, sketch: Sketch, powers: Array) -> tuple[Array, float]:
         """The moments of the monomials, and an estimate of their error."""
@@ -118,8 +123,10 @@ def slice_seconds(system: Sequence[MatrixPolynomial], count: int) -> float:
     return own if len(system) <= 2 else (0.005 + 2 * count * own) * count ** (len(system) - 3)
 
 
-def _terms(family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes: Array, plan: Plan) -> tuple[Terms, float]:
-    """The terms of some slices, and the worst defect of their own counts."""
+def _terms(
+    family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes: Array, plan: Plan
+) -> tuple[Terms, float, bool]:
+    """The terms of some slices, the worst defect of their own counts, and whether they were perturbed."""
     found, defect = cut(family, system, axis, nodes, plan)
     d, last, points = len(system), system[-1], found.points
     label = family.free[axis]
@@ -155,4 +162,8 @@ def _terms(family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes:
         usable[suspect[solved & (moved <= NEAR_SINGULAR * found.errors[suspect])]] = False
     if (abs(filtered[~usable]) > NEAR_REGION).any():
         raise Degenerate("a slice is singular")
-    return terms if usable.all() else terms[usable], defect
+    return (
+        terms if usable.all() else terms[usable],
+        defect,
+        bool(found.shares.min(initial=1) < 1 or not len(found)),
+    )

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from math import prod
 
 import numpy as np
 
@@ -11,32 +10,27 @@ from ..arrays import EPS, Array
 from ..basis import Frame, outer_root
 from ..errors import Unresolved
 from ..models.polynomial import MatrixPolynomial
-from ..newton import SAME
-from ..problems.determinants import operator_determinant
 from ..quadrature.cuts import Family, Plan
 from ..quadrature.filters import Filters
 from ..quadrature.slices import Slices
+from .crossings import SHAKE, SIGNIFICANT, STENCIL, crossing, shaken
 from .findings import Findings, Points
 from .hunt import solve_slice
 
 # Lengths are in the cell's local coordinates.
 RADII = 2e-3, 2e-2, 2e-4, 0.1, 0.3, 2e-5  # tried in turn: narrow is cheap, but a high multiplicity needs wide
+CROSSING_RADII = 3  # of those, for the cheap test
 CLEARANCE = 4.0  # radius of a search over the spread of the eigenvalues in it
 DEAR = 64  # rows of a model from which other radii are tried first
 SHARP = 1e-12  # error of a cluster's mean above which wider looks are tried; they are less noisy
 LOOK_NODES = 24, 16, 8  # per coordinate for d <= 2, d = 3 and more
 LOOK_GOAL = 1e-9  # sets how exactly the slices of a look are solved
 LOOK_PERTURBATION = 1e-3
-SHAKE = 30.0  # noises by which the second count's equations are moved; what changes is not significant
 WHOLE = 0.02  # distance of a count from a whole number, and from the second count
-SIGNIFICANT = 10.0  # a power sum over its uncertainty that shows distinct eigenvalues
 ZOOM = 30.0  # radius of the next look, over what the last one resolved
 LOOKS = 6  # at one cluster
 FINEST = 1e-13  # radius below which nothing is told apart
 MOST_FAILURES = 4  # of looks in one cell; then it is better cut
-SEMISIMPLE_ERROR = 1e-12  # up to this error, equal singular values show a multiple eigenvalue directly
-SEMISIMPLE_GAP = 1e4  # next singular value over those counted as zero
-SEMISIMPLE_SIZE = 256  # of the operator determinant in that test
 
 
 @dataclass(frozen=True)
@@ -64,16 +58,21 @@ class Resolver:
         rng: np.random.Generator,
     ) -> None:
         self.system, self.census, self.rng = system, census, rng
-        self.localize = lru_cache(maxsize=1)(localize)
+        self.localize = lru_cache(maxsize=len(RADII))(localize)
         self._frames: dict[tuple[bytes, float], Frame] = {}
         self.frame = system[0].frame
 
-    def __call__(self, found: Findings, point: Array) -> None:
-        if len(found.tried) >= MOST_FAILURES or any(abs(point - other).max() < RADII[0] for other in found.tried):
+    def __call__(self, found: Findings, point: Array, thorough: bool) -> None:
+        if len(found.tried) >= MOST_FAILURES or any(
+            abs(point - other).max() < RADII[0] for other in found.tried
+        ):
             return
-        if direct := semisimple(self.system, point):
-            self.record(found, point, SAME**2 * direct[0], Points.one(point, *direct))
-            return
+        for radius in () if thorough else RADII[:CROSSING_RADII]:
+            frame = self.around(point, radius)
+            if not self.is_dear(point, radius) and (direct := crossing(self.localize(frame))):
+                center = self.frame.to_local(frame.center) + radius * direct[0]
+                content = Points.one(center, radius * direct[1] + EPS, direct[2])
+                return self.record(found, center, STENCIL * radius, content, provisional=True)
         dear = []
         for radius in RADII:
             if self.is_dear(point, radius):
@@ -91,11 +90,13 @@ class Resolver:
         except Unresolved:
             return True
 
-    def record(self, found: Findings, center: Array, radius: float, content: Points) -> None:
+    def record(
+        self, found: Findings, center: Array, radius: float, content: Points, provisional: bool = False
+    ) -> None:
         """Add a zone, and for real equations its mirror image."""
-        found.add_zone(center, radius, content)
+        found.add_zone(center, radius, content, provisional)
         if all(p.real for p in self.system) and abs(center.imag).max() > radius:
-            found.add_zone(center.conj(), radius, replace(content, points=content.points.conj()))
+            found.add_zone(center.conj(), radius, replace(content, points=content.points.conj()), provisional)
 
     def content(self, center: Array, radius: float) -> Points | None:
         """All eigenvalues in a polydisc, or None."""
@@ -158,9 +159,8 @@ class Resolver:
         plan = Plan(solve_slice, LOOK_GOAL, LOOK_PERTURBATION, int(self.rng.integers(2**31)))
         try:
             system = self.localize(frame)
-            shaken = [p.perturbed(shake * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
             counts = []
-            for equations, reach in ((system, 1.0), (shaken, 0.9)):
+            for equations, reach in ((system, 1.0), (shaken(system, shake), 0.9)):
                 filters = Filters(frame.shape, reach * self.rng.uniform(0.98, 1.02, d), nodes)
                 counts.append(Slices(Family(equations, filters), plan))
                 total = counts[-1].counts.sum()
@@ -195,25 +195,3 @@ class Resolver:
             radius * spread,
             radius * resolution,
         )
-
-
-def semisimple(system: Sequence[MatrixPolynomial], point: Array) -> tuple[float, int] | None:
-    """The error and multiplicity of a point where null spaces are wide and the equations cross them cleanly."""
-    rows, errors = [], []
-    for equation in system:
-        left, values, right = np.linalg.svd(equation.value(point))
-        level = SAME * (equation.rounding(point[None])[0] + equation.noise)
-        null = values <= level
-        if not null.any() or (values[~null] < SEMISIMPLE_GAP * level).any():
-            return None
-        row = np.array(
-            [left[:, null].conj().T @ slope @ right[null].conj().T for slope in equation.derivatives(point)]
-        )
-        size = np.linalg.norm(row) + EPS**2
-        rows.append(list(row / size))
-        errors.append(level / SAME / size)
-    multiplicity = prod(len(row[0]) for row in rows)
-    if not 1 < multiplicity <= SEMISIMPLE_SIZE:
-        return None
-    error = max(errors) / np.linalg.svd(operator_determinant(rows), compute_uv=False)[-1]
-    return (float(error) + EPS, multiplicity) if error <= SEMISIMPLE_ERROR else None

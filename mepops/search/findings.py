@@ -1,12 +1,13 @@
 """What is known of one cell's eigenvalues."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import Array
 from ..linalg import distances
-from ..newton import Roots
+from ..newton import Evaluable, Roots
 from ..table import Table
 
 
@@ -30,16 +31,33 @@ class Points(Table):
 
 
 @dataclass(eq=False)
+class Zones(Table):
+    """Small polydiscs whose eigenvalues a closer look has settled. Of a provisional one it gave a lower bound."""
+
+    centers: Array
+    radii: Array
+    provisional: Array
+
+
+@dataclass(eq=False)
 class Findings:
-    """Simple roots, and zones: small polydiscs whose eigenvalues were settled by a closer look."""
+    """Simple roots, and the eigenvalues in zones."""
 
     roots: Roots
     settled: Points
-    zones: Points  # centres, with radii for errors
+    zones: Zones
     tried: list[Array] = field(default_factory=list)  # where a closer look failed
     count: float = 0.0
     defect: float = np.inf
     singular_values: Array = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def none(cls, system: Sequence[Evaluable], count: float) -> "Findings":
+        """Nothing found yet."""
+        settled = Points.none(len(system))
+        return cls(
+            Roots.none(system), settled, Zones(settled.points, np.zeros(0), np.zeros(0, bool)), count=count
+        )
 
     @property
     def all(self) -> Points:
@@ -49,15 +67,16 @@ class Findings:
 
     def unsettled(self, points: Array) -> Array:
         """Which points lie in no zone."""
-        return (distances(points, self.zones.points) > self.zones.errors).all(axis=1)
+        return (distances(points, self.zones.centers) > self.zones.radii).all(axis=1)
 
     def add_roots(self, roots: Roots) -> None:
         """Take in simple roots that are new."""
         self.roots = Roots.join([self.roots, roots[self.unsettled(roots.points)]]).distinct()
 
-    def add_zone(self, center: Array, radius: float, content: Points) -> None:
+    def add_zone(self, center: Array, radius: float, content: Points, provisional: bool) -> None:
         """Replace what was known of a polydisc."""
         self.roots = self.roots[abs(self.roots.points - center).max(axis=1) > radius]
         outside = abs(self.settled.points - center).max(axis=1) > radius
         self.settled = Points.join([self.settled[outside], content])
-        self.zones = Points.join([self.zones, Points.one(center, radius, 0)])
+        kept = self.zones[~self.zones.provisional | (abs(self.zones.centers - center).max(axis=1) > radius)]
+        self.zones = Zones.join([kept, Zones(center[None], np.array([radius]), np.array([provisional]))])

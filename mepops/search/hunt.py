@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import nnls
 
 from ..arrays import Array, numbers
 from ..basis import exponents, monomials
@@ -14,13 +15,13 @@ from ..extractors import Extractor, MixedMomentExtractor
 from ..linalg import distances, first_of_each, generic
 from ..models.polynomial import MatrixPolynomial
 from ..moments import Moments
-from ..newton import Roots, linearize, newton
+from ..newton import STEPS, Roots, linearize, newton
 from ..quadrature.cuts import Family, Plan
 from ..quadrature.filters import Filters
 from ..quadrature.slices import SUM_ROUNDING, Slices
 from ..sketch import Sketch, sketched
 from . import sizes
-from .findings import Findings, Points
+from .findings import Findings
 
 ROUNDS = 24  # of extraction on one set of slices
 IDLE_ROUNDS = 2  # fresh, unsaturated moments that may bring nothing before the slices are given up
@@ -30,17 +31,18 @@ URGENT = 0.1  # of the goal: the weight from which a doubtful point is looked at
 SATURATED = 1e-2  # least over median singular value above which the Hankel matrix is too small to try
 FRUITFUL = 0.25  # new roots over the size of a full-rank Hankel matrix from which it is used again
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it is taken out of the moments
+IMPATIENT_STEPS = 12  # of Newton, where a slow root only calls for a perturbation
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
 TOLERATED = 1e-3  # defect of a slice's count that is accepted when no further root can be found
 
 logger = logging.getLogger("mepops")
 
-# Looks closely at a point where Newton's method could not decide, and records what is there.
-Resolve = Callable[[Findings, Array], None]
+# Looks closely at a point where Newton's method could not decide, thoroughly if asked, and records what is there.
+Resolve = Callable[[Findings, Array, bool], None]
 
 
 class Hunt:
-    """The search on one set of slices. Without `resolve`, a root that is not simple ends it."""
+    """The search on one set of slices. Without `resolve`, a doubtful root ends it, unless perturbing was tried."""
 
     def __init__(
         self,
@@ -61,9 +63,8 @@ class Hunt:
         self.goal = slices.plan.goal
         if not resolve:
             self.goal = max(self.goal, 10 * slices.inexact, SUM_ROUNDING * abs(slices.counts).sum())
-        self.findings = Findings(
-            Roots.none(self.system), Points.none(d), Points.none(d), count=abs(self.sums[0])
-        )
+        self.findings = Findings.none(self.system, abs(self.sums[0]))
+        self.impatient = not resolve and not slices.family.perturbed
         self.doubtful = np.zeros((0, d), complex)
 
     def run(self, starts: Array | None = None) -> Findings:
@@ -92,9 +93,13 @@ class Hunt:
             self.polish(candidates)
             if self.resolve:
                 logger.debug(
-                    "rank %d of %d: %d roots, %d doubtful", len(candidates), len(values), len(found.all), len(self.doubtful)
+                    "rank %d of %d: %d roots, %d doubtful",
+                    len(candidates),
+                    len(values),
+                    len(found.all),
+                    len(self.doubtful),
                 )
-            if self.agrees() or (len(self.doubtful) and not self.resolve):
+            if self.agrees() or (len(self.doubtful) and self.impatient):
                 break
             gain = found.all.multiplicities.sum() - known
             if gain > (FRUITFUL * len(values) if values[-1] > moments.error and rank < most else 0):
@@ -162,34 +167,44 @@ class Hunt:
             starts = np.where(((starts.imag @ generic(starts.shape[1])) < 0)[:, None], starts.conj(), starts)
             starts = np.unique(starts, axis=0)
         accuracy = min(self.goal, ROUGHEST)
-        roots = newton(
-            self.system, starts, accuracy, lambda u: (filters.importance(u, degree) > level * FOLLOWED) & found.unsettled(u)
-        )
+
+        def wanted(points: Array) -> Array:
+            return (filters.importance(points, degree) > level * FOLLOWED) & found.unsettled(points)
+
+        roots = newton(self.system, starts, accuracy, wanted, IMPATIENT_STEPS if self.impatient else STEPS)
         if self.slices.real:
             roots = Roots.join([roots, roots.conjugated()])
         found.add_roots(roots[roots.simple])
         doubtful = roots.points[~roots.simple]
-        self.doubtful = doubtful[filters.importance(doubtful, degree) > level]
+        doubtful = doubtful[filters.importance(doubtful, degree) > level]
+        self.doubtful = doubtful[np.argsort(-abs(filters(doubtful)), kind="stable")]
         self.settle(self.doubtful[filters.importance(self.doubtful, degree) > URGENT * self.goal])
 
-    def settle(self, points: Array) -> None:
-        """Hand points to `resolve`, heaviest first, until the count agrees."""
-        for point in points[np.argsort(-abs(self.slices.filters(points)), kind="stable")]:
-            if self.resolve and self.findings.unsettled(point[None])[0] and not self.agrees():
-                self.resolve(self.findings, point)
+    def settle(self, points: Array, thorough: bool = False) -> None:
+        """Hand points to `resolve`, in order, until the count agrees."""
+        found = self.findings
+        for point in points:
+            open_zones = found.zones.centers[found.zones.provisional & thorough]
+            unsettled = found.unsettled(point[None])[0] or (open_zones == point).all(axis=1).any()
+            if self.resolve and unsettled and not self.agrees():
+                self.resolve(found, point, thorough)
 
     def look_closer(self, candidates: Array) -> None:
-        """Settle the light doubtful points too, and the known roots that still attract candidates."""
+        """Settle the light doubtful points too, then the known points that may hide more than they show."""
+        found, filters = self.findings, self.slices.filters
+        known = found.all.multiplicities.sum()
         self.settle(self.doubtful)
-        roots, filters = self.findings.roots, self.slices.filters
-        if self.resolve and len(roots) and len(candidates):
-            near = distances(roots.points, candidates).min(axis=1) < STICKY
-            suspects = roots.points[near & (abs(filters(roots.points)) > URGENT * self.goal)]
-            if 0 < len(suspects) < len(self.tests):
-                # Only a root that the count's leftover sits on is worth the look.
+        if self.resolve and len(candidates) and found.all.multiplicities.sum() == known:
+            sticky = found.roots.points[distances(found.roots.points, candidates).min(axis=1) < STICKY]
+            suspects = np.r_[sticky, found.zones.centers[found.zones.provisional]]
+            suspects = suspects[abs(filters(suspects)) > FOLLOWED * self.goal]
+            if len(suspects):
+                # Only a point that the count's leftover sits on is worth the look.
                 tests = (filters(suspects)[:, None] * monomials(suspects, self.tests)).T
-                suspects = suspects[abs(np.linalg.lstsq(tests, self.leftover())[0]) > URGENT]
-            self.settle(suspects)
+                extra = nnls(
+                    np.r_[tests.real, tests.imag], np.r_[self.leftover().real, self.leftover().imag]
+                )[0]
+                self.settle(suspects[np.argsort(-extra)[: (extra > URGENT).sum()]], thorough=True)
 
 
 def extracted(extractor: Extractor, moments: Moments, solver: Callable[..., tuple[Array, Array]]) -> Array:
@@ -208,7 +223,10 @@ def extracted(extractor: Extractor, moments: Moments, solver: Callable[..., tupl
 def solve_slice(family: Family, plan: Plan, rng: np.random.Generator) -> tuple[Roots, float] | None:
     """All roots of a slice that carry weight, and its count's defect. None unless they are all simple."""
     try:
-        hunt = Hunt(Slices(family, plan), rng)
+        slices = Slices(family, plan)
+        if slices.tied and not family.perturbed:
+            return None  # an equation has a repeated factor
+        hunt = Hunt(slices, rng)
         found = hunt.run()
     except Degenerate:
         raise
