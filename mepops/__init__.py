@@ -4,7 +4,7 @@ The names below, and those in the ``__all__`` of `mepops.operators`, `mepops.app
 and `mepops.plotting`, are public. Everything else may change.
 """
 
-from . import operators
+from . import applications, gallery, operators, plotting
 from .contours import (
     Ball,
     Circle,
@@ -73,6 +73,9 @@ __all__ = [
     "Sketch",
     "SliceQuadrature",
     "StructuredEta",
+    "applications",
+    "gallery",
     "operator_determinants",
     "operators",
+    "plotting",
 ]

@@ -27,6 +27,10 @@ class NotIsolatedError(MepopsError, ValueError):
     """The solutions form a curve or a surface, so no list of them is complete."""
 
 
+class MissingExtraError(MepopsError, ImportError):
+    """An optional dependency is not installed."""
+
+
 class IncompleteWarning(UserWarning):
     """The count did not confirm that every eigenvalue was found."""
 

@@ -13,6 +13,8 @@ MAX_KRONECKER_SIZE = 8_000  # n_1 ... n_d of an explicit Kronecker matrix: 1 GB 
 MAX_DENSE_ETA_SIZE = 4_000  # n_1 ... n_d; a dozen complex matrices of 256 MB
 MAX_EIGENVALUES = 100_000  # in one region; about an hour of work
 MAX_SUBPROBLEMS = 200_000  # nested slices of one cell; about an hour of work
+MAX_SERIES = 1_000_000  # values of a time series; several minutes
+MAX_COLLOCATION = 5_000  # nodes of one equation; rounding grows like their fourth power
 MAX_NODES = 50_000_000  # of one boundary rule
 MAX_TENSOR_ENTRIES = 100_000_000  # k n_1 ... n_d at one boundary node: 1.6 GB
 

@@ -11,10 +11,10 @@ from ..models.source import View
 from ..newton import PROBE, SAME, SETTLED, Linearization, linearize
 from ..table import Table
 from .findings import Points
+from .rectangular import least_singular_pair, verdicts
 
 FINAL_STEPS = 4  # the search leaves at least four digits
 CONSISTENT = 1e3  # residual, over what the search's error explains, that refutes a root
-RECTANGULAR = 30.0, 3e3  # residual over its error: up to the first an eigenvalue, from the second spurious
 
 
 @dataclass(eq=False)
@@ -75,89 +75,82 @@ def finish(
     for group, both in ((real, False), (~real & ~mirrored, False), (mirrored, True)):
         if group.any():
             starts = points[group].real if group is real else points[group]
-            pairs, fault = _polished(views, starts, found[group], rectangular, polish)
+            pairs, fault = _pairs(views, starts, found[group], rectangular, polish)
             parts += [pairs, pairs.conjugated()] if both else [pairs]
             faults.append(fault)
     return Eigenpairs.join(parts), max(faults)
 
 
-def _polished(
-    views: Sequence[View], points: Array, found: Points, rectangular: bool, polish: bool
-) -> tuple[Eigenpairs, str]:
-    scale = views[0].local.frame.scale
+def _pairs(views: Sequence[View], starts: Array, found: Points, rectangular: bool, polish: bool) -> tuple[Eigenpairs, str]:
+    """The eigenpairs of points that are all real or all complex, and what was wrong with any."""
+    scale, simple = views[0].local.frame.scale, found.multiplicities == 1
     slopes = np.array([view.local.bounds.ravel()[1:].sum() for view in views])
-    noise = np.array([view.local.noise for view in views])
-    # Rounding z itself moves it by this much.
-    errors = found.errors + EPS * (abs(points) / scale).max(axis=1)
-    points, simple = points.copy(), found.multiplicities == 1
-    active, parts, places = np.arange(len(points)), [], []
-    refuted = np.zeros(len(points), bool)
-    for count in range(1, FINAL_STEPS + 1):
-        state = linearize(views, points[active])
-        if count == 1 and polish:
-            refuted = (abs(state.values) > CONSISTENT * (noise + errors[:, None] * slopes)).any(axis=1)
-        steps = times(invert(state.jacobians), state.values)
-        steps = steps if np.iscomplexobj(points) else steps.real
-        lengths = abs(steps).max(axis=1)
-        moves = polish & simple[active] & (lengths <= PROBE * errors[active]) & (count < FINAL_STEPS)
-        slight = (lengths[:, None] * slopes <= SETTLED * state.rounding).all(axis=1)
-        if count > 1:
-            moves &= slight | (abs(state.values) > state.rounding).any(axis=1)
-        points[active[moves]] -= scale * steps[moves]
-        going = moves & ~slight  # a slight step leaves the vectors right
-        parts.append(state[~going])
-        places.append(active[~going])
-        if not len(active := active[going]):
-            break
-    state = Linearization.join(parts)[np.argsort(np.concatenate(places))]
+    grain = EPS * (abs(starts) / scale).max(axis=1)  # rounding z itself moves it by this much
+    errors = found.errors + grain
+    points, state = _refined(views, starts, np.where(simple & polish, PROBE * errors, 0), slopes)
+    allowed = CONSISTENT * ([view.local.noise for view in views] + errors[:, None] * slopes)
+    keep = (abs(state.values) <= allowed).all(axis=1) | (not polish)
+    fault = "" if keep.all() else "an eigenvalue of the model is none of the full problem"
     inverses = invert(state.jacobians)
-    attained = times(abs(inverses), state.rounding + abs(state.values)).max(axis=1) + EPS * (
-        abs(points) / scale
-    ).max(axis=1)
+    attained = times(abs(inverses), state.rounding + abs(state.values)).max(axis=1) + grain
     errors = np.where(simple & polish, np.fmin(errors, attained), errors)
 
-    fault = "an eigenvalue of the model is none of the full problem" if refuted.any() else ""
-    keep, left, right = ~refuted, state.left, state.right
+    right, columns = state.right, views[0].size - len(views) + 1
     if rectangular:
-        columns = np.arange(views[0].size) <= views[0].size - len(views)
-        right = tuple(unit(v * columns) for v in right)
-        residuals = np.stack(
-            [np.linalg.norm(_images(w, points, v), axis=1) for w, v in zip(views, right, strict=True)], 1
-        )
-        ratios = np.where(np.stack([v.any(axis=1) for v in right], 1), residuals, np.inf)
-        ratios /= (state.rounding + errors[:, None] * slopes) * (1 + simple[:, None] / state.second)
-        ratio = ratios.min(axis=1)
-        if polish:
-            keep &= ratio <= RECTANGULAR[0]
-            if ((ratio > RECTANGULAR[0]) & (ratio < RECTANGULAR[1])).any():
-                fault = "an eigenvalue of the projection could be neither confirmed nor ruled out"
+        least = [least_singular_pair(views[0].values(point[None])[0][:, :columns]) for point in points]
+        values, vectors = map(np.array, zip(*least, strict=True))
+        vectors = np.pad(vectors * views[0].columns[:columns], [(0, 0), (0, len(views) - 1)])
+        right = tuple(vectors / view.columns for view in views)
+        true, unclear = verdicts(values, state.rounding[:, 0] + errors * slopes[0])
+        keep, fault = keep & true, fault or unclear
 
-    left = tuple(w * view.rows for w, view in zip(left, views, strict=True))
-    lengths = np.stack(
-        [np.linalg.norm(v * view.columns, axis=1) for v, view in zip(right, views, strict=True)], axis=1
-    )
-    residuals = [
-        np.linalg.norm(_images(view, points, v) / view.rows, axis=1)
-        / np.maximum(view.magnitudes(points), np.finfo(float).tiny)
-        for view, v in zip(views, right, strict=True)
-    ]
-    backward = (np.stack(residuals, axis=1) / lengths).max(axis=1)
-    lengths = lengths * np.stack([np.linalg.norm(w, axis=1) for w in left], axis=1)
-    unscaled = np.nan_to_num(scale[:, None] * inverses * lengths[:, None])
-    conditions = np.where(simple, np.linalg.svd(unscaled, compute_uv=False)[:, 0], np.inf)
+    left = tuple(w * view.rows for w, view in zip(state.left, views, strict=True))
+    residuals = np.array([_lengths(_images(view, points, v) / view.rows) for view, v in zip(views, right, strict=True)])
+    residuals /= np.maximum([view.magnitudes(points) for view in views], np.finfo(float).tiny)
     right = tuple(v * view.columns for v, view in zip(right, views, strict=True))
+    lengths = np.array(list(map(_lengths, right)))
+    unscaled = scale[:, None] * inverses * (lengths * list(map(_lengths, left))).T[:, None]
+    conditions = np.where(simple, np.linalg.svd(np.nan_to_num(unscaled), compute_uv=False)[:, 0], np.inf)
     if rectangular:
-        left, right = left[:1], (right[0][:, columns],)
+        left, right = left[:1], (right[0][:, :columns],)
     pairs = Eigenpairs(
         points + 0j,
         errors[:, None] * scale,
         found.multiplicities,
-        backward,
+        (residuals / lengths).max(axis=0),
         conditions,
         tuple(map(_normalized, left)),
         tuple(map(_normalized, right)),
     )
     return pairs[keep], fault
+
+
+def _refined(views: Sequence[View], starts: Array, longest: Array, slopes: Array) -> tuple[Array, Linearization]:
+    """Newton's method, with local steps up to `longest`, and the last linearization of each point."""
+    points, scale = starts.copy(), views[0].local.frame.scale
+    active, parts, places = np.arange(len(points)), [], []
+    for count in range(1, FINAL_STEPS + 1):
+        state = linearize(views, points[active])
+        steps = times(invert(state.jacobians), state.values)
+        steps = steps if np.iscomplexobj(points) else steps.real
+        lengths = abs(steps).max(axis=1)
+        slight = (lengths[:, None] * slopes <= SETTLED * state.rounding).all(axis=1)  # it leaves the vectors right
+        moves = (lengths < longest[active]) & (count < FINAL_STEPS)
+        if count > 1:
+            moves &= slight | (abs(state.values) > state.rounding).any(axis=1)
+        points[active[moves]] -= scale * steps[moves]
+        going = moves & ~slight
+        parts.append(state[~going])
+        places.append(active[~going])
+        if not len(active := active[going]):
+            break
+    return points, Linearization.join(parts)[np.argsort(np.concatenate(places))]
+
+
+def _lengths(vectors: Array) -> Array:
+    """Norms of rows, whatever their scale."""
+    largest = np.maximum(abs(vectors).max(axis=1), np.finfo(float).tiny)
+    return largest * np.linalg.norm(vectors / largest[:, None], axis=1)
 
 
 def _images(view: View, points: Array, vectors: Array) -> Array:

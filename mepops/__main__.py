@@ -1,0 +1,5 @@
+"""``python -m mepops``."""
+
+from .cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,20 @@
+"""From a physical problem to an answer in one call."""
+
+from .arma import ArmaFit, ArmaPoint, arma_problem, fit_arma
+from .collocation import Eigenfunction, Ode
+from .delay import CriticalDelays, critical_delays
+from .sturm_liouville import Mode, Modes, SturmLiouville
+
+__all__ = [
+    "ArmaFit",
+    "ArmaPoint",
+    "CriticalDelays",
+    "Eigenfunction",
+    "Mode",
+    "Modes",
+    "Ode",
+    "SturmLiouville",
+    "arma_problem",
+    "critical_delays",
+    "fit_arma",
+]

@@ -1,0 +1,210 @@
+"""``mepops demo`` and ``mepops solve``."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .. import __version__, gallery
+from ..contours import Contour, Polydisc, Polyellipse, RealBox
+from ..errors import IncompleteWarning, InputError, Interrupted, MepopsError
+from ..linalg import distances
+from ..problems import LinearMEP, operator_determinants
+from ..solver import MultiBeyn
+from .reading import LETTERS, read_equations
+from .writing import render, save
+
+COMPLETE, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 2, 3, 130  # exit codes; Python itself uses 1 for a crash
+FORMATS = ("table", "json", "csv", "mat")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help")
+
+
+def number(text: str) -> complex:
+    """A number, with i or j for the imaginary unit."""
+    return complex(re.sub("i$", "j", text.strip()))
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="mepops", description="All eigenvalues of a multiparameter problem in a region.")
+    parser.add_argument("--version", action="version", version=f"mepops {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,solve}")
+    commands.add_parser("demo", help="solve a small problem and verify the answer").set_defaults(run=_demo)
+    solve = commands.add_parser(
+        "solve",
+        help="solve a linear problem from a .mat or .npz file",
+        epilog="Exit codes: 0 complete, 2 bad input, 3 incomplete, 130 interrupted.",
+    )
+    solve.set_defaults(run=_solve)
+    add = solve.add_argument
+    add("file", type=Path, help="holds A1, B1, C1, A2, B2, C2 (and so on), or a d x (d + 1) cell array")
+    add(
+        "--radius",
+        type=float,
+        nargs="+",
+        metavar="R",
+        help="search a polydisc: one radius, or one per parameter",
+    )
+    add(
+        "--center",
+        type=number,
+        nargs="+",
+        metavar="Z",
+        help="its centre, such as 0.5 1-2i (default: the origin)",
+    )
+    add(
+        "--aspect",
+        type=float,
+        nargs="+",
+        metavar="B",
+        help="make it a polyellipse: imaginary over real semi-axis",
+    )
+    add(
+        "--box",
+        type=float,
+        nargs="+",
+        metavar="X",
+        help="search a real box instead: LOW HIGH for each parameter",
+    )
+    add(
+        "--convention",
+        choices=("atkinson", "sum"),
+        default="atkinson",
+        help="A x = z1 B x + z2 C x as in MultiParEig (default), or (A + z1 B + z2 C) x = 0",
+    )
+    add("--variable", metavar="NAME", help="the cell array to use, if the file has several problems")
+    add("--format", choices=FORMATS, help="default: by the output's suffix, or else a table")
+    add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+    add("--seed", type=int, default=0)
+    add("--jobs", type=int, default=1, help="workers; -1 for all cores")
+    add("--max-cells", type=int, default=5000, help="the budget of cells")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit code."""
+    # The blank keeps argparse from taking -1e-3 or -1+2i for an option.
+    words = [
+        f" {w}" if re.match(r"-[\d.]", w) else w for w in (sys.argv[1:] if arguments is None else arguments)
+    ]
+    try:
+        options = _parser().parse_args(words)
+        return int(options.run(options))
+    except MepopsError as error:
+        _say(str(error))
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _say(message: str) -> None:
+    print("mepops:", " ".join(message.split()), file=sys.stderr)
+
+
+def _show(content: bytes) -> None:
+    try:
+        sys.stdout.write(content.decode())
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _demo(options: argparse.Namespace) -> int:
+    problem, contour = gallery.random_linear((6, 6))
+    assert isinstance(problem, LinearMEP)
+    result = MultiBeyn(problem, contour).run()
+    reference = operator_determinants(problem)
+    inside = reference[contour.contains(reference)]
+    gap = distances(inside, result.eigenvalues).min(axis=1).max()
+    _show(
+        f"Two equations (A + z1 B + z2 C) v = 0 with random 6 x 6 matrices, in |z1| <= 1 and |z2| <= 1:\n\n{result}\n\n"
+        f"Time: {result.diagnostics.seconds:.2f} s. Operator determinants put {len(inside)} of all "
+        f"{len(reference)} eigenvalues there; the largest difference is {gap:.0e}.\n".encode()
+    )
+    return COMPLETE if result.complete and len(inside) == len(result) else INCOMPLETE
+
+
+def _solve(options: argparse.Namespace) -> int:
+    output, kind = options.output, _format(options)
+    equations = read_equations(options.file, options.variable)
+    d = len(equations)
+    terms = " + ".join(f"z{j} {LETTERS[j]}_i" for j in range(1, d + 1))
+    if options.convention == "atkinson":
+        problem, convention = LinearMEP.from_atkinson(equations), f"A_i x = ({terms}) x, as in MultiParEig"
+    else:
+        problem, convention = LinearMEP(equations), f"(A_i + {terms}) x = 0"
+    solver = MultiBeyn(
+        problem, _region(options, d), seed=options.seed, n_jobs=options.jobs, max_cells=options.max_cells
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IncompleteWarning)
+        try:
+            result = solver.run()
+            code = COMPLETE if result.complete else INCOMPLETE
+        except Interrupted as stop:
+            result, code = stop.result, INTERRUPTED
+    content = render(result, convention, kind)
+    if output is None:
+        _show(content)
+    else:
+        try:
+            save(content, output)
+        except OSError as error:
+            _show(render(result, convention, "json"))
+            raise InputError(
+                f"{output}: {error.strerror}. The result went to standard output instead."
+            ) from None
+    if output is not None or kind == "csv":
+        _say(f"{len(result)} eigenvalues of {convention}")
+    if not result.complete:
+        _say(
+            f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or more --max-cells."
+        )
+    return code
+
+
+def _format(options: argparse.Namespace) -> str:
+    """The output's format. What would stop it from being written is refused before the work."""
+    output = options.output
+    suffix = output.suffix[1:].lower() if output else ""
+    kind = options.format or (suffix if suffix in FORMATS else "table")
+    if output is None:
+        if kind == "mat":
+            raise InputError("--format mat needs --output")
+    elif output.is_dir() or not output.parent.is_dir():
+        raise InputError(
+            f"{output}: " + ("it is a directory" if output.is_dir() else "its directory does not exist")
+        )
+    elif output.exists() and options.file.exists() and output.samefile(options.file):
+        raise InputError(f"{output}: the output would overwrite the problem")
+    return str(kind)
+
+
+def _region(options: argparse.Namespace, dimension: int) -> Contour:
+    if (options.box is None) == (options.radius is None) or (
+        options.box and (options.center or options.aspect)
+    ):
+        raise InputError(
+            "give the region either by --radius, with --center and --aspect if needed, or by --box"
+        )
+    if options.box:
+        if len(options.box) != 2 * dimension:
+            raise InputError(
+                f"--box needs LOW HIGH for each of {dimension} parameters, not {len(options.box)} numbers"
+            )
+        return RealBox(list(zip(options.box[::2], options.box[1::2], strict=True)))
+    center = options.center or [0] * dimension
+    if len(center) != dimension:
+        raise InputError(f"--center needs {dimension} numbers, one per parameter, not {len(center)}")
+    return (
+        Polyellipse(center, options.radius, options.aspect)
+        if options.aspect
+        else Polydisc(center, options.radius)
+    )

@@ -1,0 +1,187 @@
+"""Plots. Each takes Matplotlib axes, or makes new ones, and returns them. They need ``mepops[plot]``."""
+
+from typing import Any
+
+import numpy as np
+
+from .applications import ArmaFit, CriticalDelays, Mode
+from .contours import Ball, Circle, ProductContour, RealBox
+from .errors import InputError, MissingExtraError
+from .moments import Moments
+from .result import Result
+
+__all__ = ["plot_arma", "plot_delays", "plot_eigenfunctions", "plot_eigenvalues", "plot_singular_values"]
+
+MARKERS = {"minimum": "o", "saddle": "X", "maximum": "^", "degenerate": "s"}
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise MissingExtraError("plots need Matplotlib: install mepops with the extra [plot]") from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[int, int] | None = None) -> Any:
+    """Draw the eigenvalues with their region. Multiple ones are labelled.
+
+    Parameters
+    ----------
+    result : Result
+    ax : matplotlib.axes.Axes, optional
+    coordinates : int or (int, int), optional
+        One coordinate, for its complex plane, or two, for their real parts; counted from 0. The default is
+        (0, 1) for a real box in two or more parameters, and otherwise 0.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    points, contour = result.eigenvalues, result.contour
+    if coordinates is None:
+        coordinates = (0, 1) if isinstance(contour, RealBox) and points.shape[1] > 1 else 0
+    chosen = np.ravel(coordinates).tolist()
+    if len(chosen) not in (1, 2) or not set(chosen) <= set(range(points.shape[1])):
+        raise InputError(
+            f"coordinates must be one or two of {list(range(points.shape[1]))}, not {coordinates}"
+        )
+    ax, j = _axes(ax), chosen[0]
+    if len(chosen) == 2:
+        cell, (x, y) = contour._cover(), points[:, chosen].real.T
+        corners = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
+        outline = cell.center[chosen, None].real + cell.box[chosen, None].real * corners
+        prefix = "" if isinstance(contour, RealBox) else "Re "
+        ax.set(xlabel=f"{prefix}$z_{j + 1}$", ylabel=f"{prefix}$z_{chosen[1] + 1}$")
+    else:
+        x, y = points[:, j].real, points[:, j].imag
+        outline = _shadow(contour, j)
+        ax.set(xlabel=f"Re $z_{j + 1}$", ylabel=f"Im $z_{j + 1}$")
+        ax.set_aspect("equal", adjustable="datalim")
+    ax.plot(*outline, color="0.5", linewidth=1)
+    ax.plot(x, y, "o", markersize=4)
+    for k in np.flatnonzero(result.multiplicities > 1):
+        ax.annotate(f"$\\times${result.multiplicities[k]}", (x[k], y[k]), (4, 4), textcoords="offset points")
+    ax.set_title(
+        f"{len(result)} eigenvalue{'s' * (len(result) != 1)}, {'complete' if result.complete else 'incomplete'}"
+    )
+    return ax
+
+
+def _shadow(contour: Any, axis: int) -> tuple[Any, Any]:
+    """The outline of a region's projection on one coordinate; its convex hull, for an unknown shape."""
+    if isinstance(contour, ProductContour | Ball):
+        curve = (
+            Circle(contour.center[axis], contour.radius)
+            if isinstance(contour, Ball)
+            else contour.curves[axis]
+        )
+        z = curve.point(np.linspace(0, 1, 401))
+    else:
+        nodes = contour.nodes(12)[0][:, axis]
+        z = np.array(
+            [nodes[(nodes / turn).real.argmax()] for turn in np.exp(2j * np.pi * np.linspace(0, 1, 101))]
+        )
+    return z.real, z.imag
+
+
+def plot_singular_values(source: Result | Moments, ax: Any = None) -> Any:
+    """Draw the singular values of the moments' Hankel matrix. An empty region has none.
+
+    Parameters
+    ----------
+    source : Result or Moments
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    values, ax = (source.diagnostics if isinstance(source, Result) else source).singular_values, _axes(ax)
+    if values.any():
+        ax.semilogy(np.arange(1, len(values) + 1), values / values[0], "o", markersize=3)
+    ax.set(xlabel="index", ylabel="singular value over the largest")
+    return ax
+
+
+def plot_eigenfunctions(mode: Mode, ax: Any = None) -> Any:
+    """Draw a mode's eigenfunctions one above the other.
+
+    Parameters
+    ----------
+    mode : Mode
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, levels = _axes(ax), -2.4 * np.arange(len(mode.functions))
+    for level, function in zip(levels, mode.functions, strict=True):
+        x = np.linspace(*function.interval, 400 + 30 * function.oscillations)
+        ax.plot(x[[0, -1]], [level, level], color="0.8", linewidth=0.8)
+        ax.plot(x, level + function(x).real, linewidth=1)
+    ax.set_yticks(levels, [f"$y_{i + 1}$" for i in range(len(levels))])
+    ax.set(xlabel="$x$", title=f"oscillation numbers {mode.oscillations}")
+    return ax
+
+
+def plot_delays(critical: CriticalDelays, ax: Any = None) -> Any:
+    """Draw the critical curves of a sweep, coloured by frequency; without a sweep, frequency against delay.
+
+    Parameters
+    ----------
+    critical : CriticalDelays
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, free = _axes(ax), critical.delays[:, critical.free]
+    if critical.swept is None:
+        ax.plot(free, critical.frequencies, "o")
+        ax.set_ylabel("frequency")
+    else:
+        dots = ax.scatter(free, critical.delays[:, critical.swept], s=12, c=critical.frequencies)
+        ax.figure.colorbar(dots, ax=ax, label="frequency")
+        ax.set_ylabel(f"delay $h_{{{critical.swept + 1}}}$")
+    ax.set_xlabel(f"delay $h_{{{critical.free + 1}}}$")
+    return ax
+
+
+def plot_arma(fit: ArmaFit, ax: Any = None) -> Any:
+    """Draw the logarithm of the ARMA cost over the box, with its critical points.
+
+    Parameters
+    ----------
+    fit : ArmaFit
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, (alpha, gamma) = _axes(ax), (np.linspace(*bounds, 161) for bounds in fit.box)
+    heights = np.log10(fit.cost(alpha, gamma[:, None]))
+    # Levels at quantiles keep the valley visible beside steep walls.
+    levels = np.unique(np.quantile(heights, np.linspace(0, 0.98, 25) ** 1.5))
+    filled = ax.contourf(alpha, gamma, heights, levels, extend="max")
+    ax.figure.colorbar(filled, ax=ax, label="$\\log_{10}$ cost", format="%.2f")
+    for kind, marker in MARKERS.items():
+        if places := [(p.alpha, p.gamma) for p in fit.points if p.kind == kind]:
+            ax.scatter(
+                *np.transpose(places),
+                60,
+                "white",
+                marker=marker,
+                edgecolors="black",
+                label=kind,
+                clip_on=False,
+            )
+    if fit.points:
+        ax.legend()
+    ax.set(xlabel="$\\alpha$", ylabel="$\\gamma$")
+    return ax
