@@ -69,14 +69,23 @@ def outer_root(u: Array, q: Array | float) -> Array:
 
 def faber(u: Array, q: float, count: int) -> Array:
     """The first `count` basis polynomials and their derivatives, of shape (len(u), 2, count)."""
-    table = np.zeros((count, 2, len(u)), dtype=np.result_type(u, float))
-    table[0, 0] = 1
-    for k in range(1, count):
-        table[k] = u * table[k - 1]
-        table[k, 1] += table[k - 1, 0]
-        if q and k > 1:
-            table[k] -= (2 * q if k == 2 else q) * table[k - 2]
-    return table.T
+    table = np.empty((len(u), 2, count), dtype=np.result_type(u, float))
+    if q and count > 2:
+        w = outer_root(u, q)
+        values = np.vander(w, count, increasing=True) + np.vander(q / w, count, increasing=True)
+        values[:, 0] = 1
+        table[:, 0] = values if np.iscomplexobj(u) else values.real
+    else:
+        table[:, 0] = np.vander(u, count, increasing=True)
+    table[:, 1] = table[:, 0] @ _differentiation(float(q), count)
+    return table
+
+
+@lru_cache(maxsize=256)
+def _differentiation(q: float, count: int) -> Array:
+    """The matrix D with phi_k' = sum over l of D[l, k] phi_l, which is k (phi_{k-1} + q phi_{k-3} + ...)."""
+    gaps = np.arange(count) - np.arange(count)[:, None] - 1
+    return np.arange(count) * np.where((gaps >= 0) & (gaps % 2 == 0), q ** (abs(gaps) // 2), 0)
 
 
 def multiplication(q: float, count: int) -> Array:

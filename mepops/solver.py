@@ -19,7 +19,7 @@ from .models.patches import patches
 from .models.source import Source, View
 from .moments import Moments
 from .parallel import Pool, numerics
-from .problems import Problem, RectangularMEP
+from .problems import LinearMEP, Problem, RectangularMEP
 from .progress import progress_bar
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
 from .result import Result
@@ -127,7 +127,10 @@ class MultiBeyn:
                 f"the region is smaller than {limits.SMALLEST_REGION:g} of its distance from the origin, "
                 "which double precision cannot resolve. Shift the variables."
             )
-        limits.require(subproblems(d, 8), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters")
+        if not isinstance(problem, LinearMEP):
+            limits.require(
+                subproblems(d, 8), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters"
+            )
 
     def run(self) -> Result:
         """Search the region.
@@ -242,6 +245,10 @@ class MultiBeyn:
                     reason = reason or outcome.failure
                     continue
                 cut.append(outcome)
+                if rectangular and setback:  # the fault may lie with the projection
+                    job.sources = patches(
+                        self.problem, self.contour, np.random.default_rng([self.seed, *job.key, 1])
+                    )[0][1]
                 jobs += [
                     Job(child, job.sources, (*job.key, index), outcome.count, job.setbacks + setback)
                     for index, child in enumerate(outcome.children, 1)

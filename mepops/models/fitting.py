@@ -5,6 +5,7 @@ from decaying, or show between the nodes, so a fit that passes is also the test 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -25,7 +26,7 @@ CONVERGED = 8 * EPS  # coefficients below this, over the function's size, are ro
 NOISIEST = 1e-10  # a floor of the coefficients up to this, over the function's size, counts as noise
 CHECK_POINTS = 12  # between the nodes
 MISFIT = 1000  # error at those points, over the floor of the coefficients, that rejects a fit
-WIDEST_RANGE = 1e-7  # a row's usual size over its largest; below it too few digits are left
+WIDEST_RANGE = 1e-9  # a row's usual size over its largest; below it too few digits are left
 OFF_AXIS = 0.01  # local distance from a real interval at which complex values are compared
 DERIVATIVE_MISMATCH = 1e-6  # of a derivative's size, on top of the fit's own error
 
@@ -55,7 +56,7 @@ def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool =
     weights = span.coordinates(grid.reshape(-1, len(nodes))).reshape(*counts, -1)
     largest = float(np.linalg.norm(weights, axis=-1).max())
     for axis, q in enumerate(frame.shape):
-        weights = along(np.linalg.inv(faber(nodes[axis], q, counts[axis])[:, 0]), weights, axis)
+        weights = along(_interpolation(q, counts[axis], axis), weights, axis)
     if abs(weights.imag).max() <= floor * largest:
         weights = weights.real
     polynomial = MatrixPolynomial.of(frame, _cut(weights, floor * largest), span.matrices)
@@ -83,16 +84,22 @@ def _nodes(q: float, count: int, axis: int) -> Array:
     return INSET * joukowski(np.exp(2j * np.pi * (np.arange(count) + 0.25 + 0.013 * (axis + 1)) / count), q)
 
 
+@lru_cache(maxsize=128)
+def _interpolation(q: float, count: int, axis: int) -> Array:
+    """The matrix from values at the nodes to coefficients."""
+    return np.linalg.inv(faber(_nodes(q, count, axis), q, count)[:, 0])
+
+
 def _probe(span: Span, axis: int, noisiest: float, rng: np.random.Generator) -> tuple[int, float, float]:
     """Along one variable: the nodes needed, the coefficients' relative floor, and how widely values swing."""
     q, previous = span.frame.shape[axis], np.inf
     anchors = span.rim(rng, LINES)
     for count in LINE_COUNTS:
         points = np.repeat(anchors[:, None], count, axis=1)
-        points[:, :, axis] = nodes = _nodes(q, count, axis)
+        points[:, :, axis] = _nodes(q, count, axis)
         values = span.coordinates(points.reshape(LINES * count, -1)).reshape(LINES, count, -1)
         lengths = np.linalg.norm(values, axis=2) + EPS**4
-        sizes = np.linalg.norm(np.linalg.solve(faber(nodes, q, count)[:, 0], values), axis=2).max(axis=0)
+        sizes = np.linalg.norm(_interpolation(q, count, axis) @ values, axis=2).max(axis=0)
         sizes /= lengths.max()
         tail = sizes[-count // 4 :].max()
         if (

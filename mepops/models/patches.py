@@ -68,16 +68,28 @@ class _Covering:
                     f"{point_text(cell.center)} {failure}. Look for a pole, a branch cut or noise above 1e-10; "
                     "multiply poles out, or choose a smaller region."
                 )
-            if fits > MOST_FITS:
+            if fits > MOST_FITS or (fits >= scout_at and not scouting and self.hopeless()):
                 raise LimitError(
                     f"{name} needs more than the limit of {MOST_FITS:,} pieces: it varies too fast for a region "
-                    f"this large, or is not analytic round z = {point_text(cell.center)}. Choose a smaller region."
+                    f"this large, is noisy, or is not analytic round z = {point_text(cell.center)}. Choose a smaller region."
                 )
-            if fits >= scout_at and len(sizes) > 1 and not scouting:
+            if fits >= scout_at and not scouting:
                 scout_at *= 4
-                self.scout(self.root)
-                self.scout(cell)
+                for place in (self.root, cell) if len(sizes) > 1 else ():
+                    self.scout(place)
             cells, depth = list(filter(self.contour._may_meet, cell.split(axis, 2, self.rng))), depth - 1
+
+    def hopeless(self) -> bool:
+        """Whether, along some coordinate, even the smallest patches that the limit allows fail at random places."""
+        root = self.root
+        for free, flat in zip(np.eye(len(root.center), dtype=bool), abs(root.frame.shape) == 1, strict=True):
+            thin = np.where(free, MOST_FITS ** (-1 if flat else -0.5), SMALLEST_PATCH)
+            cells = [
+                Cell(at, root.box * thin, root.axes * thin) for at in samples(root, self.contour, self.rng, 4)
+            ]
+            if len(cells) == 4 and not any(isinstance(self.attempt(cell, True), list) for cell in cells):
+                return True
+        return False
 
     def scout(self, cell: Cell) -> None:
         """Cover some lines through a cell. On a line a pole is a point, and so is found in few cuts."""

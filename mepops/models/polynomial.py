@@ -8,9 +8,11 @@ import numpy as np
 
 from ..arrays import EPS, Array, Matrix
 from ..basis import Frame, faber, outer_root, peaks
-from ..linalg import generic, invert, norm_bound
+from ..linalg import TINY, generic, invert, norm_bound
 from ..problems.polynomial import PolynomialEquation, combine
 
+SINGULAR = 10.0  # noises below which a singular value counts as zero
+CLEAR = 1.01  # margin of a constant term over the rest; it covers eigenvalues on the boundary
 FLOOR_POINTS = 3  # generic points at which the smallest singular value is sampled
 
 
@@ -78,6 +80,20 @@ class MatrixPolynomial:
         points = np.exp(1j * np.pi * generic(FLOOR_POINTS, len(self.degrees)))
         inverses = invert(self.values(points + self.frame.shape / points))
         return float(np.median(1 / np.linalg.norm(inverses, axis=(1, 2))))
+
+    @property
+    def singular(self) -> bool:
+        """Whether it is singular to working precision at generic points."""
+        return not self.floor > SINGULAR * (self.noise + TINY)
+
+    @property
+    def regular(self) -> bool:
+        """Whether its constant term outweighs the rest, so that it is singular nowhere in the ellipses."""
+        rest = self.bounds.ravel()[1:].sum() + self.noise
+        constant = self.combined(self.weights[(0,) * len(self.degrees)][None])[0]
+        return bool(
+            self.bounds.flat[0] > rest and np.linalg.svd(constant, compute_uv=False)[-1] > CLEAR * rest + TINY
+        )
 
     def factors(self, points: Array, slopes: bool = False) -> Array:
         """Each f_k, and on request its partial derivatives, of shape (m, 1 or d + 1, K)."""

@@ -16,12 +16,12 @@ from ..problems.analytic import Function
 from .balance import scaled
 from .fitting import fit
 from .polynomial import MatrixPolynomial
-from .reduction import reduced
+from .reduction import CONTRACTION, reduced
 from .restriction import restricted
 
 LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell, and in a close look
-ALWAYS_DIRECT = 400  # rows; up to here an irreducible equation is solved as it is
-FAR_FROM_REDUCIBLE = 1.5  # size of G past the largest core from which cutting costs more than solving whole
+ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
+WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
 REFIT = 1e-11  # noise over size at which a close look samples the function afresh
 
 
@@ -77,9 +77,10 @@ class View:
         small, excess = reduced(self.local, self.precise)
         if small is not None:
             return small
-        if self.size <= ALWAYS_DIRECT or (
-            self.size <= limits.MAX_UNREDUCED_SIZE and excess > FAR_FROM_REDUCIBLE
-        ):
+        # Cutting must shrink G by this factor in every real dimension of the cell.
+        cells = (excess / CONTRACTION) ** (2 - (abs(self.local.frame.shape) == 1)).sum()
+        cheaper = (self.size / WHOLE_PER_CELL) ** 3 / (1 if len(self.local.degrees) > 1 else 8) < cells
+        if self.size <= ALWAYS_WHOLE or (self.size <= limits.MAX_UNREDUCED_SIZE and cheaper):
             return self.whole
         bounds = self.local.bounds
         slopes = [np.delete(bounds, 0, axis).sum() for axis in range(bounds.ndim)]
@@ -121,4 +122,6 @@ class View:
         polynomial = self.source.polynomial
         if self.source.function is None:
             return polynomial.factors(abs(points))[:, 0] @ self.source.norms
-        return np.full(len(points), (abs(polynomial.weights) @ self.source.norms).sum())
+        sizes = abs(polynomial.weights) @ self.source.norms
+        slopes = np.tensordot(np.indices(sizes.shape), sizes, sizes.ndim) / polynomial.frame.scale
+        return sizes.sum() + abs(points) @ slopes

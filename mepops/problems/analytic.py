@@ -14,6 +14,14 @@ from .polynomial import combine
 CAUCHY_NODES = 12  # on the circle from which a derivative is taken
 CAUCHY_RADII = 4.0 ** -np.arange(1, 24)  # tried in turn, times max(1, |z_j|)
 CAUCHY_TOLERANCE = 1e-11  # of the derivative: the estimated error at which a radius is good enough
+SCALARS = complex, float
+
+
+def _kept(value: Any) -> Any:
+    """A result that stays as it is, even if the function writes its next one into the same buffer."""
+    if isinstance(value, list):
+        return [row.copy() if hasattr(row, "copy") else row for row in value]
+    return value.copy() if hasattr(value, "copy") else value
 
 
 class Function:
@@ -57,7 +65,7 @@ class Function:
                 value = self.function(*point)
             except Exception:
                 value = np.nan
-            results.append(value.copy() if hasattr(value, "copy") else value)  # it may reuse a buffer
+            results.append(value if isinstance(value, SCALARS) else _kept(value))
         return self._stack(results, points)
 
     def _stack(self, results: list[Any], points: Array) -> Array | list[Matrix]:

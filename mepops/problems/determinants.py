@@ -54,7 +54,7 @@ def linear_eigenvalues(rows: Sequence[Sequence[Array]]) -> Array | None:
 def operator_determinants(problem: LinearMEP) -> Array:
     """All eigenvalues of a small linear problem, from one dense eigenproblem of size n_1 ... n_d.
 
-    It shares no step with the contour integral, so it serves to verify `MultiBeyn`.
+    In up to three parameters it shares no step with the contour integral, so it serves to verify `MultiBeyn`.
 
     Parameters
     ----------

@@ -20,12 +20,13 @@ from ..quadrature.slices import Slices
 from . import sizes
 from .clusters import Resolver
 from .findings import Findings, Points
-from .hunt import Hunt, solve_slice
+from .hunt import Hunt
+from .subproblems import is_tiny, solve_slice
 
 GOAL = 0.02  # largest defect of the count, over 2^-d: the least weight of an eigenvalue in the region
 PERTURBATIONS = 1e-4, 1e-7  # of slices with multiple eigenvalues, one per attempt
+CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
 BUSY = 200  # eigenvalues from which twice the nodes pay, by keeping those outside away
-SINGULAR = 10.0  # noises below which a generic smallest singular value means "singular everywhere"
 DEEPEST = 6  # searches within searches, each at least ten times smaller
 
 logger = logging.getLogger("mepops")
@@ -58,7 +59,11 @@ def make_slices(
 ) -> Slices:
     """The slices of a system whose last equation is the one only factorised."""
     d = len(system)
-    limits.require(subproblems(d, nodes), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters")
+    if not is_tiny(system[:-1]):
+        advice = "Only linear problems with small matrices are solved in so many parameters."
+        limits.require(
+            subproblems(d, nodes), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters", advice
+        )
     plan = Plan(solve_slice, GOAL / 2**d, PERTURBATIONS[attempt], int(rng.integers(2**31)))
     return Slices(Family(system, Filters.around(system[0].frame.shape, nodes, rng)), plan, pool)
 
@@ -79,8 +84,12 @@ def census(
     """Search the frame of `system`, which holds the models of `sources`."""
     d = len(system)
     result = Census(Points.none(d))
-    if any(p.floor <= SINGULAR * p.noise for p in system):
+    if any(p.singular for p in system):
         result.failure = "an equation is singular to working precision all over a cell"
+        return result
+    if any(p.regular for p in system):
+        result.findings = Findings.none(system, 0.0)
+        result.findings.defect = 0.0
         return result
     order = sorted(range(d), key=lambda i: system[i].size * system[i].degrees.max())
     nodes = choices.nodes or sizes.first_nodes(system)
@@ -101,8 +110,9 @@ def census(
             result.slices += slices.work
             result.count = float(abs(slices.counts.sum()))
             room = sizes.capacity(system, nodes)
-            if room < result.count <= sizes.most_eigenvalues(system) and not depth:
-                result.failure, result.crowded = "a cell holds too many eigenvalues", True
+            result.crowded = room < result.count <= 2 * sizes.most_eigenvalues(system) and not depth
+            if result.crowded and result.count > CHEAP_TRY:
+                result.failure = "a cell holds too many eigenvalues"
                 return result
             if result.count > BUSY and d <= 2 and not attempt and not choices.nodes:
                 slices = make_slices(ordered, 2 * nodes, rng, pool)
@@ -114,6 +124,8 @@ def census(
             if found.defect <= hunt.goal:
                 return result
             result.failure = f"the count is off by {found.defect:.2g}"
+            if result.crowded:
+                return result
         except Degenerate as error:
             result.failure = str(error)
             return result

@@ -15,7 +15,7 @@ from ..quadrature.filters import Filters
 from ..quadrature.slices import Slices
 from .crossings import SHAKE, SIGNIFICANT, STENCIL, crossing, shaken
 from .findings import Findings, Points
-from .hunt import solve_slice
+from .subproblems import solve_slice
 
 # Lengths are in the cell's local coordinates.
 RADII = 2e-3, 2e-2, 2e-4, 0.1, 0.3, 2e-5  # tried in turn: narrow is cheap, but a high multiplicity needs wide
@@ -28,8 +28,9 @@ LOOK_GOAL = 1e-9  # sets how exactly the slices of a look are solved
 LOOK_PERTURBATION = 1e-3
 WHOLE = 0.02  # distance of a count from a whole number, and from the second count
 ZOOM = 30.0  # radius of the next look, over what the last one resolved
-LOOKS = 6  # at one cluster
-FINEST = 1e-13  # radius below which nothing is told apart
+CLEAN, LEAP = 1e-9, 1e-3  # uncertainty of all power sums below which the radius may shrink by this factor
+LOOKS = 8  # at one cluster
+FINEST = 1e-14  # radius below which nothing is told apart
 MOST_FAILURES = 4  # of looks in one cell; then it is better cut
 
 
@@ -42,6 +43,7 @@ class Look:
     error: float
     spread: float  # of the eigenvalues, if significant, else 0
     resolution: float  # the least spread that would have been significant
+    clean: bool = False  # whether noise played no part
 
 
 class Resolver:
@@ -73,12 +75,18 @@ class Resolver:
                 center = self.frame.to_local(frame.center) + radius * direct[0]
                 content = Points.one(center, radius * direct[1] + EPS, direct[2])
                 return self.record(found, center, STENCIL * radius, content, provisional=True)
-        dear = []
+        dear, empty = [], 0.0
         for radius in RADII:
+            if radius < empty:
+                continue
             if self.is_dear(point, radius):
                 dear.append(radius)
             elif (content := self.content(point, radius)) is not None:
-                return self.record(found, point, radius, content)
+                if len(content):
+                    return self.record(found, point, radius, content)
+                empty = radius  # Newton's method may have stopped short of a high multiplicity
+        if empty:
+            return self.record(found, point, empty, Points.none(len(point)))
         if dear and (content := self.content(point, min(dear))) is not None:
             return self.record(found, point, min(dear), content)
         found.tried.append(point)
@@ -116,15 +124,23 @@ class Resolver:
         for _ in range(LOOKS):
             if look.spread:
                 return self.separate(look, center, radius)
-            closer = max(ZOOM * look.resolution, FINEST)
-            finer = self.look(look.mean, closer) if look.multiplicity > 1 and closer < radius / 10 else None
+            finer, closer = self.zoom(look, radius)
             if finer is None:
                 break
-            if finer.multiplicity != look.multiplicity:
-                return None
             look, center, radius = finer, look.mean, closer
             best = look if look.error < best.error else best
         return Points.one(best.mean, best.error, best.multiplicity)
+
+    def zoom(self, look: Look, radius: float) -> tuple[Look | None, float]:
+        """A closer look that still holds the whole cluster, and its radius. None if no such look shows more."""
+        radii = [ZOOM * look.resolution]
+        if look.clean:  # high power sums resolve little, but nothing stops a closer look
+            radii = [min(radii[0], radius * LEAP), min(radii[0], radius / ZOOM), radius / CLEARANCE]
+        for closer in dict.fromkeys(max(r, FINEST) for r in radii) if look.multiplicity > 1 else ():
+            finer = self.look(look.mean, closer) if closer <= radius / CLEARANCE else None
+            if finer is not None and finer.multiplicity == look.multiplicity:
+                return finer, closer
+        return None, 0.0
 
     def matters(self, center: Array, radius: float) -> bool:
         """Whether a polydisc may reach the cell's ellipses."""
@@ -159,6 +175,8 @@ class Resolver:
         plan = Plan(solve_slice, LOOK_GOAL, LOOK_PERTURBATION, int(self.rng.integers(2**31)))
         try:
             system = self.localize(frame)
+            if any(p.floor < SIGNIFICANT * SHAKE * p.noise for p in system):
+                return None
             counts = []
             for equations, reach in ((system, 1.0), (shaken(system, shake), 0.9)):
                 filters = Filters(frame.shape, reach * self.rng.uniform(0.98, 1.02, d), nodes)
@@ -177,7 +195,7 @@ class Resolver:
         # Equal coordinates are the only ones whose central power sums up to degree m all vanish.
         orders = np.arange(2, m + 1)
         powers = (orders[:, None, None] * np.eye(d, dtype=int)).reshape(-1, d)
-        spread = resolution = 0.0
+        spread, resolution, clean = 0.0, 0.0, False
         if m > 1:
             first, second = (
                 c.power_sums(powers, mean).reshape(-1, d) for c, mean in zip(counts, means, strict=True)
@@ -186,7 +204,7 @@ class Resolver:
             doubt = SIGNIFICANT * (abs(first - second).max(axis=1) + floor)
             sums = abs(first).max(axis=1)
             spread = float(((sums / m) ** (1 / orders) * (sums > doubt)).max())
-            resolution = float(((doubt / m) ** (1 / orders)).max())
+            resolution, clean = float(((doubt / m) ** (1 / orders)).max()), bool(doubt.max() < CLEAN * m)
         error = radius * float(abs(means[0] - means[1]).max()) + EPS
         return Look(
             m,
@@ -194,4 +212,5 @@ class Resolver:
             error,
             radius * spread,
             radius * resolution,
+            clean,
         )

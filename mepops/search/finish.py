@@ -14,7 +14,8 @@ from .findings import Points
 from .rectangular import least_singular_pair, verdicts
 
 FINAL_STEPS = 4  # the search leaves at least four digits
-CONSISTENT = 1e3  # residual, over what the search's error explains, that refutes a root
+ZERO = 1e-14  # of the cell: up to here a coordinate within its error of zero is zero
+CONSISTENT = 300.0  # residual, over what the search's error explains, that refutes a root
 
 
 @dataclass(eq=False)
@@ -81,19 +82,27 @@ def finish(
     return Eigenpairs.join(parts), max(faults)
 
 
-def _pairs(views: Sequence[View], starts: Array, found: Points, rectangular: bool, polish: bool) -> tuple[Eigenpairs, str]:
+def _pairs(
+    views: Sequence[View], starts: Array, found: Points, rectangular: bool, polish: bool
+) -> tuple[Eigenpairs, str]:
     """The eigenpairs of points that are all real or all complex, and what was wrong with any."""
     scale, simple = views[0].local.frame.scale, found.multiplicities == 1
     slopes = np.array([view.local.bounds.ravel()[1:].sum() for view in views])
     grain = EPS * (abs(starts) / scale).max(axis=1)  # rounding z itself moves it by this much
     errors = found.errors + grain
     points, state = _refined(views, starts, np.where(simple & polish, PROBE * errors, 0), slopes)
-    allowed = CONSISTENT * ([view.local.noise for view in views] + errors[:, None] * slopes)
+    allowed = CONSISTENT * (state.rounding + errors[:, None] * slopes)
     keep = (abs(state.values) <= allowed).all(axis=1) | (not polish)
-    fault = "" if keep.all() else "an eigenvalue of the model is none of the full problem"
+    fault = (
+        ""
+        if keep.all()
+        else "an eigenvalue could not be confirmed on the full problem; it may be a cluster too tight for this region"
+    )
     inverses = invert(state.jacobians)
     attained = times(abs(inverses), state.rounding + abs(state.values)).max(axis=1) + grain
     errors = np.where(simple & polish, np.fmin(errors, attained), errors)
+
+    points[abs(points) <= np.minimum(2 * errors, ZERO)[:, None] * scale] = 0
 
     right, columns = state.right, views[0].size - len(views) + 1
     if rectangular:
@@ -105,7 +114,9 @@ def _pairs(views: Sequence[View], starts: Array, found: Points, rectangular: boo
         keep, fault = keep & true, fault or unclear
 
     left = tuple(w * view.rows for w, view in zip(state.left, views, strict=True))
-    residuals = np.array([_lengths(_images(view, points, v) / view.rows) for view, v in zip(views, right, strict=True)])
+    residuals = np.array(
+        [_lengths(_images(view, points, v) / view.rows) for view, v in zip(views, right, strict=True)]
+    )
     residuals /= np.maximum([view.magnitudes(points) for view in views], np.finfo(float).tiny)
     right = tuple(v * view.columns for v, view in zip(right, views, strict=True))
     lengths = np.array(list(map(_lengths, right)))
@@ -125,7 +136,9 @@ def _pairs(views: Sequence[View], starts: Array, found: Points, rectangular: boo
     return pairs[keep], fault
 
 
-def _refined(views: Sequence[View], starts: Array, longest: Array, slopes: Array) -> tuple[Array, Linearization]:
+def _refined(
+    views: Sequence[View], starts: Array, longest: Array, slopes: Array
+) -> tuple[Array, Linearization]:
     """Newton's method, with local steps up to `longest`, and the last linearization of each point."""
     points, scale = starts.copy(), views[0].local.frame.scale
     active, parts, places = np.arange(len(points)), [], []
@@ -134,7 +147,9 @@ def _refined(views: Sequence[View], starts: Array, longest: Array, slopes: Array
         steps = times(invert(state.jacobians), state.values)
         steps = steps if np.iscomplexobj(points) else steps.real
         lengths = abs(steps).max(axis=1)
-        slight = (lengths[:, None] * slopes <= SETTLED * state.rounding).all(axis=1)  # it leaves the vectors right
+        slight = (lengths[:, None] * slopes <= SETTLED * state.rounding).all(
+            axis=1
+        )  # it leaves the vectors right
         moves = (lengths < longest[active]) & (count < FINAL_STEPS)
         if count > 1:
             moves &= slight | (abs(state.values) > state.rounding).any(axis=1)

@@ -10,7 +10,7 @@ from scipy.optimize import nnls
 
 from ..arrays import Array, numbers
 from ..basis import exponents, monomials
-from ..errors import Degenerate, InputError, Unresolved
+from ..errors import InputError, Unresolved
 from ..extractors import Extractor, MixedMomentExtractor
 from ..linalg import distances, first_of_each, generic
 from ..models.polynomial import MatrixPolynomial
@@ -218,23 +218,6 @@ def extracted(extractor: Extractor, moments: Moments, solver: Callable[..., tupl
         raise InputError(f"{name} must have the shape (m, {moments.dimension}), not {points.shape}")
     points = points.reshape(-1, moments.dimension) + 0j
     return points[np.isfinite(points).all(axis=1)]
-
-
-def solve_slice(family: Family, plan: Plan, rng: np.random.Generator) -> tuple[Roots, float] | None:
-    """All roots of a slice that carry weight, and its count's defect. None unless they are all simple."""
-    try:
-        slices = Slices(family, plan)
-        if slices.tied and not family.perturbed:
-            return None  # an equation has a repeated factor
-        hunt = Hunt(slices, rng)
-        found = hunt.run()
-    except Degenerate:
-        raise
-    except Unresolved:
-        return None
-    if found.defect <= hunt.goal or (found.defect <= TOLERATED and not len(hunt.doubtful)):
-        return found.roots, found.defect
-    return None
 
 
 def subsolve(

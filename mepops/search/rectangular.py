@@ -15,7 +15,10 @@ def least_singular_pair(matrix: Matrix) -> tuple[float, Array]:
     The augmented system [[a I, P], [P^H, 0]] applies (P^H P)^-1 without squaring P or filling it in.
     """
     rows, columns = matrix.shape
-    blocks = [[np.sqrt(EPS) * sparse.eye_array(rows), sparse.csr_array(matrix)], [sparse.csr_array(matrix.conj().T), None]]
+    blocks = [
+        [np.sqrt(EPS) * sparse.eye_array(rows), sparse.csr_array(matrix)],
+        [sparse.csr_array(matrix.conj().T), None],
+    ]
     augmented = sparse.block_array(blocks, format="csc")
     lu, vector = LU(augmented if sparse.issparse(matrix) else augmented.toarray()), generic(columns)
     for _ in range(3):
@@ -27,4 +30,6 @@ def verdicts(values: Array, errors: Array) -> tuple[Array, str]:
     """Which least singular values are zero within their errors, and a complaint if any is in between."""
     true = values <= VERDICTS[0] * errors
     unclear = ~true & (values < VERDICTS[1] * errors)
-    return true, "an eigenvalue of the projection could be neither confirmed nor ruled out" * bool(unclear.any())
+    return true, "an eigenvalue of the projection could be neither confirmed nor ruled out" * bool(
+        unclear.any()
+    )
