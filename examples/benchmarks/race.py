@@ -1,0 +1,133 @@
+"""Race mepops against established methods on one thread, check the answers, and measure its growth.
+
+python examples/benchmarks/race.py [SECTION ...]
+
+The sections are rivals, size, crowd, dimension, workers and eta. All of them take about five minutes.
+"""
+
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+from baselines import finite_differences, random_problem, sylvester_arnoldi
+from threadpoolctl import threadpool_limits
+
+import mepops
+
+
+def timed(function, runs=1):
+    """The last value and the median seconds."""
+    seconds = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        value = function()
+        seconds.append(time.perf_counter() - start)
+    return value, np.median(seconds)
+
+
+def solve(problem, contour, **options):
+    result = mepops.MultiBeyn(problem, contour, progress=False, **options).run()
+    assert result.complete
+    assert result.backward_errors.max(initial=0) < 1e-12
+    return result
+
+
+def peak_megabytes():
+    # Linux starts a child's ru_maxrss at its parent's, so its own high-water mark is read instead.
+    if sys.platform == "linux":
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def measure(build, arguments):
+    before = peak_megabytes()
+    example = build(*arguments)
+    result, seconds = timed(lambda: solve(*example))
+    return len(result), seconds, peak_megabytes() - before
+
+
+def growth(title, cases):
+    """Each case in a fresh process, so that its peak memory is its own."""
+    print(f"\n{title:32} eigenvalues   seconds   ms each   peak MB above the imports")
+    for label, build, *arguments in cases:
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            count, seconds, memory = process.submit(measure, build, arguments).result()
+        print(f"  {label:30} {count:11} {seconds:9.2f} {1e3 * seconds / max(count, 1):9.1f} {memory:9.0f}", flush=True)
+
+
+def rivals():
+    print(f"\n{'rival':44} eigenvalues   mepops s   rival s   ratio   difference")
+
+    def report(label, result, ours, theirs, gap):
+        assert gap < 1e-6
+        print(f"  {label:42} {len(result):11} {ours:10.3f} {theirs:9.3f} {theirs / ours:7.1f} {gap:12.0e}", flush=True)
+
+    problem, contour = mepops.gallery.sturm_liouville((30, 40), 200)
+    result, ours = timed(lambda: solve(problem, contour), 9)
+    first, theirs = timed(lambda: sylvester_arnoldi(problem, contour.center), 9)
+    report("Sylvester-Arnoldi, n = 200", result, ours, theirs, abs(first / result.eigenvalues[0, 0] - 1))
+    for n, radius, runs in ((30, 0.5, 5), (50, 0.3, 1)):
+        problem, contour = random_problem((n, n), radius)
+        result, ours = timed(lambda p=problem, c=contour: solve(p, c), 5)
+        reference, theirs = timed(lambda p=problem: mepops.operator_determinants(p), runs)
+        reference = reference[contour.contains(reference)]
+        assert len(reference) == len(result)
+        gap = abs(reference[:, None] - result.eigenvalues).max(axis=2).min(axis=1).max()
+        report(f"operator determinants, n = {n}, radius {radius}", result, ours, theirs, gap)
+
+
+def size():
+    dense = [(f"dense, n = {n:,}", finite_differences, n, True) for n in (500, 1000, 2000, 4000)]
+    growth("size", dense + [(f"sparse, n = {n:,}", finite_differences, n) for n in (10**4, 10**5, 10**6)])
+
+
+def crowd():
+    cases = [(50, 0.5), (50, 0.7), (50, 1), (50, 2), (70, 2)]
+    growth("crowd", [(f"n = {n}, radius {radius}", random_problem, (n, n), radius) for n, radius in cases])
+
+
+def dimension():
+    cases = [((2,) * d, 1.5) for d in range(1, 9)] + [((10,) * 3, 0.5), ((6,) * 4, 0.5)]
+    growth("dimension", [(f"d = {len(n)}, n = {n[0]}, radius {r}", random_problem, n, r) for n, r in cases])
+
+
+def workers():
+    example = random_problem((60, 60), 2)
+    (one, serial), (two, parallel) = (timed(lambda n=n: solve(*example, n_jobs=n)) for n in (1, 2))
+    assert np.array_equal(one.eigenvalues, two.eigenvalues)
+    print(f"\nworkers: {len(one)} eigenvalues in {serial:.1f} s with one, {parallel:.1f} s with two: {serial / parallel:.2f}x")
+    small = random_problem((10, 10), 1)
+    single = timed(lambda: solve(*small), 21)[1]
+    with threadpool_limits(2):
+        threaded = timed(lambda: solve(*small), 21)[1]
+    print(f"  n = 10: {1e3 * single:.0f} ms with one BLAS thread, {1e3 * threaded:.0f} ms with two")
+
+
+def eta():
+    print(f"\n{'eta, d = 2, k = 8':20} structured ms per node   dense ms per node     ratio")
+    rng = np.random.default_rng(0)
+    for n in (5, 10, 20, 40):
+        problem, contour = random_problem((n, n), 1)
+        sketch = mepops.Sketch(*map(tuple, rng.standard_normal((2, 2, n, 8))))
+        points, weights = contour.nodes(8)
+        values, costs = [], []
+        for kind, count in ((mepops.StructuredEta, 32), (mepops.DenseEta, 32 if n <= 10 else 1)):
+            value, seconds = timed(lambda: kind(problem).integrand(points[:count], weights[:count], sketch), 3)  # noqa: B023
+            values.append(value[0])
+            costs.append(1e3 * seconds / count)
+        assert np.allclose(*values, rtol=0, atol=1e-9 * abs(values[0]).max())
+        print(f"  n = {n:<14} {costs[0]:22.3f} {costs[1]:19.2f} {costs[1] / costs[0]:9.0f}", flush=True)
+
+
+SECTIONS = {section.__name__: section for section in (rivals, size, crowd, dimension, workers, eta)}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= set(SECTIONS):
+        raise SystemExit(__doc__)
+    with threadpool_limits(1):
+        for name in sys.argv[1:] or SECTIONS:
+            SECTIONS[name]()
