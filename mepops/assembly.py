@@ -28,13 +28,14 @@ def assemble(
     """The result of a run that began at `start`. An incomplete one also draws on the cells that were cut."""
     used = [*final, *cut] if reason else final
     radius = contour._cover().frame.radius
-    pairs = Eigenpairs.join([o.pairs for o in used] or [Eigenpairs.none(problem.dimension, problem._shapes)])
-    cells = np.repeat(np.arange(len(used)), [len(outcome.pairs) for outcome in used])
+    parts = [outcome.pairs for outcome in used] + [o.pairs.conjugated() for o in used if o.mirrored]
+    pairs = Eigenpairs.join(parts or [Eigenpairs.none(problem.dimension, problem._shapes)])
+    cells = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     pairs = pairs[_first_copies(pairs.points / radius, (pairs.errors / radius).max(axis=1), cells)]
     pairs = pairs[_order(pairs.points / radius)]
     everything = [*final, *cut]
     diagnostics = Diagnostics(
-        count=sum(outcome.count for outcome in final),
+        count=sum(outcome.count * (1 + outcome.mirrored) for outcome in final),
         defect=max((outcome.defect for outcome in final), default=np.inf if reason else 0.0),
         singular_values=max(
             (outcome.singular_values for outcome in everything), key=len, default=np.zeros(0)

@@ -2,7 +2,6 @@
 
 import logging
 import warnings
-from dataclasses import dataclass
 from time import perf_counter
 from typing import Any
 
@@ -12,38 +11,25 @@ from . import limits
 from .arrays import integer
 from .assembly import assemble
 from .contours import Contour, ProductContour
-from .contours.cell import Cell
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted
 from .extractors import Extractor, MixedMomentExtractor
 from .models.patches import patches
-from .models.source import Source, View
+from .models.source import View
 from .moments import Moments
 from .parallel import Pool, numerics
 from .problems import LinearMEP, Problem, RectangularMEP
 from .progress import progress_bar
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
 from .result import Result
-from .search.cell import Outcome, Settings, solve_cell
+from .search.cell import Job, Outcome, Settings, solve_cell
 from .search.census import subproblems
 from .search.integral import DEFAULT_RANK, Integral
 from .sketch import Sketch
 
 STUBBORN_CUTS = 4  # in a row of a failing cell whose count does not fall
 STUBBORN_CELLS = 40  # such cells in all; a fault that cutting does not mend would multiply them
-PROGRESSING = 0.7  # a count below this share of its parent's shows that cutting helps
 
 logger = logging.getLogger("mepops")
-
-
-@dataclass(eq=False)
-class Job:
-    """A cell to search, and what its ancestors left."""
-
-    cell: Cell
-    sources: list[Source]
-    key: tuple[int, ...]
-    count: float = np.inf
-    setbacks: int = 0
 
 
 class MultiBeyn:
@@ -224,7 +210,7 @@ class MultiBeyn:
         )
         cover = patches(self.problem, self.contour, np.random.default_rng(self.seed))
         jobs = [
-            Job(cell, sources, (index + (len(cover) > 1),)) for index, (cell, sources) in enumerate(cover)
+            (Job(cell, (index + (len(cover) > 1),)), sources) for index, (cell, sources) in enumerate(cover)
         ]
         reason, stubborn = "", 0
         while jobs:
@@ -232,28 +218,21 @@ class MultiBeyn:
             if len(jobs) > room:
                 jobs, reason = jobs[:room], f"the budget of {self.max_cells} cells is spent"
             inner = None if pool.sends(len(jobs)) else pool
-            tasks = [(settings, job.cell, job.key, inner, *job.sources) for job in jobs]
+            outcomes = pool.map(solve_cell, [(settings, job, inner, *sources) for job, sources in jobs])
             wave, jobs = jobs, []
-            for job, outcome in zip(wave, pool.map(solve_cell, tasks), strict=True):
+            for (job, sources), outcome in zip(wave, outcomes, strict=True):
                 logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), outcome.failure)
-                setback = not outcome.expected and not 2 < outcome.count < PROGRESSING * job.count < np.inf
-                stubborn += bool(outcome.failure and setback)
-                if not outcome.children or (
-                    setback and (job.setbacks >= STUBBORN_CUTS or stubborn > STUBBORN_CELLS)
-                ):
+                stubborn += outcome.setback
+                hopeless = outcome.setback and (job.setbacks >= STUBBORN_CUTS or stubborn > STUBBORN_CELLS)
+                if hopeless or not outcome.children:
                     final.append(outcome)
                     reason = reason or outcome.failure
                     continue
                 cut.append(outcome)
-                if rectangular and setback:  # the fault may lie with the projection
-                    job.sources = patches(
-                        self.problem, self.contour, np.random.default_rng([self.seed, *job.key, 1])
-                    )[0][1]
-                jobs += [
-                    Job(child, job.sources, (*job.key, index), outcome.count, job.setbacks + setback)
-                    for index, child in enumerate(outcome.children, 1)
-                    if self.contour._may_meet(child)
-                ]
+                if rectangular and outcome.setback:  # the fault may lie with the projection
+                    rng = np.random.default_rng([self.seed, *job.key, 1])
+                    sources = patches(self.problem, self.contour, rng)[0][1]
+                jobs += [(child, sources) for child in outcome.children if self.contour._may_meet(child.cell)]
             found = sum(len(outcome.pairs) for outcome in final)
             limits.require(
                 found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region."

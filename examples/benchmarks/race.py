@@ -56,7 +56,10 @@ def growth(title, cases):
     for label, build, *arguments in cases:
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             count, seconds, memory = process.submit(measure, build, arguments).result()
-        print(f"  {label:30} {count:11} {seconds:9.2f} {1e3 * seconds / max(count, 1):9.1f} {memory:9.0f}", flush=True)
+        print(
+            f"  {label:30} {count:11} {seconds:9.2f} {1e3 * seconds / max(count, 1):9.1f} {memory:9.0f}",
+            flush=True,
+        )
 
 
 def rivals():
@@ -64,7 +67,10 @@ def rivals():
 
     def report(label, result, ours, theirs, gap):
         assert gap < 1e-6
-        print(f"  {label:42} {len(result):11} {ours:10.3f} {theirs:9.3f} {theirs / ours:7.1f} {gap:12.0e}", flush=True)
+        print(
+            f"  {label:42} {len(result):11} {ours:10.3f} {theirs:9.3f} {theirs / ours:7.1f} {gap:12.0e}",
+            flush=True,
+        )
 
     problem, contour = mepops.gallery.sturm_liouville((30, 40), 200)
     result, ours = timed(lambda: solve(problem, contour), 9)
@@ -99,7 +105,9 @@ def workers():
     example = random_problem((60, 60), 2)
     (one, serial), (two, parallel) = (timed(lambda n=n: solve(*example, n_jobs=n)) for n in (1, 2))
     assert np.array_equal(one.eigenvalues, two.eigenvalues)
-    print(f"\nworkers: {len(one)} eigenvalues in {serial:.1f} s with one, {parallel:.1f} s with two: {serial / parallel:.2f}x")
+    print(
+        f"\nworkers: {len(one)} eigenvalues in {serial:.1f} s with one, {parallel:.1f} s with two: {serial / parallel:.2f}x"
+    )
     small = random_problem((10, 10), 1)
     single = timed(lambda: solve(*small), 21)[1]
     with threadpool_limits(2):
@@ -116,7 +124,9 @@ def eta():
         points, weights = contour.nodes(8)
         values, costs = [], []
         for kind, count in ((mepops.StructuredEta, 32), (mepops.DenseEta, 32 if n <= 10 else 1)):
-            value, seconds = timed(lambda: kind(problem).integrand(points[:count], weights[:count], sketch), 3)  # noqa: B023
+            value, seconds = timed(
+                lambda: kind(problem).integrand(points[:count], weights[:count], sketch), 3
+            )  # noqa: B023
             values.append(value[0])
             costs.append(1e3 * seconds / count)
         assert np.allclose(*values, rtol=0, atol=1e-9 * abs(values[0]).max())

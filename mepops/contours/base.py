@@ -50,6 +50,11 @@ class Contour(ABC):
         ndarray of bool, shape (m,)
         """
 
+    @property
+    def _symmetric(self) -> bool:
+        """True only if the region is surely its own complex conjugate."""
+        return False
+
     def _checked_nodes(self, order: int) -> tuple[Array, Array]:
         name = f"{type(self).__name__}.nodes"
         rule = self.nodes(order)

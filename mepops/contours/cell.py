@@ -57,6 +57,11 @@ class Cell:
             for low, high in pairwise(edges[1])
         ]
 
+    def upper(self, axis: int) -> "Cell":
+        """The upper half of one coordinate's box."""
+        half = self.box[axis]
+        return self._with(axis, 0.5j * half.imag, complex(half.real, half.imag / 2))
+
     def _with(self, axis: int, offset: complex, half: complex) -> "Cell":
         center, box, axes = self.center.copy(), self.box.copy(), self.axes.copy()
         center[axis] += offset

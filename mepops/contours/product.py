@@ -12,7 +12,7 @@ from .base import Contour
 from .cell import Cell
 from .curve import Curve
 from .ellipse import Circle, Ellipse
-from .rectangle import Segment
+from .rectangle import Rectangle, Segment
 
 LEAST_ASPECT = 0.4  # of an ellipse that stands in for a thin one: the boundary integral peaks on thin ones
 
@@ -64,6 +64,11 @@ class ProductContour(Contour):
         if z.shape[1:] != (len(self.curves),):
             raise InputError(f"points must have the shape (m, {len(self.curves)}), not {z.shape}")
         return np.all([curve.contains(x) for curve, x in zip(self.curves, z.T, strict=True)], axis=0)
+
+    @property
+    def _symmetric(self) -> bool:
+        known = all(type(curve) in (Circle, Ellipse, Rectangle, Segment) for curve in self.curves)
+        return known and not self._cover().center.imag.any()
 
     def _faces(self, order: int) -> list[list[tuple[Array, Array]]]:
         """On face j, coordinate j runs round its curve and every other one over its area."""

@@ -25,7 +25,8 @@ from .integral import Integral
 
 ON_BOUNDARY = 1e-12  # of the region's radius: with its own error, how far outside an eigenvalue may lie
 ERRORS_OUTSIDE = 4.0  # so many of its error estimates
-MOST_PIECES = 9  # of one cut; the count of the pieces then guides the next
+PROGRESSING = 0.7  # a count below this share of its parent's shows that cutting helps
+MOST_PIECES = 16  # of one cut; the count of the pieces then guides the next
 
 
 @dataclass(frozen=True)
@@ -41,14 +42,26 @@ class Settings:
     rectangular: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A cell to search. Its random numbers depend on the seed and its `key` alone."""
+
+    cell: Cell
+    key: tuple[int, ...]
+    mirrored: bool = False  # it stands for its complex conjugate too
+    parent_count: float = np.inf
+    setbacks: int = 0  # cuts of its ancestors that did not help
+
+
 @dataclass(eq=False)
 class Outcome:
     """A cell's eigenpairs. If `failure` says why they may not be all, `children` cover the cell."""
 
     pairs: Eigenpairs
+    mirrored: bool
     failure: str = ""
-    expected: bool = False  # the failure is one of size, which cutting surely mends
-    children: list[Cell] = field(default_factory=list)
+    setback: bool = False  # the failure is not one of size, which cutting surely mends
+    children: list[Job] = field(default_factory=list)
     count: float = 0.0
     defect: float = np.inf
     singular_values: Array = field(default_factory=lambda: np.zeros(0))
@@ -56,19 +69,18 @@ class Outcome:
     nodes: int = 0
 
 
-def solve_cell(
-    settings: Settings, cell: Cell, key: tuple[int, ...], pool: Pool | None, *sources: Source
-) -> Outcome:
-    """Search one cell. Its random numbers depend on the seed and its `key` alone."""
-    rng = np.random.default_rng([settings.seed, len(key), *key])
-    frame, quadrature, d, pool = cell.frame, settings.quadrature, len(sources), pool or SERIAL
+def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source) -> Outcome:
+    """Search one cell."""
+    rng, cell = np.random.default_rng([settings.seed, len(job.key), *job.key]), job.cell
+    frame, quadrature, pool = cell.frame, settings.quadrature, pool or SERIAL
     views = [View(source, frame) for source in sources]
-    outcome = Outcome(Eigenpairs.none(d, shapes([view.size for view in views], settings.rectangular)))
+    none = Eigenpairs.none(len(views), shapes([view.size for view in views], settings.rectangular))
+    outcome = Outcome(none, job.mirrored)
     try:
         system = [view.model for view in views]
     except Unresolved as error:
-        outcome.failure, outcome.expected = str(error), True
-        outcome.children = cell.split(error.axis or 0, 3, rng)
+        outcome.failure = str(error)
+        outcome.children = _children(settings, job, outcome, views, error.axis or 0, 3, rng)
         return outcome
 
     def relevant(found: Points) -> Points:
@@ -76,53 +88,75 @@ def solve_cell(
         points = frame.to_global(found.points)
         return found[cell.owns(points, slack) & settings.contour._admits(points, slack)]
 
-    nodes = getattr(quadrature, "nodes", None) if isinstance(quadrature, SliceQuadrature) else None
-    integral = Integral(
-        system, quadrature, settings.extractor, None if any(key) else settings.contour, nodes, rng, pool
-    )
+    nodes = quadrature.nodes if isinstance(quadrature, SliceQuadrature) else None
+    whole = None if any(job.key) else settings.contour
+    integral = Integral(system, quadrature, settings.extractor, whole, nodes, rng, pool)
     if not settings.polish:
         counted = Census(integral.unpolished(), "polishing was switched off, so nothing was counted")
     elif type(quadrature) is SliceQuadrature:
-        counted = census(
-            sources,
-            system,
-            Choices(settings.extractor, nodes, quadrature.sketch_size, quadrature.degree),
-            rng,
-            pool,
-        )
+        busy = sizes.AIMED_PER_CELL < job.parent_count < np.inf
+        choices = Choices(settings.extractor, nodes, quadrature.sketch_size, quadrature.degree, busy)
+        counted = census(sources, system, choices, rng, pool)
     else:
         counted = census(sources, system, Choices(), rng, pool)
-        if not counted.failure:
-            counted.points, counted.failure = integral.recover(relevant(counted.points), counted.points)
+        recovered, complaint = integral.recover(relevant(counted.points), counted.points)
+        counted.points, counted.failure = recovered, counted.failure or complaint
     outcome.count, outcome.slices, outcome.nodes = counted.count, counted.slices, integral.nodes
     if counted.findings:
         outcome.defect, outcome.singular_values = counted.findings.defect, counted.findings.singular_values
     if len(integral.singular_values):
         outcome.singular_values = integral.singular_values
 
-    pairs, fault = finish(views, relevant(counted.points), settings.rectangular, settings.polish)
+    pairs, fault = finish(views, relevant(counted.points), settings.rectangular, settings.polish, pool)
     slack = ERRORS_OUTSIDE * pairs.errors + ON_BOUNDARY * settings.radius
     outcome.pairs = pairs[
         cell.owns(pairs.points, SAME * slack) & settings.contour._admits(pairs.points, slack)
     ]
-    outcome.failure, outcome.expected = counted.failure or fault, counted.crowded
-    if outcome.failure and settings.polish:
-        if counted.crowded:
-            limits.require(
-                counted.count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region."
-            )
-        else:
-            refuse_degenerate(views, cell, settings.contour, rng, settings.rectangular)
-        if not (integral.fixed and integral.nodes):
-            outcome.children = _cut(cell, system, counted, rng)
+    outcome.failure = counted.failure or fault
+    if not outcome.failure or not settings.polish:
+        return outcome
+
+    axis, pieces = busiest_axis(system, frame, rng), 2
+    if counted.crowded:
+        limits.require(
+            counted.count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region."
+        )
+        aim = min(sizes.AIMED_PER_CELL, 0.7 * sizes.capacity(system, sizes.first_nodes(system)))
+        overlap = (
+            2 if cell.box[axis].real and cell.box[axis].imag else 1
+        )  # of ellipses round the pieces of an area
+        pieces = int(np.clip(ceil(overlap * counted.count / aim), 2, MOST_PIECES))
+    else:
+        refuse_degenerate(views, cell, settings.contour, rng, settings.rectangular)
+        outcome.setback = not 2 < counted.count < PROGRESSING * job.parent_count < np.inf
+    if not (integral.fixed and integral.nodes):
+        outcome.children = _children(settings, job, outcome, views, axis, pieces, rng)
     return outcome
 
 
-def _cut(cell: Cell, system: Sequence, counted: Census, rng: np.random.Generator) -> list[Cell]:
-    axis = busiest_axis(system, cell.frame, rng)
-    pieces = 2
-    if counted.crowded:
-        # Ellipses round the pieces of an area cover it twice over.
-        overlap = 2 if cell.box[axis].real and cell.box[axis].imag else 1
-        pieces = ceil(overlap * counted.count / (0.7 * sizes.capacity(system, sizes.first_nodes(system))))
-    return cell.split(axis, int(np.clip(pieces, 2, MOST_PIECES)), rng)
+def _children(
+    settings: Settings,
+    job: Job,
+    outcome: Outcome,
+    views: Sequence[View],
+    axis: int,
+    pieces: int,
+    rng: np.random.Generator,
+) -> list[Job]:
+    """The pieces of a cell. Of a real problem in a symmetric region, the upper ones stand for the lower."""
+    cell, mirrored = job.cell, job.mirrored
+    real = (
+        all(view.source.polynomial.real and view.local.real for view in views) and not cell.center.imag.any()
+    )
+    if (
+        real
+        and not any(job.key)
+        and cell.box[axis].imag
+        and settings.contour._symmetric
+        and not outcome.setback
+    ):
+        cell, mirrored, pieces = cell.upper(axis), True, ceil(pieces / 2)
+    return [
+        Job(child, (*job.key, index), mirrored, outcome.count, job.setbacks + outcome.setback)
+        for index, child in enumerate(cell.split(axis, pieces, rng), 1)
+    ]

@@ -26,7 +26,7 @@ from .subproblems import is_tiny, solve_slice
 GOAL = 0.02  # largest defect of the count, over 2^-d: the least weight of an eigenvalue in the region
 PERTURBATIONS = 1e-4, 1e-7  # of slices with multiple eigenvalues, one per attempt
 CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
-BUSY = 200  # eigenvalues from which twice the nodes pay, by keeping those outside away
+BUSY, BUSY_NODES = 200, 64  # from so many eigenvalues so many nodes pay, by keeping those outside away
 DEEPEST = 6  # searches within searches, each at least ten times smaller
 
 logger = logging.getLogger("mepops")
@@ -34,12 +34,13 @@ logger = logging.getLogger("mepops")
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user fixed."""
+    """What the user fixed, and whether the cell is a piece of one with very many eigenvalues."""
 
     extractor: Extractor | None = None
     nodes: int | None = None
     sketch_size: int | None = None
     degree: int | None = None
+    busy: bool = False
 
 
 @dataclass(eq=False)
@@ -92,7 +93,7 @@ def census(
         result.findings.defect = 0.0
         return result
     order = sorted(range(d), key=lambda i: system[i].size * system[i].degrees.max())
-    nodes = choices.nodes or sizes.first_nodes(system)
+    nodes = choices.nodes or max(sizes.first_nodes(system), BUSY_NODES * (choices.busy and d <= 2))
 
     def localize(frame: Frame) -> list[MatrixPolynomial]:
         return [View(sources[i], frame, precise=True).model for i in order]
@@ -114,11 +115,12 @@ def census(
             if result.crowded and result.count > CHEAP_TRY:
                 result.failure = "a cell holds too many eigenvalues"
                 return result
-            if result.count > BUSY and d <= 2 and not attempt and not choices.nodes:
-                slices = make_slices(ordered, 2 * nodes, rng, pool)
+            if result.count > BUSY and d <= 2 and nodes < BUSY_NODES and not choices.nodes:
+                nodes = BUSY_NODES
+                slices = make_slices(ordered, nodes, rng, pool, attempt)
                 result.slices += slices.work
             fixed = choices.sketch_size, choices.degree
-            hunt = Hunt(slices, rng, choices.extractor, Resolver(ordered, localize, closer, rng), fixed)
+            hunt = Hunt(slices, rng, choices.extractor, Resolver(ordered, localize, closer, rng), fixed, pool)
             result.findings = found = hunt.run(result.points.points if attempt else None)
             result.points, result.failure = found.all, ""
             if found.defect <= hunt.goal:

@@ -65,6 +65,11 @@ class Findings:
         simple = Points(self.roots.points, self.roots.errors, np.ones(len(self.roots), int))
         return Points.join([simple, self.settled])
 
+    @property
+    def total(self) -> int:
+        """How many were found, with multiplicity."""
+        return len(self.roots) + int(self.settled.multiplicities.sum())
+
     def unsettled(self, points: Array) -> Array:
         """Which points lie in no zone."""
         return (distances(points, self.zones.centers) > self.zones.radii).all(axis=1)

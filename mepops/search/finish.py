@@ -9,11 +9,13 @@ from ..arrays import EPS, Array
 from ..linalg import batches, first_of_each, invert, times, unit
 from ..models.source import View
 from ..newton import PROBE, SAME, SETTLED, Linearization, linearize
+from ..parallel import Pool
 from ..table import Table
 from .findings import Points
 from .rectangular import least_singular_pair, verdicts
 
 FINAL_STEPS = 4  # the search leaves at least four digits
+PER_TASK, ROW_SECONDS = 128, 2e-5  # eigenvalues, and a rough time for each per row of the matrices
 ZERO = 1e-14  # of the cell: up to here a coordinate within its error of zero is zero
 CONSISTENT = 300.0  # residual, over what the search's error explains, that refutes a root
 
@@ -57,7 +59,7 @@ def shapes(sizes: Sequence[int], rectangular: bool) -> list[tuple[int, int]]:
 
 
 def finish(
-    views: Sequence[View], found: Points, rectangular: bool, polish: bool = True
+    views: Sequence[View], found: Points, rectangular: bool, polish: bool, pool: Pool
 ) -> tuple[Eigenpairs, str]:
     """Eigenpairs from points of the views' frame, and what was wrong with any of them."""
     frame, d = views[0].local.frame, len(views)
@@ -73,12 +75,24 @@ def finish(
         mirrored = ~real & (twins < len(points))
         skipped = mirrored & (twins < np.arange(len(points)))
         found, points, real, mirrored = found[~skipped], points[~skipped], real[~skipped], mirrored[~skipped]
-    for group, both in ((real, False), (~real & ~mirrored, False), (mirrored, True)):
-        if group.any():
-            starts = points[group].real if group is real else points[group]
-            pairs, fault = _pairs(views, starts, found[group], rectangular, polish)
-            parts += [pairs, pairs.conjugated()] if both else [pairs]
-            faults.append(fault)
+    tasks, twice = [], []
+    for group in (real, ~real & ~mirrored, mirrored):
+        for start in range(0, group.sum(), PER_TASK):
+            rows = np.flatnonzero(group)[start : start + PER_TASK]
+            tasks.append(
+                (
+                    views,
+                    points[rows].real if group is real else points[rows],
+                    found[rows],
+                    rectangular,
+                    polish,
+                )
+            )
+            twice.append(group is mirrored)
+    seconds = ROW_SECONDS * len(points) * sum(view.size for view in views)
+    for (pairs, fault), both in zip(pool.map(_pairs, tasks, seconds), twice, strict=True):
+        parts += [pairs, pairs.conjugated()] if both else [pairs]
+        faults.append(fault)
     return Eigenpairs.join(parts), max(faults)
 
 

@@ -24,7 +24,8 @@ from ..sketch import Sketch, random_sketch
 from . import sizes
 from .census import GOAL, PERTURBATIONS, make_slices
 from .findings import Points
-from .hunt import ROUGHEST, extracted, subsolve
+from .harvest import ROUGHEST, extracted
+from .hunt import subsolve
 from .subproblems import solve_slice
 
 ROOM = 2.0  # size of the Hankel matrix over the number of eigenvalues in the contour

@@ -9,12 +9,15 @@ from ..models.polynomial import MatrixPolynomial
 
 NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
 FEW = 12  # eigenvalues in all of C^d up to which half as many nodes do
+MANY, CHEAP_SLICE = 400, 64  # from so many, and up to so many rows, half as many nodes again pay
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
-WIDE_SKETCH = 40  # columns from which a higher degree is cheaper than more columns ...
+WIDE_SKETCH = 100  # columns from which a higher degree is cheaper than more columns ...
 CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
-LARGEST_RANK = 2400  # of a Hankel matrix; its eigenproblem takes half a minute
-MOST_PER_CELL = 1000  # eigenvalues; here the cubic cost of extraction overtakes that of more cells
+LARGEST_RANK = 420  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
+MOST_LANES = 4  # sketches per round, which workers can share; more would find the same roots
+MOST_PER_CELL = 12_000  # eigenvalues; cutting costs threefold, but keeps memory and rounds bounded
+AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
 FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest is for those outside
 
 
@@ -29,6 +32,12 @@ def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
     nodes = NODES.get(d, 8)
     if d <= 2 and most_eigenvalues(system) <= FEW:
         return nodes // 2
+    if (
+        d == 2
+        and most_eigenvalues(system) >= MANY
+        and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE
+    ):
+        return nodes * 3 // 2
     return nodes
 
 
@@ -39,14 +48,21 @@ def highest_degree(nodes: int) -> int:
 
 def largest_rank(system: Sequence[MatrixPolynomial], nodes: int) -> int:
     """The size of the largest Hankel matrix that is of use."""
-    return min(
-        LARGEST_RANK, prod(p.size for p in system) * comb(highest_degree(nodes) + len(system), len(system))
-    )
+    return min(LARGEST_RANK, _reach(system, nodes))
 
 
 def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
-    """The count above which a cell is cut without trying it."""
-    return min(MOST_PER_CELL, max(FILLING * largest_rank(system, nodes), FEW))
+    """The count above which a cell is cut. Tiny matrices have too few columns to tell many roots apart."""
+    return min(MOST_PER_CELL, max(FILLING * _reach(system, nodes), FEW))
+
+
+def lanes(missing: int) -> int:
+    """How many sketches a round uses when about so many roots are left."""
+    return 1 if missing <= LARGEST_RANK else 2 if missing <= 2 * MOST_LANES * LARGEST_RANK else MOST_LANES
+
+
+def _reach(system: Sequence[MatrixPolynomial], nodes: int) -> int:
+    return prod(p.size for p in system) * comb(highest_degree(nodes) + len(system), len(system))
 
 
 def hankel_shape(
