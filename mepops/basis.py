@@ -7,6 +7,7 @@ The basis is phi_0 = 1 and phi_k = w^k + (q / w)^k: monomials for q = 0, Chebysh
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations_with_replacement
+from math import prod
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def joukowski(w: Array, q: Array | float) -> Array:
 
 def outer_root(u: Array, q: Array | float) -> Array:
     """The larger w that belongs to u. Its modulus is above one outside the ellipse."""
-    if not np.any(q):
+    if not np.count_nonzero(q):
         return u
     root = np.sqrt(u * u - 4 * q + 0j)
     return np.where((u.conj() * root).real >= 0, u + root, u - root) / 2
@@ -88,6 +89,7 @@ def _differentiation(q: float, count: int) -> Array:
     return np.arange(count) * np.where((gaps >= 0) & (gaps % 2 == 0), q ** (abs(gaps) // 2), 0)
 
 
+@lru_cache(maxsize=256)
 def multiplication(q: float, count: int) -> Array:
     """The matrix J with u phi_k = sum over l of J[l, k] phi_l, cut to `count` polynomials."""
     matrix = np.eye(count, k=-1) + q * np.eye(count, k=1)
@@ -95,6 +97,7 @@ def multiplication(q: float, count: int) -> Array:
     return matrix
 
 
+@lru_cache(maxsize=256)
 def change_of_basis(old: float, new: float, count: int, offset: complex = 0, factor: float = 1) -> Array:
     """The matrix T with phi_k(offset + factor u; old) = sum over l of T[l, k] phi_l(u; new)."""
     step = (offset if offset.imag else offset.real) * np.eye(count) + factor * multiplication(new, count)
@@ -109,7 +112,8 @@ def change_of_basis(old: float, new: float, count: int, offset: complex = 0, fac
 
 def along(matrix: Array, tensor: Array, axis: int) -> Array:
     """Apply a matrix to one axis of a tensor."""
-    return np.moveaxis(np.tensordot(matrix, tensor, (1, axis)), 0, axis)
+    blocks = tensor.reshape(prod(tensor.shape[:axis]), tensor.shape[axis], -1)
+    return (matrix @ blocks).reshape(*tensor.shape[:axis], len(matrix), *tensor.shape[axis + 1 :])
 
 
 @lru_cache(maxsize=256)
@@ -135,6 +139,8 @@ def monomials(points: Array, powers: Array) -> Array:
 
 def peaks(shape: Array, counts: tuple[int, ...]) -> Array:
     """The largest modulus on the ellipses of each product of basis polynomials."""
+    if not shape.any():
+        return np.ones(counts)
     table = np.ones(())
     for q, count in zip(shape, counts, strict=True):
         table = np.multiply.outer(table, 1 + abs(q) ** np.arange(count) * (np.arange(count) > 0))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def _pattern(shape: tuple[int, ...]) -> Array:
 
 def generic(*shape: int) -> Array:
     """A fixed real array without structure, for start vectors and tie-breaking."""
-    return (_pattern if np.prod(shape) <= 2**14 else _pattern.__wrapped__)(shape)
+    return (_pattern if prod(shape) <= 2**14 else _pattern.__wrapped__)(shape)
 
 
 def norm_bound(matrix: Matrix) -> float:
@@ -38,7 +39,7 @@ def norm_bound(matrix: Matrix) -> float:
     return float(np.sqrt(size.sum(axis=0).max()) * np.sqrt(size.sum(axis=1).max()))
 
 
-def norm_estimate(matrix: Matrix, steps: int = 4) -> float:
+def norm_estimate(matrix: Matrix, steps: int = 3) -> float:
     """The 2-norm from below, by power iteration."""
     vector, length = generic(matrix.shape[1]), 0.0
     for side in [matrix, matrix.T] * steps:

@@ -6,6 +6,9 @@ Schur complement I + Q^H G (I + S G)^-1 Q is, with the same multiplicity. So not
 checked, and the complement is summed as a Taylor series whose remainder joins the model's noise.
 """
 
+from functools import lru_cache
+from math import comb
+
 import numpy as np
 from scipy import linalg
 
@@ -17,7 +20,7 @@ from .polynomial import MatrixPolynomial
 from .restriction import rebased, trimmed
 
 SHIFTS = 0.04, 0.3  # of the cell: regions are centred on eigenvalues, and close looks on multiple ones
-ACCURACIES = 1e-8, EPS  # of the variation, likewise; Newton's method on the full equation does the rest
+ACCURACIES = 1e-6, EPS  # of the variation, likewise; Newton's method on the full equation does the rest
 CONTRACTION = 0.2  # the bound on ||S G|| aimed at; the series gains a digit in under two terms
 VERIFIED = 0.4  # the bound that a fresh estimate must confirm; it may fall short 2.5 times before harm
 CHECK_VECTORS, CHECK_STEPS = 2, 3  # of that estimate, by power iteration
@@ -25,7 +28,7 @@ FIRST_BLOCK = 4  # vectors of the first search for Q; each further search has th
 LARGEST_CORE = 96  # columns of Q; beyond it a smaller cell is cheaper
 LEAST_GAIN = 4  # rows of P per column of Q below which reduction does not pay
 BLOCK_ENTRIES = 2**24  # of the series' vectors held at once
-LONGEST_SERIES = 80  # degrees; VERIFIED ** 80 is far below rounding
+USUAL_SERIES, LONGEST_SERIES = 8, 80  # degrees; VERIFIED ** 80 is far below rounding
 
 
 class Expansion:
@@ -90,15 +93,11 @@ class Expansion:
         levels, lengths = [start[:, None]], [1.0]
         terms = [np.zeros((1, test.shape[1], start.shape[1]))]
         for degree in range(1, LONGEST_SERIES + 1):
-            place = {tuple(power): row for row, power in enumerate(_of_degree(dimension, degree).tolist())}
-            mixers = []
+            count, mixers = comb(degree + dimension - 1, degree), []
             for lower in range(max(0, degree - totals.max()), degree):
-                mixer = np.zeros((len(self.norms), len(place), levels[lower].shape[1]), self.weights.dtype)
+                mixer = np.zeros((len(self.norms), count, levels[lower].shape[1]), self.weights.dtype)
                 for term in np.flatnonzero(totals == degree - lower):
-                    rows = [
-                        place[tuple(p)] for p in (_of_degree(dimension, lower) + self.powers[term]).tolist()
-                    ]
-                    mixer[:, rows, np.arange(len(rows))] = self.weights[term][:, None]
+                    mixer[:, *_products(lower, tuple(self.powers[term]))] = self.weights[term][:, None]
                 mixers.append(mixer)
             past = np.concatenate(levels[-len(mixers) :], axis=1).transpose(0, 2, 1)
             flat = past.reshape(-1, past.shape[2])
@@ -106,9 +105,9 @@ class Expansion:
                 matrix @ (flat @ mixer.T).reshape(self.size, -1)
                 for matrix, mixer in zip(self.matrices, np.concatenate(mixers, axis=2), strict=True)
             )
-            terms.append((test.conj().T @ image).reshape(-1, start.shape[1], len(place)).transpose(2, 0, 1))
+            terms.append((test.conj().T @ image).reshape(-1, start.shape[1], count).transpose(2, 0, 1))
             block = self.lu.solve(image)
-            block = (core @ (core.conj().T @ block) - block).reshape(self.size, -1, len(place))
+            block = (core @ (core.conj().T @ block) - block).reshape(self.size, -1, count)
             levels.append(block.transpose(0, 2, 1))
             if degree >= totals.max():
                 levels[degree - totals.max()] = levels[0][:0]
@@ -119,9 +118,13 @@ class Expansion:
         return terms, float(rest)
 
 
-def _of_degree(dimension: int, degree: int) -> Array:
-    powers = exponents(dimension, degree)
-    return powers[powers.sum(axis=1) == degree]
+@lru_cache(maxsize=4096)
+def _products(degree: int, power: tuple[int, ...]) -> tuple[Array, Array]:
+    """Where each monomial of a degree goes when multiplied by one more, and where it was, within their degrees."""
+    powers = exponents(len(power), degree + sum(power))
+    old, new = (powers[powers.sum(axis=1) == total] for total in (degree, degree + sum(power)))
+    place = {tuple(row): index for index, row in enumerate(new.tolist())}
+    return np.array([place[tuple(row)] for row in (old + power).tolist()]), np.arange(len(old))
 
 
 def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomial | None, float]:
@@ -139,11 +142,8 @@ def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomi
     noise = polynomial.noise + EPS * strength * variation
     tolerance = max(noise, accuracy * (abs(expansion.weights).sum(axis=0) @ slopes) / rank)
 
-    held = (
-        len(exponents(dimension, 10))
-        if expansion.powers.sum(axis=1).max(initial=1) > 1
-        else 10**dimension // 4
-    )
+    # The series holds as many levels as the polynomial has degrees, each of a usual length.
+    held = comb(USUAL_SERIES + dimension - 1, USUAL_SERIES) * (2 + int(expansion.powers.sum(axis=1).max(initial=1)))
     step = max(1, BLOCK_ENTRIES // (size * held))
     parts = [
         expansion.series(core, test, core[:, first : first + step], tolerance)

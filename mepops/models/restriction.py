@@ -32,9 +32,11 @@ def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolyno
         rows = columns = np.ones(polynomial.size)
         matrices, norms = polynomial.matrices, polynomial.norms
     else:
-        rows, columns = balance(combine(sizes, [abs(matrix) for matrix in polynomial.matrices]))
-        matrices = scaled(polynomial.matrices, rows, columns)
-        norms = np.array([norm_bound(matrix) for matrix in matrices])
+        magnitudes = [abs(matrix) for matrix in polynomial.matrices]
+        rows, columns = balance(combine(sizes, magnitudes))
+        matrices = [scaled(matrix, rows, columns) for matrix in polynomial.matrices]
+        norms = np.array([np.sqrt((rows * (m @ columns)).max() * (columns * (rows @ m)).max()) for m in magnitudes])
+        del magnitudes
 
     # Forming the value at the centre once keeps its cancellation out of every later evaluation.
     at_center = weights
@@ -50,7 +52,7 @@ def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolyno
     local = MatrixPolynomial(
         frame,
         weights,
-        np.array(terms) if isinstance(constant, np.ndarray) else terms,
+        terms,
         np.r_[norm_bound(constant), norms[varying]],
         polynomial.noise + EPS * float(sizes @ norms),
     )

@@ -64,9 +64,7 @@ class View:
 
     @cached_property
     def whole(self) -> MatrixPolynomial:
-        """The local polynomial with dense matrices."""
-        if isinstance(self.local.matrices, np.ndarray):
-            return self.local
+        """The local polynomial with its matrices in one dense stack."""
         return replace(self.local, matrices=np.array([dense(matrix) for matrix in self.local.matrices]))
 
     @cached_property

@@ -40,7 +40,11 @@ def combine(factors: Array, matrices: Sequence[Matrix] | Array) -> Matrix:
     total = factors[0] * matrices[0]
     for factor, term in zip(factors[1:], matrices[1:], strict=True):
         if factor:
-            total = total + factor * term
+            part = factor * term
+            if isinstance(total, np.ndarray) and isinstance(part, np.ndarray) and total.dtype == part.dtype:
+                total += part  # fresh memory costs more than the sum
+            else:
+                total = total + part
     return total
 
 

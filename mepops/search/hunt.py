@@ -119,7 +119,7 @@ class Hunt:
     def expected_rank(self) -> int:
         """The count, widened by the eigenvalues outside the region that still carry weight."""
         widening = 1.5 * (self.goal * FOLLOWED) ** (-len(self.system) / self.slices.filters.count)
-        return int(min(widening * (self.findings.count + 3), 1.2 * sizes.most_eigenvalues(self.system)) + 4)
+        return int(min(widening * (self.findings.count + 3), 1.2 * sizes.most_eigenvalues(self.system, self.goal)) + 4)
 
     def lane(self, columns: int, degree: int) -> Lane:
         """Moments between a new sketch, for Hankel rows of the given degree."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..models.polynomial import MatrixPolynomial
 
 NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
-FEW = 12  # eigenvalues in all of C^d up to which half as many nodes do
+FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
 MANY, CHEAP_SLICE = 400, 64  # from so many, and up to so many rows, half as many nodes again pay
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
@@ -21,16 +21,17 @@ AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
 FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest is for those outside
 
 
-def most_eigenvalues(system: Sequence[MatrixPolynomial]) -> int:
-    """Bezout's bound."""
-    return prod(p.size * int(np.argwhere(p.bounds > 0).sum(axis=1).max(initial=0)) for p in system)
+def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> int:
+    """Bezout's bound, without the terms below `faint` times the largest one that varies."""
+    terms = [np.argwhere(p.bounds > faint * p.bounds.ravel()[1:].max(initial=0)) for p in system]
+    return prod(p.size * int(powers.sum(axis=1).max(initial=0)) for p, powers in zip(system, terms, strict=True))
 
 
 def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
     """Nodes per coordinate for the first attempt."""
     d = len(system)
     nodes = NODES.get(d, 8)
-    if d <= 2 and most_eigenvalues(system) <= FEW:
+    if d <= 2 and most_eigenvalues(system, FAINT) <= FEW:
         return nodes // 2
     if (
         d == 2
