@@ -19,7 +19,7 @@ SMALL, PLAIN_MOMENTS = 16, 4  # rows of P_d above which moments stay near this d
 LIGHTEST = 1e-15  # the least such weight; the sum's rounding error is larger
 INNER_GOAL = 1e-3  # of the count's goal: that of a slice's own count ...
 INNER_GOALS = 1e-11, 1e-6  # ... kept between what rounding allows and what moments need
-COMRADE_DEGREE, COMRADE_SIZE = 3, 80  # past both, a contour integral beats the comrade matrix
+COMRADE_DEGREE, COMRADE_SIZE = 3, 100  # past both, a contour integral beats the comrade matrix
 TIED = 1e4  # errors within which two eigenvalues of a slice count as one multiple eigenvalue
 COPIES = 4  # perturbed copies of such a slice; their mean is off by the perturbation to this power
 

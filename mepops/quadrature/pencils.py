@@ -8,10 +8,11 @@ from scipy.linalg import lapack
 from ..arrays import Array
 from ..basis import faber, joukowski, multiplication
 from ..errors import Unresolved
-from ..linalg import TINY, invert, unit
+from ..linalg import TINY, batches, invert, null_pairs, unit
 
 SHIFT_ANGLES = 1.1 + 2 * np.pi * np.arange(6) / 6  # generic points of the rim
-PLAIN_DEGREE = 2  # up to it any shift serves; above it values can differ by decades round the rim
+PLAIN_DEGREE = 2  # up to it any shift serves, and the vectors are LAPACK's; above it values differ by decades
+ROUGH = 1e-11  # residual of a vector, over the largest coefficient, from which it is computed afresh
 
 
 def pencil_roots(coefficients: Array, q: float, wanted: Callable[[Array], Array]) -> tuple[Array, ...]:
@@ -35,24 +36,31 @@ def pencil_roots(coefficients: Array, q: float, wanted: Callable[[Array], Array]
     if not np.isfinite(matrices).all():
         raise Unresolved("a slice overflows")
 
-    results = [lapack.zgeev(matrix, compute_vl=n > 1, compute_vr=n > 1) for matrix in matrices]
+    vectors = n > 1 and degree <= PLAIN_DEGREE
+    results = [lapack.zgeev(matrix, compute_vl=vectors, compute_vr=vectors) for matrix in matrices]
     if any(result[3] for result in results):
         raise Unresolved("the QR algorithm failed on a slice")
     roots = shifts[:, None] - 1 / np.array([result[0] for result in results])
     owners, columns = np.nonzero(wanted(roots.reshape(-1, 1)).reshape(roots.shape))
     gaps = abs(roots[owners] - roots[owners, columns, None])
     gaps[np.arange(len(owners)), columns] = np.inf
-    left = right = np.ones((len(owners), 1))
-    if n > 1:
-        kept = [columns[owners == m] for m in range(count)]
-        left = np.concatenate(
-            [r[1].T[k] @ x[:, -n:].conj() for r, k, x in zip(results, kept, inverses, strict=True)]
-        )
-        blocks = np.concatenate([r[2].T[k] for r, k in zip(results, kept, strict=True)]).reshape(
-            -1, degree, n
-        )
-        right = blocks[np.arange(len(owners)), abs(blocks).max(axis=2).argmax(axis=1)]
-    return owners, roots[owners, columns], np.fmin.reduce(gaps, axis=1), unit(left), unit(right)
+    points = roots[owners, columns]
+    left, right = np.ones((2, len(owners), n), complex)
+    basis, rough = faber(points, q, degree + 1)[:, 0], np.full(len(owners), n > 1)
+    for m, (_, lefts, rights, _) in enumerate(results if vectors else ()):
+        rows = np.flatnonzero(owners == m)
+        left[rows] = w = unit(lefts.T[columns[rows]] @ inverses[m, :, -n:].conj())
+        blocks = rights.T[columns[rows]].reshape(-1, degree, n)
+        right[rows] = v = unit(blocks[np.arange(len(rows)), abs(blocks).max(axis=2).argmax(axis=1)])
+        images = np.concatenate([w.conj() @ coefficients[m], v @ coefficients[m].mT], axis=2)
+        residuals = abs(np.einsum("pk,kpi->pi", basis[rows], images)).max(axis=1)
+        rough[rows] = ~(residuals <= ROUGH * abs(basis[rows]).max(axis=1))
+    # LAPACK's balancing spoils the vectors where leading coefficients are tiny; inverse iteration does not.
+    rows = np.flatnonzero(rough)
+    for run in batches(len(rows), coefficients[0].size) if len(rows) else ():
+        values = np.einsum("pk,pkij->pij", basis[rows[run]], coefficients[owners[rows[run]]])
+        left[rows[run]], right[rows[run]] = null_pairs(values)[:2]
+    return owners, points, np.fmin.reduce(gaps, axis=1), left, right
 
 
 def _shifts(coefficients: Array, q: float) -> Array:

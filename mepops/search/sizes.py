@@ -9,7 +9,7 @@ from ..models.polynomial import MatrixPolynomial
 
 NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
 FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
-MANY, CHEAP_SLICE = 400, 64  # from so many, and up to so many rows, half as many nodes again pay
+MANY, CHEAP_SLICE = 400, 64  # from this n_1 n_2, and up to this size of a slice, half as many nodes again pay
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
 WIDE_SKETCH = 100  # columns from which a higher degree is cheaper than more columns ...
@@ -35,7 +35,7 @@ def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
         return nodes // 2
     if (
         d == 2
-        and most_eigenvalues(system) >= MANY
+        and prod(p.size for p in system) >= MANY
         and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE
     ):
         return nodes * 3 // 2
