@@ -22,7 +22,7 @@ from .progress import progress_bar
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
 from .result import Result
 from .search.cell import Job, Outcome, Settings, solve_cell
-from .search.census import subproblems
+from .search.census import INTERRUPTED, subproblems
 from .search.integral import DEFAULT_RANK, Integral
 from .sketch import Sketch
 
@@ -145,7 +145,7 @@ class MultiBeyn:
                 reason = self._search(final, cut, Pool(self.n_jobs, report))
         except KeyboardInterrupt:
             stop = Interrupted("the eigenvalues found so far are in the solver's .result")
-            self.result = stop.result = assemble(self.problem, self.contour, final, cut, "interrupted", start)
+            self.result = stop.result = assemble(self.problem, self.contour, final, cut, INTERRUPTED, start)
             warnings.warn(
                 "interrupted: the list of eigenvalues is incomplete", IncompleteWarning, stacklevel=2
             )
@@ -222,6 +222,9 @@ class MultiBeyn:
             wave, jobs = jobs, []
             for (job, sources), outcome in zip(wave, outcomes, strict=True):
                 logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), outcome.failure)
+                if outcome.failure == INTERRUPTED:
+                    final.append(outcome)
+                    raise KeyboardInterrupt
                 stubborn += outcome.setback
                 hopeless = outcome.setback and (job.setbacks >= STUBBORN_CUTS or stubborn > STUBBORN_CELLS)
                 if hopeless or not outcome.children:

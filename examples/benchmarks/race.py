@@ -126,7 +126,7 @@ def eta():
         for kind, count in ((mepops.StructuredEta, 32), (mepops.DenseEta, 32 if n <= 10 else 1)):
             value, seconds = timed(
                 lambda: kind(problem).integrand(points[:count], weights[:count], sketch), 3
-            )  # noqa: B023
+            )
             values.append(value[0])
             costs.append(1e3 * seconds / count)
         assert np.allclose(*values, rtol=0, atol=1e-9 * abs(values[0]).max())

@@ -152,9 +152,10 @@ def fit_arma(
 
     Examples
     --------
-    >>> best = fit_arma([1.0, 0.3, 0.6, -0.2, -0.9, -0.4, 0.2, 0.1, 0.8, 0.5]).best
-    >>> best.kind
-    'minimum'
+    >>> from mepops.gallery import SHORT_SERIES
+    >>> best = fit_arma(SHORT_SERIES).best
+    >>> round(best.alpha, 4), round(best.gamma, 4)
+    (-0.5234, 0.0476)
     """
     y, region = _checked(series), RealBox(box)
     limits.require(len(y), limits.MAX_SERIES, "the length of the series")

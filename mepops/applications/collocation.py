@@ -18,7 +18,7 @@ OVERSAMPLING = 8  # points per node at which signs are read
 
 
 class Eigenfunction:
-    """A solution of one equation, scaled to a maximum of one. Call it with points of its interval.
+    """A solution of one equation, scaled to a maximum of about one. Call it with points of its interval.
 
     Attributes
     ----------

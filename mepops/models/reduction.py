@@ -143,7 +143,9 @@ def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomi
     tolerance = max(noise, accuracy * (abs(expansion.weights).sum(axis=0) @ slopes) / rank)
 
     # The series holds as many levels as the polynomial has degrees, each of a usual length.
-    held = comb(USUAL_SERIES + dimension - 1, USUAL_SERIES) * (2 + int(expansion.powers.sum(axis=1).max(initial=1)))
+    held = comb(USUAL_SERIES + dimension - 1, USUAL_SERIES) * (
+        2 + int(expansion.powers.sum(axis=1).max(initial=1))
+    )
     step = max(1, BLOCK_ENTRIES // (size * held))
     parts = [
         expansion.series(core, test, core[:, first : first + step], tolerance)

@@ -36,7 +36,7 @@ class Source:
 
     def __sizeof__(self) -> int:
         # Dask sends an argument once, not per task, only if it knows it to be large.
-        return 8 * self.polynomial.entries * len(self.polynomial.norms)
+        return self.polynomial.nbytes
 
     @cached_property
     def norms(self) -> Array:
@@ -61,6 +61,9 @@ class View:
         self._rows, self._columns = rows, columns
         self.rows, self.columns = rows * source.rows, columns * source.columns
         self.size, self.entries, self.noise = self.local.size, self.local.entries, 0.0
+
+    def __sizeof__(self) -> int:
+        return self.local.nbytes
 
     @cached_property
     def whole(self) -> MatrixPolynomial:

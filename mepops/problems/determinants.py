@@ -40,7 +40,10 @@ def linear_eigenvalues(rows: Sequence[Sequence[Array]]) -> Array | None:
     leading = operator_determinant([row[1:] for row in rows])
     lu = LU(leading)
     probe = lu.solve(lu.solve(generic(len(leading))), adjoint=True)
-    if not np.sqrt(np.linalg.norm(probe)) * norm_bound(leading) * SINGULAR < 1:
+    if (
+        not leading.any()
+        or not np.sqrt(linalg.norm(probe, check_finite=False)) * norm_bound(leading) * SINGULAR < 1
+    ):
         return None
     commuting = [
         lu.solve(operator_determinant([[*row[1:j], -row[0], *row[j + 1 :]] for row in rows]))

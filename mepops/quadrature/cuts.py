@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -67,6 +68,9 @@ class Family:
     perturbed: bool = False
     solved: dict[tuple[tuple[int, int], ...], tuple[Roots, float] | None] = field(default_factory=dict)
 
+    def __sizeof__(self) -> int:
+        return sum(equation.nbytes for equation in self.system)  # tells Dask to send it once
+
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "solved": {}}
 
@@ -75,6 +79,7 @@ class Family:
         """The coordinates that are not fixed."""
         return [axis for axis in range(len(self.system)) if axis not in dict(self.fixed)]
 
+    @cached_property
     def equations(self) -> list[MatrixPolynomial]:
         """One equation per free coordinate. The order of fixing is always the same, and so is the rounding."""
         system = list(self.system[: len(self.free)])

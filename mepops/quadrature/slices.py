@@ -47,16 +47,14 @@ class Slices:
     """All slices of one system, solved. A real system needs only those in the upper half plane."""
 
     def __init__(self, family: Family, plan: Plan, pool: Pool = SERIAL) -> None:
-        self.family, self.plan, self.system = family, plan, family.equations()
+        self.family, self.plan, self.system = family, plan, family.equations
         self.filters = family.filters.only(family.free)
         self.real = all(equation.real for equation in self.system)
         count = self.filters.count // (1 + self.real)
         self.work = count * len(self.system)
         each = slice_seconds(self.system, self.filters.count)
         groups = np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS)))
-        tasks = [
-            (family, self.system, axis, nodes, plan) for axis in range(len(self.system)) for nodes in groups
-        ]
+        tasks = [(family, axis, nodes, plan) for axis in range(len(self.system)) for nodes in groups]
         self._parts, defects, tied = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
         self.points = np.concatenate([part.points for part in self._parts])
         self.counts = np.concatenate([part.counts for part in self._parts])
@@ -123,10 +121,9 @@ def slice_seconds(system: Sequence[MatrixPolynomial], count: int) -> float:
     return own if len(system) <= 2 else (0.005 + 2 * count * own) * count ** (len(system) - 3)
 
 
-def _terms(
-    family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes: Array, plan: Plan
-) -> tuple[Terms, float, bool]:
+def _terms(family: Family, axis: int, nodes: Array, plan: Plan) -> tuple[Terms, float, bool]:
     """The terms of some slices, the worst defect of their own counts, and whether they were perturbed."""
+    system = family.equations
     found, defect = cut(family, system, axis, nodes, plan)
     d, last, points = len(system), system[-1], found.points
     label = family.free[axis]

@@ -17,7 +17,7 @@ from ..newton import PROBE, SAME
 from ..parallel import SERIAL, Pool
 from ..quadrature import Quadrature, SliceQuadrature
 from . import sizes
-from .census import Census, Choices, census
+from .census import INTERRUPTED, Census, Choices, census
 from .diagnosis import busiest_axis, refuse_degenerate
 from .findings import Points
 from .finish import Eigenpairs, finish, shapes
@@ -99,8 +99,9 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
         counted = census(sources, system, choices, rng, pool)
     else:
         counted = census(sources, system, Choices(), rng, pool)
-        recovered, complaint = integral.recover(relevant(counted.points), counted.points)
-        counted.points, counted.failure = recovered, counted.failure or complaint
+        if counted.failure != INTERRUPTED:
+            counted.points, complaint = integral.recover(relevant(counted.points), counted.points)
+            counted.failure = counted.failure or complaint
     outcome.count, outcome.slices, outcome.nodes = counted.count, counted.slices, integral.nodes
     if counted.findings:
         outcome.defect, outcome.singular_values = counted.findings.defect, counted.findings.singular_values
@@ -113,7 +114,7 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
         cell.owns(pairs.points, SAME * slack) & settings.contour._admits(pairs.points, slack)
     ]
     outcome.failure = counted.failure or fault
-    if not outcome.failure or not settings.polish:
+    if outcome.failure in ("", INTERRUPTED) or not settings.polish:
         return outcome
 
     axis, pieces = busiest_axis(system, frame, rng), 2

@@ -29,6 +29,8 @@ CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they ma
 BUSY, BUSY_NODES = 200, 64  # from so many eigenvalues so many nodes pay, by keeping those outside away
 DEEPEST = 6  # searches within searches, each at least ten times smaller
 
+INTERRUPTED = "interrupted"  # the failure of a search that Ctrl-C ended; what it found is still finished
+
 logger = logging.getLogger("mepops")
 
 
@@ -121,13 +123,19 @@ def census(
                 result.slices += slices.work
             fixed = choices.sketch_size, choices.degree
             hunt = Hunt(slices, rng, choices.extractor, Resolver(ordered, localize, closer, rng), fixed, pool)
-            result.findings = found = hunt.run(result.points.points if attempt else None)
+            result.findings = hunt.findings
+            found = hunt.run(result.points.points if attempt else None)
             result.points, result.failure = found.all, ""
             if found.defect <= hunt.goal:
                 return result
             result.failure = f"the count is off by {found.defect:.2g}"
             if result.crowded:
                 return result
+        except KeyboardInterrupt:
+            if depth or result.findings is None:
+                raise
+            result.points, result.failure = result.findings.all, INTERRUPTED
+            return result
         except Degenerate as error:
             result.failure = str(error)
             return result

@@ -81,11 +81,11 @@ def finish(
             rows = np.flatnonzero(group)[start : start + PER_TASK]
             tasks.append(
                 (
-                    views,
                     points[rows].real if group is real else points[rows],
                     found[rows],
                     rectangular,
                     polish,
+                    *views,
                 )
             )
             twice.append(group is mirrored)
@@ -97,7 +97,7 @@ def finish(
 
 
 def _pairs(
-    views: Sequence[View], starts: Array, found: Points, rectangular: bool, polish: bool
+    starts: Array, found: Points, rectangular: bool, polish: bool, *views: View
 ) -> tuple[Eigenpairs, str]:
     """The eigenpairs of points that are all real or all complex, and what was wrong with any."""
     scale, simple = views[0].local.frame.scale, found.multiplicities == 1

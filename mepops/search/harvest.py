@@ -45,6 +45,9 @@ class Harvester:
     extractor: Extractor
     subsolve: Subsolve
 
+    def __sizeof__(self) -> int:
+        return sum(equation.nbytes for equation in self.system)  # tells Dask to send it once
+
     def weight(self, points: Array) -> Array:
         """What each point would add to the count, over the goal."""
         return self.filters.importance(points, self.degree) / self.goal

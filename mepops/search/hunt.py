@@ -89,6 +89,7 @@ class Hunt:
             return found
         most, expected = sizes.largest_rank(self.system, self.slices.filters.count), self.expected_rank()
         rank, degree, idle = min(expected, most), 1, 0
+        highest = sizes.highest_degree(self.slices.filters.count)
         lanes: list[Lane] = []
         for _ in range(ROUNDS):
             if fresh := not lanes:
@@ -99,16 +100,25 @@ class Hunt:
             if self.agrees() or (len(self.doubtful) and self.impatient):
                 break
             full, gain = values[-1] > lanes[0].error, found.total - known
+            if (
+                not full
+                and 0 < gain < FRUITFUL * abs(self.leftover()[0])
+                and degree < highest
+                and not self.fixed[1]
+            ):
+                degree, lanes = degree + 2, []  # the roots share their vectors, so only polynomials part them
+                continue
             if gain > (FRUITFUL * len(values) if full and (rank < most or len(lanes) > 1) else 0):
                 continue
             if gain <= 0:
                 saturated = full and values[-1] > SATURATED * np.median(values)
+                self.settle_center()
                 if not saturated:
                     self.look_closer(candidates)
-                    if self.agrees():
-                        break
-                    if found.total > known:
-                        continue
+                if self.agrees():
+                    break
+                if found.total > known:
+                    continue
                 idle += fresh and not saturated
                 content = not self.resolve and not saturated and found.defect < TOLERATED
                 if content or idle >= IDLE_ROUNDS or (fresh and (rank >= most or all(self.fixed))):
@@ -119,7 +129,10 @@ class Hunt:
     def expected_rank(self) -> int:
         """The count, widened by the eigenvalues outside the region that still carry weight."""
         widening = 1.5 * (self.goal * FOLLOWED) ** (-len(self.system) / self.slices.filters.count)
-        return int(min(widening * (self.findings.count + 3), 1.2 * sizes.most_eigenvalues(self.system, self.goal)) + 4)
+        return int(
+            min(widening * (self.findings.count + 3), 1.2 * sizes.most_eigenvalues(self.system, self.goal))
+            + 4
+        )
 
     def lane(self, columns: int, degree: int) -> Lane:
         """Moments between a new sketch, for Hankel rows of the given degree."""
@@ -131,11 +144,10 @@ class Hunt:
 
     def round(self, lanes: Sequence[Lane]) -> tuple[Array, Array]:
         """Harvest the lanes side by side. Returns their candidates, and the first one's singular values."""
-        found, leftover = self.findings, self.leftover()
-        # If one eigenvalue is missing, the leftover of the count points straight at it.
-        guess = np.nan_to_num(leftover[None, 1 : 1 + len(self.system)] / leftover[0])[: bool(found.total)]
-        tasks = [(lane, found, guess) for lane in lanes]
-        roots, candidates, values = zip(*self.pool.map(self.harvester.harvest, tasks), strict=True)
+        found = self.findings
+        guess = self.center_of_missing()[: bool(found.total)]
+        tasks = [(self.harvester, lane, found, guess) for lane in lanes]
+        roots, candidates, values = zip(*self.pool.map(Harvester.harvest, tasks), strict=True)
         found.singular_values = max(found.singular_values, values[0], key=len)
         self.take(Roots.join(roots))
         if self.resolve:
@@ -150,6 +162,11 @@ class Hunt:
         weights = known.multiplicities * self.slices.filters(known.points)
         return self.sums - weights @ monomials(known.points, self.tests)
 
+    def center_of_missing(self) -> Array:
+        """The mean of the eigenvalues not found yet. If only one point is missing, this is it."""
+        leftover = self.leftover()
+        return np.nan_to_num(leftover[None, 1 : 1 + len(self.system)] / leftover[0])
+
     def agrees(self) -> bool:
         """Update the defect, and tell whether it meets the goal."""
         self.findings.defect = float(np.nan_to_num(abs(self.leftover() / self.peaks).max(), nan=np.inf))
@@ -162,7 +179,15 @@ class Hunt:
         weights = self.harvester.weight(doubtful)
         order = np.argsort(-weights, kind="stable")
         self.doubtful = doubtful[order[: (weights > FOLLOWED).sum()]]
+        if len(self.doubtful) > 2:
+            self.settle_center()
         self.settle(self.doubtful[: (weights > URGENT).sum()])
+
+    def settle_center(self) -> None:
+        """See if all that is missing is one point. Candidates stop far short of a high multiplicity."""
+        if self.resolve:
+            middle = self.harvester.polish(self.center_of_missing(), self.findings)
+            self.settle(middle.points[~middle.simple][:1])
 
     def settle(self, points: Array, thorough: bool = False) -> None:
         """Hand points to `resolve`, in order, until the count agrees."""

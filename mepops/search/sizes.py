@@ -24,7 +24,9 @@ FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest i
 def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> int:
     """Bezout's bound, without the terms below `faint` times the largest one that varies."""
     terms = [np.argwhere(p.bounds > faint * p.bounds.ravel()[1:].max(initial=0)) for p in system]
-    return prod(p.size * int(powers.sum(axis=1).max(initial=0)) for p, powers in zip(system, terms, strict=True))
+    return prod(
+        p.size * int(powers.sum(axis=1).max(initial=0)) for p, powers in zip(system, terms, strict=True)
+    )
 
 
 def first_nodes(system: Sequence[MatrixPolynomial]) -> int:

@@ -22,7 +22,7 @@ TINY_DIMENSION = 3  # parameters of a slice from which the recursion is slow eno
 
 def solve_slice(family: Family, plan: Plan, rng: np.random.Generator) -> tuple[Roots, float] | None:
     """All roots of a slice that carry weight, and its count's defect. None unless they are all simple."""
-    system = family.equations()
+    system = family.equations
     if is_tiny(system) and (roots := _all_roots(system, family, plan)) is not None:
         return (roots, 0.0) if roots.simple.all() else None
     try:

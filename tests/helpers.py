@@ -1,0 +1,35 @@
+import numpy as np
+from families import Known, diagonal, hidden
+
+import mepops
+
+UNIT = mepops.Polydisc((0, 0), 1)
+SQUARE = mepops.RealBox([(-1, 1), (-1, 1)])
+
+
+def solve(problem, contour=UNIT, **options):
+    return mepops.MultiBeyn(problem, contour, **options).run()
+
+
+def matrices(seed, *sizes, real=True):
+    rng = np.random.default_rng(seed)
+    shapes = [(len(sizes) + 1, n, n) for n in sizes]
+    return [rng.standard_normal(s) + (0 if real else 1j * rng.standard_normal(s)) for s in shapes]
+
+
+def planes(*forms):
+    """The linear problem whose determinants are the products of the affine forms."""
+    rng = np.random.default_rng(0)
+    return mepops.LinearMEP([hidden(rng, diagonal(np.array(f))) for f in forms])
+
+
+def reference(problem, contour=UNIT):
+    points = mepops.operator_determinants(problem)
+    return points[contour.contains(points)]
+
+
+def assert_finds(result, points, multiplicities=1, tolerance=1e-10):
+    points = np.reshape(points, (-1, result.eigenvalues.shape[1]))
+    expected = Known(None, None, points, np.broadcast_to(multiplicities, len(points)), tolerance=tolerance)
+    assert expected.fault(result) is None
+    assert result.complete
