@@ -5,26 +5,8 @@ and `mepops.plotting`, are public. Everything else may change.
 """
 
 from . import applications, gallery, operators, plotting
-from .contours import (
-    Ball,
-    Circle,
-    Contour,
-    Curve,
-    Ellipse,
-    Polydisc,
-    Polyellipse,
-    ProductContour,
-    RealBox,
-    Rectangle,
-)
-from .errors import (
-    IncompleteWarning,
-    Interrupted,
-    LimitError,
-    MepopsError,
-    NotAnalyticError,
-    NotIsolatedError,
-)
+from .contours import Ball, Circle, Contour, Curve, Ellipse, Polydisc, Polyellipse, ProductContour, RealBox, Rectangle
+from .errors import IncompleteWarning, Interrupted, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
 from .extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
 from .moments import Moments
 from .operators import DenseEta, Eta, StructuredEta

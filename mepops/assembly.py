@@ -18,12 +18,7 @@ TIE = 1e-9  # of the region's radius: parts closer than this count as equal in t
 
 
 def assemble(
-    problem: Problem,
-    contour: Contour,
-    final: Sequence[Outcome],
-    cut: Sequence[Outcome],
-    reason: str,
-    start: float,
+    problem: Problem, contour: Contour, final: Sequence[Outcome], cut: Sequence[Outcome], reason: str, start: float
 ) -> Result:
     """The result of a run that began at `start`. An incomplete one also draws on the cells that were cut."""
     used = [*final, *cut] if reason else final
@@ -37,9 +32,7 @@ def assemble(
     diagnostics = Diagnostics(
         count=sum(outcome.count * (1 + outcome.mirrored) for outcome in final),
         defect=max((outcome.defect for outcome in final), default=np.inf if reason else 0.0),
-        singular_values=max(
-            (outcome.singular_values for outcome in everything), key=len, default=np.zeros(0)
-        ),
+        singular_values=max((outcome.singular_values for outcome in everything), key=len, default=np.zeros(0)),
         cells=len(everything),
         slices=sum(outcome.slices for outcome in everything),
         boundary_nodes=sum(outcome.nodes for outcome in everything),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -73,9 +74,7 @@ class Roots(Table):
     def none(cls, system: Sequence[Evaluable]) -> "Roots":
         """No roots."""
         d, vectors = len(system), tuple(np.zeros((0, p.size), complex) for p in system)
-        return cls(
-            np.zeros((0, d), complex), np.zeros(0), np.zeros(0, bool), np.zeros((0, d, d)), vectors, vectors
-        )
+        return cls(np.zeros((0, d), complex), np.zeros(0), np.zeros(0, bool), np.zeros((0, d, d)), vectors, vectors)
 
     def conjugated(self) -> "Roots":
         """The mirror images, which are roots too if the equations are real."""
@@ -92,23 +91,18 @@ def linearize(system: Sequence[Evaluable], points: Array) -> Linearization:
     parts = []
     for run in batches(len(points), max(equation.entries for equation in system)):
         at = points[run]
-        left, right, values, second = zip(
-            *(null_pairs(equation.values(at)) for equation in system), strict=True
-        )
+        left, right, values, second = zip(*(null_pairs(equation.values(at)) for equation in system), strict=True)
         jacobians = [p.gradient(at, w, v) for p, w, v in zip(system, left, right, strict=True)]
         rounding = [equation.rounding(at) for equation in system]
+        by_point = partial(np.stack, axis=1)
         parts.append(
-            Linearization(*(np.stack(x, axis=1) for x in (values, jacobians, rounding, second)), left, right)
+            Linearization(by_point(values), by_point(jacobians), by_point(rounding), by_point(second), left, right)
         )
     return Linearization.join(parts)
 
 
 def newton(
-    system: Sequence[Evaluable],
-    starts: Array,
-    accuracy: float,
-    wanted: Callable[[Array], Array],
-    most: int = STEPS,
+    system: Sequence[Evaluable], starts: Array, accuracy: float, wanted: Callable[[Array], Array], most: int = STEPS
 ) -> Roots:
     """Refine the starts until their vectors have about `accuracy`, and drop those that leave `wanted`."""
     found, points = [Roots.none(system)], starts
@@ -145,9 +139,7 @@ def _leads_back(system: Sequence[Evaluable], points: Array, directions: Array, e
     weakest = directions[np.arange(len(points)), :, abs(directions).max(axis=1).argmax(axis=1)]
     offsets = weakest * (PROBE * errors / abs(weakest).max(axis=1))[:, None]
     state = linearize(system, points + offsets)
-    return (
-        abs(offsets - times(invert(state.jacobians), state.values)).max(axis=1) < PROBE_MISS * PROBE * errors
-    )
+    return abs(offsets - times(invert(state.jacobians), state.values)).max(axis=1) < PROBE_MISS * PROBE * errors
 
 
 def solutions_in_slice(system: Sequence[Evaluable], starts: Array, axis: int) -> tuple[Array, Array]:

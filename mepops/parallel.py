@@ -56,9 +56,7 @@ class Pool:
     ) -> Iterator[Any]:
         """The results of ``function(*task)``, in order."""
         self.report(len(tasks), 0)
-        results = (
-            self._send(function, tasks) if self.sends(len(tasks), seconds) else (function(*t) for t in tasks)
-        )
+        results = self._send(function, tasks) if self.sends(len(tasks), seconds) else (function(*t) for t in tasks)
         for result in results:
             self.report(0, 1)
             yield result
@@ -78,9 +76,9 @@ class Pool:
                 return
             except Exception as error:
                 # Dask has its own errors for lost workers and lost data, and is not imported here.
-                lost = isinstance(error, BrokenExecutor | CancelledError) or type(
-                    error
-                ).__module__.startswith(("distributed", "dask"))
+                lost = isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith(
+                    ("distributed", "dask")
+                )
                 if not lost or restart == RESTARTS:
                     raise
                 logger.warning("a worker was lost (%r); running %d tasks again", error, len(tasks) - done)

@@ -45,9 +45,7 @@ def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[in
         coordinates = (0, 1) if isinstance(contour, RealBox) and points.shape[1] > 1 else 0
     chosen = np.ravel(coordinates).tolist()
     if len(chosen) not in (1, 2) or not set(chosen) <= set(range(points.shape[1])):
-        raise InputError(
-            f"coordinates must be one or two of {list(range(points.shape[1]))}, not {coordinates}"
-        )
+        raise InputError(f"coordinates must be one or two of {list(range(points.shape[1]))}, not {coordinates}")
     ax, j = _axes(ax), chosen[0]
     if len(chosen) == 2:
         cell, (x, y) = contour._cover(), points[:, chosen].real.T
@@ -73,17 +71,11 @@ def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[in
 def _shadow(contour: Any, axis: int) -> tuple[Any, Any]:
     """The outline of a region's projection on one coordinate; its convex hull, for an unknown shape."""
     if isinstance(contour, ProductContour | Ball):
-        curve = (
-            Circle(contour.center[axis], contour.radius)
-            if isinstance(contour, Ball)
-            else contour.curves[axis]
-        )
+        curve = Circle(contour.center[axis], contour.radius) if isinstance(contour, Ball) else contour.curves[axis]
         z = curve.point(np.linspace(0, 1, 401))
     else:
         nodes = contour.nodes(12)[0][:, axis]
-        z = np.array(
-            [nodes[(nodes / turn).real.argmax()] for turn in np.exp(2j * np.pi * np.linspace(0, 1, 101))]
-        )
+        z = np.array([nodes[(nodes / turn).real.argmax()] for turn in np.exp(2j * np.pi * np.linspace(0, 1, 101))])
     return z.real, z.imag
 
 
@@ -172,15 +164,7 @@ def plot_arma(fit: ArmaFit, ax: Any = None) -> Any:
     ax.figure.colorbar(filled, ax=ax, label="$\\log_{10}$ cost", format="%.2f")
     for kind, marker in MARKERS.items():
         if places := [(p.alpha, p.gamma) for p in fit.points if p.kind == kind]:
-            ax.scatter(
-                *np.transpose(places),
-                60,
-                "white",
-                marker=marker,
-                edgecolors="black",
-                label=kind,
-                clip_on=False,
-            )
+            ax.scatter(*np.transpose(places), 60, "white", marker=marker, edgecolors="black", label=kind, clip_on=False)
     if fit.points:
         ax.legend()
     ax.set(xlabel="$\\alpha$", ylabel="$\\gamma$")

@@ -101,13 +101,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         head, *body = self._cells(SHOWN_ROWS)
-        rows = [
-            "".join(f"<th>{cell}</th>" for cell in head),
-            *("".join(f"<td>{c}</td>" for c in r) for r in body),
-        ]
-        return (
-            f"<table><caption>{escape(self._headline())}</caption><tr>{'</tr><tr>'.join(rows)}</tr></table>"
-        )
+        rows = ["".join(f"<th>{cell}</th>" for cell in head), *("".join(f"<td>{c}</td>" for c in r) for r in body)]
+        return f"<table><caption>{escape(self._headline())}</caption><tr>{'</tr><tr>'.join(rows)}</tr></table>"
 
     def _headline(self) -> str:
         verdict = "complete" if self.complete else f"INCOMPLETE: {self.diagnostics.reason}"
@@ -132,7 +127,5 @@ def _cp_tensor(vectors: list[Array]) -> Any:
 
     dtype = np.result_type(*vectors)
     # Explicit weights keep a tensor of one factor usable.
-    weights, *factors = (
-        tensorly.tensor(x.astype(dtype)) for x in (np.ones(1), *(v[:, None] for v in vectors))
-    )
+    weights, *factors = (tensorly.tensor(x.astype(dtype)) for x in (np.ones(1), *(v[:, None] for v in vectors)))
     return tensorly.cp_tensor.CPTensor((weights, factors))

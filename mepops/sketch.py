@@ -33,9 +33,7 @@ class Sketch:
 def random_sketch(sizes: Sequence[int], columns: int, rng: np.random.Generator) -> Sketch:
     """Gaussian factors with columns of equal length, so that no column of the product is tiny."""
     factors = [rng.standard_normal((2, size, columns)) for size in sizes]
-    left, right = zip(
-        *(f * np.sqrt(f.shape[1] / (f**2).sum(axis=1, keepdims=True)) for f in factors), strict=True
-    )
+    left, right = zip(*(f * np.sqrt(f.shape[1] / (f**2).sum(axis=1, keepdims=True)) for f in factors), strict=True)
     return Sketch(left, right)
 
 

@@ -87,14 +87,9 @@ class MultiBeyn:
         max_cells: int = 5000,
         polish: bool = True,
     ) -> None:
-        self.problem, self.contour = (
-            _instance(problem, Problem, "problem"),
-            _instance(contour, Contour, "contour"),
-        )
+        self.problem, self.contour = (_instance(problem, Problem, "problem"), _instance(contour, Contour, "contour"))
         default = SliceQuadrature if isinstance(contour, ProductContour) else BoundaryQuadrature
-        self.quadrature = _instance(
-            default if quadrature is None else quadrature, Quadrature, "quadrature", True
-        )
+        self.quadrature = _instance(default if quadrature is None else quadrature, Quadrature, "quadrature", True)
         self.extractor = _instance(
             MixedMomentExtractor if extractor is None else extractor, Extractor, "extractor", True
         )
@@ -114,9 +109,7 @@ class MultiBeyn:
                 "which double precision cannot resolve. Shift the variables."
             )
         if not isinstance(problem, LinearMEP):
-            limits.require(
-                subproblems(d, 8), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters"
-            )
+            limits.require(subproblems(d, 8), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters")
 
     def run(self) -> Result:
         """Search the region.
@@ -146,9 +139,7 @@ class MultiBeyn:
         except KeyboardInterrupt:
             stop = Interrupted("the eigenvalues found so far are in the solver's .result")
             self.result = stop.result = assemble(self.problem, self.contour, final, cut, INTERRUPTED, start)
-            warnings.warn(
-                "interrupted: the list of eigenvalues is incomplete", IncompleteWarning, stacklevel=2
-            )
+            warnings.warn("interrupted: the list of eigenvalues is incomplete", IncompleteWarning, stacklevel=2)
             raise stop from None
         self.result = result = assemble(self.problem, self.contour, final, cut, reason, start)
         if not result.complete:
@@ -174,14 +165,10 @@ class MultiBeyn:
         with numerics(), progress_bar(self.progress) as report:
             (_, sources), *others = patches(self.problem, self.contour, rng)
             if others or isinstance(self.problem, RectangularMEP):
-                raise InputError(
-                    "raw moments need a square problem that one polynomial fits in the whole region"
-                )
+                raise InputError("raw moments need a square problem that one polynomial fits in the whole region")
             views = [View(source, frame) for source in sources]
             limits.require(
-                max(view.size for view in views),
-                limits.MAX_UNREDUCED_SIZE,
-                "the size of an unreduced equation",
+                max(view.size for view in views), limits.MAX_UNREDUCED_SIZE, "the size of an unreduced equation"
             )
             nodes = self.quadrature.nodes if isinstance(self.quadrature, SliceQuadrature) else None
             system, pool = [view.whole for view in views], Pool(self.n_jobs, report)
@@ -190,8 +177,7 @@ class MultiBeyn:
         # Balancing and the change of variables both pass into the sketch.
         left = [f / view.columns[:, None] for f, view in zip(moments.sketch.left, views, strict=True)]
         right = [
-            f / (view.rows[:, None] * s)
-            for f, view, s in zip(moments.sketch.right, views, frame.scale, strict=True)
+            f / (view.rows[:, None] * s) for f, view, s in zip(moments.sketch.right, views, frame.scale, strict=True)
         ]
         moments.sketch = Sketch(tuple(left), tuple(right))
         return moments
@@ -200,18 +186,10 @@ class MultiBeyn:
         """Fill in the outcomes of finished and of cut cells. Returns why the list is incomplete, if it is."""
         rectangular = isinstance(self.problem, RectangularMEP)
         settings = Settings(
-            self.contour,
-            self._root.frame.radius,
-            self.quadrature,
-            self.extractor,
-            self.seed,
-            self.polish,
-            rectangular,
+            self.contour, self._root.frame.radius, self.quadrature, self.extractor, self.seed, self.polish, rectangular
         )
         cover = patches(self.problem, self.contour, np.random.default_rng(self.seed))
-        jobs = [
-            (Job(cell, (index + (len(cover) > 1),)), sources) for index, (cell, sources) in enumerate(cover)
-        ]
+        jobs = [(Job(cell, (index + (len(cover) > 1),)), sources) for index, (cell, sources) in enumerate(cover)]
         reason, stubborn = "", 0
         while jobs:
             room = self.max_cells - len(final) - len(cut)
@@ -237,9 +215,7 @@ class MultiBeyn:
                     sources = patches(self.problem, self.contour, rng)[0][1]
                 jobs += [(child, sources) for child in outcome.children if self.contour._may_meet(child.cell)]
             found = sum(len(outcome.pairs) for outcome in final)
-            limits.require(
-                found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region."
-            )
+            limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
             logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(final), len(jobs))
         return reason
 

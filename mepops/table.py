@@ -24,9 +24,7 @@ class Table:
             return tables[0]
         return cls(
             *(
-                tuple(map(np.concatenate, zip(*f, strict=True)))
-                if isinstance(f[0], tuple)
-                else np.concatenate(f)
+                tuple(map(np.concatenate, zip(*f, strict=True))) if isinstance(f[0], tuple) else np.concatenate(f)
                 for f in zip(*(vars(table).values() for table in tables), strict=True)
             )
         )

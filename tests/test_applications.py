@@ -22,9 +22,7 @@ def places(fit):
     return np.array([(point.alpha, point.gamma) for point in fit.points])
 
 
-@pytest.mark.parametrize(
-    "series", [SERIES, lfilter([1, 0.4], [1, -0.7], np.random.default_rng(1).standard_normal(20))]
-)
+@pytest.mark.parametrize("series", [SERIES, lfilter([1, 0.4], [1, -0.7], np.random.default_rng(1).standard_normal(20))])
 def test_arma_points_are_critical_and_agree_with_the_rectangular_problem(series):
     fit = fit_arma(series)
     assert fit.complete
@@ -82,9 +80,7 @@ def test_scalar_delay_equation_in_closed_form():
     frequency = np.sqrt(3)
     assert critical.complete
     assert np.allclose(critical.frequencies, frequency, rtol=1e-14)
-    assert np.allclose(
-        critical.delays[:, 0], (2 * np.pi / 3 + 2 * np.pi * np.arange(8)) / frequency, rtol=1e-14
-    )
+    assert np.allclose(critical.delays[:, 0], (2 * np.pi / 3 + 2 * np.pi * np.arange(8)) / frequency, rtol=1e-14)
 
 
 def test_delay_equations_without_crossings():
@@ -109,13 +105,9 @@ def test_a_sweep_satisfies_the_characteristic_equation_and_matches_the_papers_fo
     critical = critical_delays(a0, [a2, a1], [[1, 2, 3], None], (0, 6))
     assert (critical.free, critical.swept, critical.complete) == (1, 0, True)
     for root, (h2, h1) in zip(1j * critical.frequencies, critical.delays, strict=True):
-        assert (
-            abs(np.linalg.det(a0 + np.exp(-root * h1) * a1 + np.exp(-root * h2) * a2 - root * np.eye(2)))
-            < 1e-13
-        )
+        assert abs(np.linalg.det(a0 + np.exp(-root * h1) * a1 + np.exp(-root * h2) * a2 - root * np.eye(2))) < 1e-13
     assert_finds(
-        solve(*gallery.delay(2)),
-        np.c_[critical.frequencies, critical.delays[:, 1]][critical.delays[:, 0] == 2],
+        solve(*gallery.delay(2)), np.c_[critical.frequencies, critical.delays[:, 1]][critical.delays[:, 0] == 2]
     )
 
 
@@ -136,9 +128,7 @@ def test_the_papers_modes_match_airy_functions(numbers):
     system = gallery.airy_system()
     mode = system.mode(numbers)
     exact = optimize.root(
-        lambda z: [airy_determinant(z[1], z[0] - z[1]), airy_determinant(*z)],
-        system.estimate(numbers),
-        tol=1e-14,
+        lambda z: [airy_determinant(z[1], z[0] - z[1]), airy_determinant(*z)], system.estimate(numbers), tol=1e-14
     ).x
     assert mode.oscillations == numbers
     assert np.allclose(mode.eigenvalue, exact, rtol=1e-10, atol=0)
@@ -166,9 +156,7 @@ def test_boundary_conditions_and_eigenfunctions_in_closed_form():
 
 
 def test_all_modes_in_a_box():
-    system = SturmLiouville(
-        [Ode((0, np.pi), [1, 1]), Ode((0, np.pi), [1, -1], left="neumann", right="neumann")]
-    )
+    system = SturmLiouville([Ode((0, np.pi), [1, 1]), Ode((0, np.pi), [1, -1], left="neumann", right="neumann")])
     modes = system.modes(mepops.RealBox([(0, 5.2), (-5, 5)]))
     expected = {
         (m, n + 1): ((m * m + n * n) / 2, (m * m - n * n) / 2)

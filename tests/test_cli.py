@@ -42,9 +42,7 @@ def assert_same(found, expected):
 
 
 def test_demo():
-    done = subprocess.run(
-        [sys.executable, "-m", "mepops", "demo"], capture_output=True, text=True, check=True
-    )
+    done = subprocess.run([sys.executable, "-m", "mepops", "demo"], capture_output=True, text=True, check=True)
     assert f"{len(reference(*mepops.gallery.random_linear()))} eigenvalues, complete" in done.stdout
 
 
@@ -55,9 +53,7 @@ def test_demo():
         lambda: io.savemat("f", NAMED, appendmat=False, format="4"),
         lambda: io.savemat("f", {name: sparse.csc_array(m) for name, m in NAMED.items()}, appendmat=False),
         lambda: io.savemat("f", {"A": cell(EQUATIONS)}, appendmat=False),
-        lambda: io.savemat(
-            "f", {"W": cell([list(map(sparse.csc_array, e)) for e in EQUATIONS])}, appendmat=False
-        ),
+        lambda: io.savemat("f", {"W": cell([list(map(sparse.csc_array, e)) for e in EQUATIONS])}, appendmat=False),
         lambda: (np.savez_compressed("f", **NAMED), Path("f.npz").rename("f")),
     ],
 )
@@ -129,10 +125,7 @@ def write(content):
         (lambda: io.savemat("f.mat", {**NAMED, "C1": np.full((3, 3), np.nan)}), "C1 contains NaN"),
         (lambda: io.savemat("f.mat", {**NAMED, "A1": "text"}), "A1 is no numeric array"),
         (lambda: io.savemat("f.mat", {"P": cell(EQUATIONS), "Q": cell(EQUATIONS)}), "--variable"),
-        (
-            lambda: (np.savez("f", **{**NAMED, "A1": np.array([Trap()])}), Path("f.npz").rename("f.mat")),
-            "pickle",
-        ),
+        (lambda: (np.savez("f", **{**NAMED, "A1": np.array([Trap()])}), Path("f.npz").rename("f.mat")), "pickle"),
     ],
 )
 def test_bad_files_get_one_line(save, cause, capsys):

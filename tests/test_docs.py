@@ -37,9 +37,7 @@ def test_pages(page, tmp_path, monkeypatch):
         assert (page.parent / target).exists()
 
 
-@pytest.mark.parametrize(
-    "module", [mepops, mepops.operators, mepops.applications, mepops.gallery, mepops.plotting]
-)
+@pytest.mark.parametrize("module", [mepops, mepops.operators, mepops.applications, mepops.gallery, mepops.plotting])
 def test_public_names_are_documented(module):
     text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
     assert [name for name in module.__all__ if not re.search(rf"\b{name}\b", text)] == []

@@ -63,9 +63,7 @@ def test_the_answer_does_not_depend_on_the_size_of_the_region(radius):
 
 
 def test_small_roots_of_a_high_power_are_not_one_root():
-    assert_finds(
-        solve(PolynomialMEP([{12: 1, 0: -1e-24}]), DISC), 0.01 * np.exp(2j * np.pi * np.arange(12) / 12)
-    )
+    assert_finds(solve(PolynomialMEP([{12: 1, 0: -1e-24}]), DISC), 0.01 * np.exp(2j * np.pi * np.arange(12) / 12))
 
 
 @pytest.mark.parametrize("contour", [UNIT, SQUARE])
@@ -79,9 +77,7 @@ def test_a_real_box_leaves_out_nearly_real_pairs():
 
 
 def test_an_exponential_over_260_decades():
-    assert_finds(
-        solve(AnalyticMEP([lambda x: np.exp(x) * (x - 3)]), RealBox([(-300, 300)])), [3], tolerance=1e-14
-    )
+    assert_finds(solve(AnalyticMEP([lambda x: np.exp(x) * (x - 3)]), RealBox([(-300, 300)])), [3], tolerance=1e-14)
 
 
 def test_a_curve_outside_the_region_does_no_harm():
@@ -96,10 +92,7 @@ def test_a_curve_outside_the_region_does_no_harm():
         (AnalyticMEP([lambda x, y: np.sin(x - y), lambda x, y: (x - y) * np.exp(x)]), "curve"),
         (planes([(0, 1, 0)], [(0, 0, 0), (0, 0, 1)]), "equation 2 is singular everywhere"),
         (LinearMEP([[0, 0, 0], [0, 1, 1]]), "equation 1 is singular everywhere"),
-        (
-            AnalyticMEP([lambda x, y: x, lambda x, y: [[x, y], [x * x, x * y]]]),
-            "equation 2 is singular everywhere",
-        ),
+        (AnalyticMEP([lambda x, y: x, lambda x, y: [[x, y], [x * x, x * y]]]), "equation 2 is singular everywhere"),
         (mepops.RectangularMEP({(1, 0): [[1], [2]], (0, 1): [[1], [2]]}), "curve"),
     ],
 )
@@ -149,9 +142,7 @@ def test_ctrl_c_keeps_what_was_found():
                 signal.default_int_handler(signal.SIGINT, None)
             return super().extract(moments, subsolve)
 
-    solver = mepops.MultiBeyn(
-        AnalyticMEP([lambda x: np.sin(200 * x)]), RealBox([(-1, 1)]), extractor=Impatient()
-    )
+    solver = mepops.MultiBeyn(AnalyticMEP([lambda x: np.sin(200 * x)]), RealBox([(-1, 1)]), extractor=Impatient())
     with pytest.warns(mepops.IncompleteWarning), pytest.raises(KeyboardInterrupt) as caught:
         solver.run()
     assert caught.value.result is solver.result

@@ -21,10 +21,7 @@ def growing(x, y):
     [
         (lambda: LinearMEP([]), "empty"),
         (lambda: LinearMEP([[EYE, EYE, EYE], [EYE, EYE]]), "equation 2 has 2 coefficients"),
-        (
-            lambda: LinearMEP([[EYE, EYE, EYE], [EYE, np.eye(3), EYE]]),
-            "equation 2, coefficient of z1 has the shape",
-        ),
+        (lambda: LinearMEP([[EYE, EYE, EYE], [EYE, np.eye(3), EYE]]), "equation 2, coefficient of z1 has the shape"),
         (lambda: LinearMEP([[np.ones((2, 3))] * 2]), "equation 1.*square"),
         (lambda: LinearMEP([[EYE, EYE * np.nan]]), "equation 1.*NaN"),
         (lambda: LinearMEP([[EYE, sparse.csr_array([[np.inf, 0], [0, 1]])]]), "NaN or Inf"),
@@ -93,14 +90,10 @@ def test_arrays_are_neither_changed_nor_shared():
     assert_finds(solve(problem), expected)
 
 
-@pytest.mark.parametrize(
-    "convert", [np.ndarray.tolist, np.int8, np.float32, sparse.coo_matrix, sparse.csc_array]
-)
+@pytest.mark.parametrize("convert", [np.ndarray.tolist, np.int8, np.float32, sparse.coo_matrix, sparse.csc_array])
 def test_any_matrix_type_serves(convert):
     equations = [(3 * e).round().astype(int) for e in matrices(1, 3, 4)]
-    assert_finds(
-        solve(LinearMEP([list(map(convert, e)) for e in equations])), reference(LinearMEP(equations))
-    )
+    assert_finds(solve(LinearMEP([list(map(convert, e)) for e in equations])), reference(LinearMEP(equations)))
 
 
 def test_atkinson_form_has_the_other_sign():

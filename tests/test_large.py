@@ -25,14 +25,8 @@ def test_every_kind_of_problem_is_reduced(kind, dense, quadrature):
     second = {(0, 1): 1, (1, 0): -0.5}
     problem, x = {
         "linear": (mepops.LinearMEP([[a, -one, 0 * one], [0, -0.5, 1]]), [0.3]),
-        "polynomial": (
-            mepops.PolynomialMEP([{(0, 0): a, (1, 1): -2 * one}, second]),
-            np.sqrt(0.3) * np.array([1, -1]),
-        ),
-        "analytic": (
-            mepops.AnalyticMEP([lambda x, y: a - np.sin(x) * one, lambda x, y: y - x / 2]),
-            [np.arcsin(0.3)],
-        ),
+        "polynomial": (mepops.PolynomialMEP([{(0, 0): a, (1, 1): -2 * one}, second]), np.sqrt(0.3) * np.array([1, -1])),
+        "analytic": (mepops.AnalyticMEP([lambda x, y: a - np.sin(x) * one, lambda x, y: y - x / 2]), [np.arcsin(0.3)]),
     }[kind]
     result = solve(problem, quadrature=quadrature())
     assert_finds(result, np.outer(x, [1, 0.5]))
@@ -52,7 +46,8 @@ def test_a_nonnormal_equation_against_operator_determinants():
     first, second = matrices(0, 120, 2)
     first[0] += np.diag(np.arange(120) ** 2 * 30.0)
     problem, contour = mepops.LinearMEP([first, second]), mepops.Polydisc((0, 0), 3)
-    assert len(expected := reference(problem, contour))
+    expected = reference(problem, contour)
+    assert len(expected)
     assert_finds(solve(problem, contour), expected, tolerance=1e-8)
 
 
@@ -74,9 +69,7 @@ def test_too_small_a_basis_is_caught_by_its_check(monkeypatch):
     problem, estimates = mepops.LinearMEP([[a, -one, 0 * one], [0, 0, 1]]), []
     remainder = reduction.Expansion.remainder
     monkeypatch.setattr(reduction, "CONTRACTION", 3.0)  # the search for the core now stops far too early
-    monkeypatch.setattr(
-        reduction.Expansion, "remainder", lambda *a: estimates.append(remainder(*a)) or estimates[-1]
-    )
+    monkeypatch.setattr(reduction.Expansion, "remainder", lambda *a: estimates.append(remainder(*a)) or estimates[-1])
     assert_finds(solve(problem, UNIT), [(x, 0) for x in (-0.7, -0.2, 0.3, 0.8)])
     assert min(estimates) > 1
 

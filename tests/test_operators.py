@@ -65,9 +65,7 @@ def test_both_forms_of_eta_equal_their_dense_twins_and_each_other(sizes):
     (problem, point), d = example(sizes), len(sizes)
     identity = np.eye(np.prod(sizes))
     for face in range(d):
-        dense = {
-            form: DenseEta(problem, form).at(point, face) @ identity for form in ("inverse-free", "theorem")
-        }
+        dense = {form: DenseEta(problem, form).at(point, face) @ identity for form in ("inverse-free", "theorem")}
         for form, matrix in dense.items():
             assert_twins(StructuredEta(problem, form).at(point, face), matrix)
         gap = dense["theorem"] - (-1) ** (d * (d - 1) // 2) * dense["inverse-free"]

@@ -87,20 +87,13 @@ def crowded_and_large(monkeypatch):
     monkeypatch.setattr("mepops.search.sizes.MOST_PER_CELL", 1)
     monkeypatch.setattr("mepops.search.census.CHEAP_TRY", 0)
     monkeypatch.setattr("mepops.search.sizes.AIMED_PER_CELL", 1)
-    return mepops.LinearMEP([[np.diag(np.r_[-0.7, -0.1, 0.3, 0.8, 100:396]), -np.eye(300)]]), [
-        -0.7,
-        -0.1,
-        0.3,
-        0.8,
-    ]
+    return mepops.LinearMEP([[np.diag(np.r_[-0.7, -0.1, 0.3, 0.8, 100:396]), -np.eye(300)]]), [-0.7, -0.1, 0.3, 0.8]
 
 
 def test_dask_is_sent_large_matrices_once(client, monkeypatch):
     client.wait_for_workers(2)
     (problem, expected), scattered, scatter = crowded_and_large(monkeypatch), [], Client.scatter
-    monkeypatch.setattr(
-        Client, "scatter", lambda self, data, **o: scattered.append(data) or scatter(self, data, **o)
-    )
+    monkeypatch.setattr(Client, "scatter", lambda self, data, **o: scattered.append(data) or scatter(self, data, **o))
     with joblib.parallel_config(backend="dask"):
         result = solve(problem, LINE, n_jobs=-1)
     assert_finds(result, expected)

@@ -16,9 +16,7 @@ PROBLEMS = st.builds(lambda seed, sizes, real: matrices(seed, *sizes, real=real)
 
 
 def run(equations, center=0, radius=1.5, **options):
-    return solve(
-        mepops.LinearMEP(equations), mepops.Polydisc(np.zeros(len(equations)) + center, radius), **options
-    )
+    return solve(mepops.LinearMEP(equations), mepops.Polydisc(np.zeros(len(equations)) + center, radius), **options)
 
 
 @given(PROBLEMS, SEEDS)
@@ -53,8 +51,7 @@ def test_two_halves_give_the_whole(equations, cut):
     def part(low, high):
         others = [mepops.Circle(0, 1.5)] * (len(equations) - 1)
         return solve(
-            mepops.LinearMEP(equations),
-            mepops.ProductContour([mepops.Rectangle((low, high), (-1, 1)), *others]),
+            mepops.LinearMEP(equations), mepops.ProductContour([mepops.Rectangle((low, high), (-1, 1)), *others])
         )
 
     assert_finds(part(-1, 1), np.r_[part(-1, cut).eigenvalues, part(cut, 1).eigenvalues])

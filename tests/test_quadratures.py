@@ -28,8 +28,7 @@ def moment_error(problem, contour, quadrature):
     pairs = [(u[:, -1].conj(), vh[-1].conj()) for u, _, vh in map(np.linalg.svd, problem.evaluate(point))]
     b = [[w @ slope @ v for slope in row] for (w, v), row in zip(pairs, problem.jacobian(point), strict=True)]
     seen = [
-        np.outer(v @ a, w @ c)
-        for (w, v), a, c in zip(pairs, moments.sketch.left, moments.sketch.right, strict=True)
+        np.outer(v @ a, w @ c) for (w, v), a, c in zip(pairs, moments.sketch.left, moments.sketch.right, strict=True)
     ]
     residue = reduce(np.multiply, seen) / np.linalg.det(b)
     local, d = (point - moments.center) / moments.scale, len(point)
@@ -43,12 +42,7 @@ def moment_error(problem, contour, quadrature):
         ((3,), mepops.Polydisc([0], 1), 32, 1e-12),
         ((2, 3), mepops.Polydisc((0, 0.1), (1, 1.2)), 32, 1e-9),
         ((2, 3), mepops.Ball((0, 0), 1), 32, 1e-9),
-        (
-            (2, 1),
-            mepops.ProductContour([mepops.Rectangle((-1, 1), (-1, 1)), mepops.Ellipse(0, 1, 0.8)]),
-            48,
-            1e-6,
-        ),
+        ((2, 1), mepops.ProductContour([mepops.Rectangle((-1, 1), (-1, 1)), mepops.Ellipse(0, 1, 0.8)]), 48, 1e-6),
         ((2, 1, 2), mepops.Polydisc((0, 0, 0), 1), 10, 1e-3),
         ((1, 1, 2, 1), mepops.Polydisc([0] * 4, 1), 4, 0.1),
     ],
@@ -97,7 +91,8 @@ class TestEveryExtractorWithEveryQuadrature:
     @pytest.mark.parametrize("sizes", [(5,), (3, 4), (2, 2, 2)])
     def test_random(self, extractor, quadrature, sizes):
         problem, contour = mepops.LinearMEP(matrices(3, *sizes)), mepops.Polydisc([0] * len(sizes), 1.3)
-        assert len(expected := reference(problem, contour))
+        expected = reference(problem, contour)
+        assert len(expected)
         assert_finds(solve(problem, contour, extractor=extractor(), quadrature=quadrature()), expected)
 
     @pytest.mark.parametrize("contour", [UNIT, SQUARE])
@@ -108,9 +103,7 @@ class TestEveryExtractorWithEveryQuadrature:
 
     def test_unpolished_candidates_pair_correctly(self, extractor, quadrature):
         problem = planes([(-x, 1, 0) for x in (-0.2, 0.3)], [(-y, 0, 1) for y in (-0.3, 0.2)])
-        rule = quadrature(
-            sketch_size=3, degree=3, **({"order": 32} if quadrature is BoundaryQuadrature else {})
-        )
+        rule = quadrature(sketch_size=3, degree=3, **({"order": 32} if quadrature is BoundaryQuadrature else {}))
         with pytest.warns(mepops.IncompleteWarning, match="polishing"):
             result = solve(problem, extractor=extractor(), quadrature=rule, polish=False)
         expected = np.array([(x, y) for x in (-0.2, 0.3) for y in (-0.3, 0.2)])
@@ -127,9 +120,7 @@ def test_a_quadrature_of_ones_own():
     class Beyn(mepops.Quadrature):
         def integrate(self, problem, contour, sketch, powers):
             points, weights = contour.nodes(64)
-            seen = [
-                sketch.left[0].T @ np.linalg.solve(problem.evaluate(z)[0], sketch.right[0]) for z in points
-            ]
+            seen = [sketch.left[0].T @ np.linalg.solve(problem.evaluate(z)[0], sketch.right[0]) for z in points]
             yield np.tensordot(weights.T * points.T**powers / (2 * np.pi), seen, 1)
 
     problem, disc = mepops.LinearMEP(matrices(0, 6)), mepops.Polydisc([0.1], 2)
@@ -143,7 +134,5 @@ def test_an_extractor_that_finds_nothing_is_never_complete(quadrature):
             return []
 
     with pytest.warns(mepops.IncompleteWarning):
-        result = solve(
-            mepops.LinearMEP(matrices(1, 3, 3)), quadrature=quadrature, extractor=Blind(), max_cells=5
-        )
+        result = solve(mepops.LinearMEP(matrices(1, 3, 3)), quadrature=quadrature, extractor=Blind(), max_cells=5)
     assert not result.complete

@@ -36,7 +36,8 @@ def test_every_family_of_known_problems(family, seed):
 @pytest.mark.parametrize("shape", [(9,), (2, 3, 2, 2), (2, 1, 2, 1, 2)])
 def test_any_number_of_parameters(shape):
     problem, contour = mepops.LinearMEP(matrices(4, *shape)), mepops.Polydisc([0] * len(shape), 1.5)
-    assert len(expected := reference(problem, contour))
+    expected = reference(problem, contour)
+    assert len(expected)
     assert_finds(solve(problem, contour), expected, tolerance=1e-9)
 
 
@@ -44,9 +45,7 @@ def test_four_nonlinear_parameters():
     def power(axis, k):
         return tuple(k * (j == axis) for j in range(4))
 
-    equations = [{power(0, 2): 1, power(0, 0): -0.25}] + [
-        {power(j, 1): 2, power(j - 1, 1): -1} for j in (1, 2, 3)
-    ]
+    equations = [{power(0, 2): 1, power(0, 0): -0.25}] + [{power(j, 1): 2, power(j - 1, 1): -1} for j in (1, 2, 3)]
     result = solve(mepops.PolynomialMEP(equations), mepops.Polydisc([0] * 4, 1))
     assert_finds(result, np.outer([1, -1], [0.5, 0.25, 0.125, 0.0625]))
 
@@ -111,9 +110,7 @@ def test_a_withheld_eigenvalue_makes_the_result_incomplete(monkeypatch):
     add_roots = findings.Findings.add_roots
 
     def withholding(self, roots):
-        values = [
-            np.linalg.svd(problem.evaluate(expected[0])[0])[2][-1]
-        ]  # its vector is the same in every cell
+        values = [np.linalg.svd(problem.evaluate(expected[0])[0])[2][-1]]  # its vector is the same in every cell
         add_roots(self, roots[np.max([abs(v @ values[0]) for v in roots.right], axis=0, initial=0) < 0.99])
 
     monkeypatch.setattr(findings.Findings, "add_roots", withholding)
@@ -138,9 +135,7 @@ def test_a_spent_budget_returns_what_was_found():
 def test_many_rounds_of_small_hankel_matrices(monkeypatch):
     monkeypatch.setattr(sizes, "LARGEST_RANK", 60)
     problem = mepops.LinearMEP(matrices(7, 16, 16))
-    assert_finds(
-        solve(problem, mepops.Polydisc((0, 0), 2)), reference(problem, mepops.Polydisc((0, 0), 2)), 1, 1e-8
-    )
+    assert_finds(solve(problem, mepops.Polydisc((0, 0), 2)), reference(problem, mepops.Polydisc((0, 0), 2)), 1, 1e-8)
 
 
 @pytest.mark.parametrize(("real", "contour"), [(True, UNIT), (False, UNIT), (True, SQUARE)])
@@ -150,8 +145,7 @@ def test_cutting_leaves_no_duplicates_or_gaps(monkeypatch, real, contour):
     grid = np.arange(-2, 3) / 2  # on the axes, the region's edge and the mirror seam
     first, second = np.r_[grid, 0.5j, -0.5j + 0.1 * (not real)], grid
     equations = [
-        np.array([np.diag(-v), *(c * np.eye(len(v)) for c in u)])
-        for v, u in ((first, (1, 0)), (second, (0, 1)))
+        np.array([np.diag(-v), *(c * np.eye(len(v)) for c in u)]) for v, u in ((first, (1, 0)), (second, (0, 1)))
     ]
     if real:
         equations[0] = equations[0].real

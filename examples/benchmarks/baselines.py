@@ -27,9 +27,7 @@ def sylvester_arnoldi(problem, center):
         return solution.ravel() / scale
 
     size = np.prod(shape)
-    largest = eigs(
-        LinearOperator((size, size), inverted, dtype=float), 1, ncv=8, tol=1e-11, v0=np.ones(size)
-    )[0]
+    largest = eigs(LinearOperator((size, size), inverted, dtype=float), 1, ncv=8, tol=1e-11, v0=np.ones(size))[0]
     return center[0] + 1 / largest[0]
 
 

@@ -34,9 +34,7 @@ class Known:
         rows, columns = linear_sum_assignment(gaps)
         if (gaps[rows, columns] > self.tolerance).any():
             return f"an error of {gaps[rows, columns].max():.0e}"
-        return (
-            None if (result.multiplicities[columns] == self.multiplicities).all() else "wrong multiplicities"
-        )
+        return None if (result.multiplicities[columns] == self.multiplicities).all() else "wrong multiplicities"
 
 
 def known(problem, contour, points, multiplicities=None, **options):
@@ -62,12 +60,8 @@ def region(rng, d, size=1.0, real=True):
     if kind == 2:
         return mepops.Polyellipse(center, radius, 10 ** rng.uniform(-2, 0.3, d))
     if kind == 3:
-        sides = [
-            mepops.Rectangle((c - r, c + r), (-0.3 * r, 0.6 * r)) for c, r in zip(center, radius, strict=True)
-        ]
-        return mepops.ProductContour(
-            [sides[0], *map(mepops.Circle, center[1:], radius[1:])][: d - 1] + sides[-1:]
-        )
+        sides = [mepops.Rectangle((c - r, c + r), (-0.3 * r, 0.6 * r)) for c, r in zip(center, radius, strict=True)]
+        return mepops.ProductContour([sides[0], *map(mepops.Circle, center[1:], radius[1:])][: d - 1] + sides[-1:])
     return mepops.RealBox(np.c_[center - radius, center + radius])
 
 
@@ -77,18 +71,14 @@ def gaussian(rng, shape, real=True):
 
 def hidden(rng, matrices):
     """The matrices after one well-conditioned equivalence transformation."""
-    left, right = (
-        np.linalg.qr(gaussian(rng, (n, n)))[0] * rng.uniform(1, 3, n) for n in np.shape(matrices[0])
-    )
+    left, right = (np.linalg.qr(gaussian(rng, (n, n)))[0] * rng.uniform(1, 3, n) for n in np.shape(matrices[0]))
     return [left @ matrix @ right.T for matrix in matrices]
 
 
 def linear(rng, d=None):
     """Random matrices of unequal sizes, against operator determinants."""
     d, real = d or rng.choice([2, 2, 3]), rng.random() < 0.5
-    problem = mepops.LinearMEP(
-        [gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, 11 if d == 2 else 5, d)]
-    )
+    problem = mepops.LinearMEP([gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, 11 if d == 2 else 5, d)])
     return known(problem, region(rng, d, real=real), mepops.operator_determinants(problem), tolerance=1e-8)
 
 
@@ -124,18 +114,13 @@ def arrangement(rng, repeats=1, jordan=False):
     d = rng.choice([1, 2, 2, 2, 3])
     while True:
         blocks = [rng.integers(1, repeats + 1, rng.integers(1, 5 if d < 3 else 3)) for _ in range(d)]
-        forms = [
-            np.c_[rng.integers(-3, 4, len(b)) / 4, rng.integers(-1, 3, (len(b), d))].repeat(b, 0)
-            for b in blocks
-        ]
+        forms = [np.c_[rng.integers(-3, 4, len(b)) / 4, rng.integers(-1, 3, (len(b), d))].repeat(b, 0) for b in blocks]
         if (answer := crossings(forms)) and all(f.any(axis=1).all() for f in forms):
             break
     equations = [diagonal(f) for f in forms]
     for equation, f in zip(equations, forms, strict=True):
         equation[0] = equation[0] + jordan * np.diag((f[1:] == f[:-1]).all(axis=1), 1)
-    return known(
-        mepops.LinearMEP([hidden(rng, e) for e in equations]), region(rng, d), *answer, tolerance=1e-8
-    )
+    return known(mepops.LinearMEP([hidden(rng, e) for e in equations]), region(rng, d), *answer, tolerance=1e-8)
 
 
 def semisimple(rng):
@@ -178,6 +163,15 @@ def close_pairs(rng):
     return known(problem, region(rng, 2), *crossings(forms), tolerance=1e-10)
 
 
+def clusters(rng):
+    """Up to four points 1e-2 to 1e-4 apart where a curve grazes a line; some of them double."""
+    roots = np.cumsum(2.0 ** -rng.integers(7, 14, rng.integers(2, 5)) * rng.integers(2, 4) / 2)
+    orders = rng.integers(1, 3, len(roots))
+    p = np.polynomial.polynomial.polyfromroots(roots.repeat(orders))
+    problem = mepops.PolynomialMEP([{(0, 1): -1, **{(k, 0): c for k, c in enumerate(p)}}, {(0, 1): 1}])
+    return known(problem, region(rng, 2), np.c_[roots, 0 * roots], orders, tolerance=1e-6)
+
+
 def on_the_edge(rng):
     """Eigenvalues on the boundary, at the angles of usual quadrature nodes, and a hair to either side."""
     real, hairs = rng.random() < 0.4, [0, 0, 1e-9, -1e-9, 1e-5, -1e-5]
@@ -197,9 +191,7 @@ def badly_scaled(rng):
     for e in equations:
         rows, columns = 10 ** rng.uniform(-10, 10, (2, e.shape[1]))
         e *= 10 ** rng.uniform(-10, 10) * np.r_[1, 1 / units][:, None, None] * np.outer(rows, columns)
-    contour = (
-        mepops.Polydisc(np.zeros(d), units) if rng.random() < 0.7 else mepops.RealBox(np.c_[-units, units])
-    )
+    contour = mepops.Polydisc(np.zeros(d), units) if rng.random() < 0.7 else mepops.RealBox(np.c_[-units, units])
     return known(mepops.LinearMEP(equations), contour, points * units, radius=units, tolerance=1e-8)
 
 
@@ -209,9 +201,7 @@ def far_away(rng):
     points = mepops.operator_determinants(mepops.LinearMEP(equations))
     center = (10 ** rng.uniform(3, 9, 2)).round()
     moved = [[a - center[0] * b - center[1] * c, b, c] for a, b, c in equations]
-    return known(
-        mepops.LinearMEP(moved), mepops.Polydisc(center, 1), points + center, tolerance=1e-13 * center.max()
-    )
+    return known(mepops.LinearMEP(moved), mepops.Polydisc(center, 1), points + center, tolerance=1e-13 * center.max())
 
 
 def waves(rng):
@@ -221,8 +211,7 @@ def waves(rng):
     phases, power = rng.uniform(0, 3, (d, n)), rng.choice([1, 1, 1, 2]) if d == 1 else 1
     units = [np.array(hidden(rng, [np.diag(row) for row in np.eye(n)])) for _ in range(d)]
     functions = [
-        lambda *z, i=i: np.tensordot(np.sin(slopes[i] @ z + phases[i]) ** power, units[i], 1)
-        for i in range(d)
+        lambda *z, i=i: np.tensordot(np.sin(slopes[i] @ z + phases[i]) ** power, units[i], 1) for i in range(d)
     ]
     turns = np.pi * np.array(list(product(range(-40, 41), repeat=d)))
     picks = [(np.arange(d), list(pick)) for pick in product(range(n), repeat=d)]
@@ -234,10 +223,7 @@ def waves(rng):
 def exponentials(rng):
     """An exponential that varies by up to 35 decades over the region."""
     rate, root, slope = rng.uniform(3, 27), rng.uniform(-0.7, 0.7), rng.uniform(-0.5, 0.5)
-    functions = [
-        lambda x, y: np.exp(rate * x) - np.exp(rate * root),
-        lambda x, y: (y - slope * x) * np.exp(y),
-    ]
+    functions = [lambda x, y: np.exp(rate * x) - np.exp(rate * root), lambda x, y: (y - slope * x) * np.exp(y)]
     x = root + 2j * np.pi * np.arange(-20, 21) / rate
     return known(mepops.AnalyticMEP(functions), region(rng, 2), np.c_[x, slope * x])
 
@@ -257,9 +243,7 @@ def singular_outside(rng):
         *[(guarded, lambda y: value * y)] * 2,
     ][kind]
     contour = mepops.Polydisc((0, 0), 1) if rng.random() < 0.6 else mepops.RealBox([(-1, 1)] * 2)
-    return known(
-        mepops.AnalyticMEP([first, lambda x, y: y * y - 0.25]), contour, [(x(y), y) for y in (0.5, -0.5)]
-    )
+    return known(mepops.AnalyticMEP([first, lambda x, y: y * y - 0.25]), contour, [(x(y), y) for y in (0.5, -0.5)])
 
 
 def rectangular(rng):
@@ -334,6 +318,7 @@ FAMILIES = [
     defective,
     tangent,
     close_pairs,
+    clusters,
     on_the_edge,
     badly_scaled,
     far_away,

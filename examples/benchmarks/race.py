@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -56,10 +57,7 @@ def growth(title, cases):
     for label, build, *arguments in cases:
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             count, seconds, memory = process.submit(measure, build, arguments).result()
-        print(
-            f"  {label:30} {count:11} {seconds:9.2f} {1e3 * seconds / max(count, 1):9.1f} {memory:9.0f}",
-            flush=True,
-        )
+        print(f"  {label:30} {count:11} {seconds:9.2f} {1e3 * seconds / max(count, 1):9.1f} {memory:9.0f}", flush=True)
 
 
 def rivals():
@@ -67,10 +65,7 @@ def rivals():
 
     def report(label, result, ours, theirs, gap):
         assert gap < 1e-6
-        print(
-            f"  {label:42} {len(result):11} {ours:10.3f} {theirs:9.3f} {theirs / ours:7.1f} {gap:12.0e}",
-            flush=True,
-        )
+        print(f"  {label:42} {len(result):11} {ours:10.3f} {theirs:9.3f} {theirs / ours:7.1f} {gap:12.0e}", flush=True)
 
     problem, contour = mepops.gallery.sturm_liouville((30, 40), 200)
     result, ours = timed(lambda: solve(problem, contour), 9)
@@ -87,27 +82,26 @@ def rivals():
 
 
 def size():
-    dense = [(f"dense, n = {n:,}", finite_differences, n, True) for n in (500, 1000, 2000, 4000)]
+    dense = [(f"dense, n = {n:,}", finite_differences, n, True) for n in (1000, 2000, 4000)]
     growth("size", dense + [(f"sparse, n = {n:,}", finite_differences, n) for n in (10**4, 10**5, 10**6)])
 
 
 def crowd():
-    cases = [(50, 0.5), (50, 0.7), (50, 1), (50, 2), (70, 2)]
+    cases = [(50, 0.5), (50, 0.7), (50, 1), (50, 2), (50, 8)]
     growth("crowd", [(f"n = {n}, radius {radius}", random_problem, (n, n), radius) for n, radius in cases])
 
 
 def dimension():
-    cases = [((2,) * d, 1.5) for d in range(1, 9)] + [((10,) * 3, 0.5), ((6,) * 4, 0.5)]
+    cases = [((2,) * d, 1.5) for d in range(1, 9)] + [((10,) * 3, 0.5), ((5,) * 4, 0.5), ((6,) * 4, 0.5)]
     growth("dimension", [(f"d = {len(n)}, n = {n[0]}, radius {r}", random_problem, n, r) for n, r in cases])
 
 
 def workers():
-    example = random_problem((60, 60), 2)
+    example = random_problem((50, 50), 2)
     (one, serial), (two, parallel) = (timed(lambda n=n: solve(*example, n_jobs=n)) for n in (1, 2))
     assert np.array_equal(one.eigenvalues, two.eigenvalues)
-    print(
-        f"\nworkers: {len(one)} eigenvalues in {serial:.1f} s with one, {parallel:.1f} s with two: {serial / parallel:.2f}x"
-    )
+    print(f"\nworkers, n = 50, radius 2: {len(one)} eigenvalues")
+    print(f"  {serial:.1f} s with one, {parallel:.1f} s with two: {serial / parallel:.2f} times as fast")
     small = random_problem((10, 10), 1)
     single = timed(lambda: solve(*small), 21)[1]
     with threadpool_limits(2):
@@ -124,9 +118,7 @@ def eta():
         points, weights = contour.nodes(8)
         values, costs = [], []
         for kind, count in ((mepops.StructuredEta, 32), (mepops.DenseEta, 32 if n <= 10 else 1)):
-            value, seconds = timed(
-                lambda: kind(problem).integrand(points[:count], weights[:count], sketch), 3
-            )
+            value, seconds = timed(partial(kind(problem).integrand, points[:count], weights[:count], sketch), 3)
             values.append(value[0])
             costs.append(1e3 * seconds / count)
         assert np.allclose(*values, rtol=0, atol=1e-9 * abs(values[0]).max())

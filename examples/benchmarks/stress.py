@@ -40,16 +40,12 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
-    chosen = (
-        [family for family in FAMILIES if family.__name__ in options.names] if options.names else FAMILIES
-    )
+    chosen = [family for family in FAMILIES if family.__name__ in options.names] if options.names else FAMILIES
     print(f"{'family':18}", *(f"{v:>10}" for v in (*VERDICTS, "median s", "longest s")))
     total = Counter()
     for index, family in enumerate(chosen):
         seeds = range(options.first + index, options.first + options.count, len(chosen))
-        verdicts, remarks, seconds = zip(
-            *Parallel(options.jobs)(delayed(trial)(family, s) for s in seeds), strict=True
-        )
+        verdicts, remarks, seconds = zip(*Parallel(options.jobs)(delayed(trial)(family, s) for s in seeds), strict=True)
         total += (counts := Counter(verdicts))
         times = f"{np.median(seconds):10.2f} {max(seconds):10.2f}"
         print(f"{family.__name__:18}", *(f"{counts[v]:10}" for v in VERDICTS), times, flush=True)

@@ -68,9 +68,7 @@ class ArmaFit:
         return _Cost(self.series).value(alpha, gamma)
 
     def __str__(self) -> str:
-        head = (
-            f"y[k] + alpha y[k-1] = e[k] + gamma e[k-1]: {'all' if self.complete else 'SOME'} critical points"
-        )
+        head = f"y[k] + alpha y[k-1] = e[k] + gamma e[k-1]: {'all' if self.complete else 'SOME'} critical points"
         rows = (f"{p.alpha:16.10f} {p.gamma:16.10f} {p.cost:16.10g}  {p.kind}" for p in self.points)
         return "\n".join([head, f"{'alpha':>16} {'gamma':>16} {'cost':>16}", *rows])
 
@@ -122,15 +120,11 @@ def _checked(series: ArrayLike) -> Array:
     unit = y / abs(y).max()
     old, new = unit[:-1], unit[1:]
     if not old.any() or np.linalg.norm(new - old * (old @ new) / (old @ old)) <= EXACT_FIT:
-        raise InputError(
-            "the series is geometric or zero up to its last value, so it determines no single model"
-        )
+        raise InputError("the series is geometric or zero up to its last value, so it determines no single model")
     return y
 
 
-def fit_arma(
-    series: ArrayLike, box: Sequence[tuple[float, float]] = ((-2, 2), (-1, 1)), **options: Any
-) -> ArmaFit:
+def fit_arma(series: ArrayLike, box: Sequence[tuple[float, float]] = ((-2, 2), (-1, 1)), **options: Any) -> ArmaFit:
     """Find every real critical point of the least-squares ARMA(1,1) fit in a box.
 
     The model is ``y[k] + alpha y[k-1] = e[k] + gamma e[k-1]``, and the cost the least sum of e[k]^2. So
@@ -194,8 +188,8 @@ def arma_problem(series: ArrayLike) -> RectangularMEP:
     constant, alpha, gamma, square = terms.values()
     for matrix, block in ((constant, one), (gamma, band), (square, one)):
         matrix[:-2, 1:] = np.kron(np.eye(3), block)
-    for matrix, part, block in ((constant, new, band), (alpha, old, 0), (gamma, 0, 2 * one)):
+    for matrix, part in ((constant, new), (alpha, old)):
         matrix[:m, 0] = matrix[-2, 1 + m : 1 + 2 * m] = matrix[-1, 1 + 2 * m :] = part
-        matrix[2 * m : -2, 1 : 1 + m] = block
     constant[m : 2 * m, 0] = constant[-2, 1 : 1 + m] = old
+    constant[2 * m : -2, 1 : 1 + m], gamma[2 * m : -2, 1 : 1 + m] = band, 2 * one
     return RectangularMEP(terms)

@@ -99,15 +99,11 @@ class Ode:
         angles = np.pi * np.arange(size + 2) / (2 * size + 2)
         x = self._points(np.sin(angles) ** 2)
         # Differences of sines keep their digits where the nodes crowd together.
-        gaps = np.sin(angles[:, None] + angles) * np.sin(angles[:, None] - angles) * np.ptp(x) + np.eye(
-            size + 2
-        )
+        gaps = np.sin(angles[:, None] + angles) * np.sin(angles[:, None] - angles) * np.ptp(x) + np.eye(size + 2)
         barycentric = (-1.0) ** np.arange(size + 2) * np.r_[0.5, np.ones(size), 0.5]
         first = barycentric / barycentric[:, None] / gaps
         first -= np.diag(first.sum(axis=1))
-        ends = np.array(
-            [a * np.eye(size + 2)[k] + b * first[k] for k, (a, b) in ((0, self.left), (-1, self.right))]
-        )
+        ends = np.array([a * np.eye(size + 2)[k] + b * first[k] for k, (a, b) in ((0, self.left), (-1, self.right))])
         extend = np.eye(size + 2, size, k=-1)
         extend[[0, -1]] = -np.linalg.solve(ends[:, [0, -1]], ends[:, 1:-1])
         _, q, weights = self._coefficients(x[1:-1])

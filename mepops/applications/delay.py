@@ -99,10 +99,7 @@ def critical_delays(
     >>> critical_delays(0, [-1], [None], (0, 5)).delays.round(10)
     array([[1.57079633]])
     """
-    matrices = [
-        square(a0, "a0"),
-        *(square(a, f"A_{k}") for k, a in enumerate(sequence(delayed, "delayed"), 1)),
-    ]
+    matrices = [square(a0, "a0"), *(square(a, f"A_{k}") for k, a in enumerate(sequence(delayed, "delayed"), 1))]
     mass = np.eye(len(matrices[0])) if b is None else square(b, "b")
     if any(matrix.shape != mass.shape for matrix in matrices):
         raise InputError(f"all matrices must have one shape, not {[m.shape for m in (*matrices, mass)]}")
@@ -110,15 +107,11 @@ def critical_delays(
     low, high = interval(within, "within")
     band = _all_frequencies(matrices, mass) if frequencies is None else interval(frequencies, "frequencies")
     region = RealBox([band, (FIRST_PHASE - 0.01, FIRST_PHASE + 2 * np.pi + 0.01)])
-    limits.require(
-        max(map(abs, band)) * (high - low) / np.pi, 100 * limits.MAX_EIGENVALUES, "the number of turns"
-    )
+    limits.require(max(map(abs, band)) * (high - low) / np.pi, 100 * limits.MAX_EIGENVALUES, "the number of turns")
 
     rows, complete, slack = [], True, ON_RANGE * (high - low)
     for fixed in settings:
-        functions = [
-            partial(_characteristic, sign * 1j, np.array([*matrices, -mass]), fixed, free) for sign in (1, -1)
-        ]
+        functions = [partial(_characteristic, sign * 1j, np.array([*matrices, -mass]), fixed, free) for sign in (1, -1)]
         result = MultiBeyn(AnalyticMEP(functions, vectorized=True), region, **options).run()
         complete &= result.complete
         found = []
@@ -132,9 +125,7 @@ def critical_delays(
     return CriticalDelays(table[:, 0], table[:, 1:], free, swept, complete)
 
 
-def _characteristic(
-    unit: complex, matrices: Array, delays: Array, free: int, frequency: Array, phase: Array
-) -> Array:
+def _characteristic(unit: complex, matrices: Array, delays: Array, free: int, frequency: Array, phase: Array) -> Array:
     """The characteristic matrix for unit = i, and the continuation of its conjugate for unit = -i."""
     phases = np.outer(frequency, delays)
     phases[:, free] = phase
@@ -147,12 +138,8 @@ def _settings(delays: Sequence[Any], count: int) -> tuple[Array, int, int | None
     items = sequence(delays, "delays")
     free = [k for k, item in enumerate(items) if item is None]
     if len(items) != count or len(free) != 1:
-        raise InputError(
-            f"delays must have {count} entries, one per delayed matrix, and exactly one must be None"
-        )
-    values = [
-        numbers(0 if item is None else item, f"delay {k}", real=True) for k, item in enumerate(items, 1)
-    ]
+        raise InputError(f"delays must have {count} entries, one per delayed matrix, and exactly one must be None")
+    values = [numbers(0 if item is None else item, f"delay {k}", real=True) for k, item in enumerate(items, 1)]
     swept = [k for k, value in enumerate(values) if value.ndim]
     if len(swept) > 1 or any(value.ndim > 1 or not value.size for value in values):
         raise InputError("at most one delay can be swept, over a list of one or more values")

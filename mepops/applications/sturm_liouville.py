@@ -19,10 +19,7 @@ from .collocation import Eigenfunction, Ode
 
 PHASE_POINTS = 400  # of the Gauss rule for phase integrals
 SPARE_NODES = 24  # beyond the pi per wavelength that Chebyshev interpolation needs
-RESOLVED, ROUGH = (
-    1e-10,
-    1e-5,
-)  # truncation of an eigenfunction at which refining stops, and that earns a warning
+RESOLVED, ROUGH = (1e-10, 1e-5)  # truncation of an eigenfunction at which refining stops, and that earns a warning
 REFINEMENTS = 3  # by half the nodes each
 REACHES = 0.1, 0.4, 1.2  # half waves round the estimate within which a mode is sought, in turn
 
@@ -92,18 +89,14 @@ class SturmLiouville:
             if not isinstance(ode, Ode):
                 raise InputTypeError(f"equation {index} must be an Ode, not a {type(ode).__name__}")
             if len(ode.weights) != len(self.equations):
-                raise InputError(
-                    f"equation {index} has {len(ode.weights)} weights, not {len(self.equations)}"
-                )
+                raise InputError(f"equation {index} has {len(ode.weights)} weights, not {len(self.equations)}")
             p, q, weights = ode._coefficients(ode._points((nodes + 1) / 2))
             self._waves.append((np.r_[[-q], weights] / p, shares * np.ptp(ode.interval) / 2))
         self._nodes = nodes
 
     def problem(self, size: int | Sequence[int]) -> LinearMEP:
         """The discrete problem, with `size` interior nodes in every equation or in each."""
-        return LinearMEP(
-            [ode._collocate(n)[0] for ode, n in zip(self.equations, self._sizes(size), strict=True)]
-        )
+        return LinearMEP([ode._collocate(n)[0] for ode, n in zip(self.equations, self._sizes(size), strict=True)])
 
     def modes(self, contour: Contour, size: int | Sequence[int] | None = None, **options: Any) -> Modes:
         """Find all modes in a region.
@@ -129,9 +122,7 @@ class SturmLiouville:
         sizes = self._enough(contour) if size is None else self._sizes(size)
         for _ in range(1 + REFINEMENTS * (size is None)):
             sizes = self._sizes(sizes)
-            rows, maps = zip(
-                *(ode._collocate(n) for ode, n in zip(self.equations, sizes, strict=True)), strict=True
-            )
+            rows, maps = zip(*(ode._collocate(n) for ode, n in zip(self.equations, sizes, strict=True)), strict=True)
             result = MultiBeyn(LinearMEP(rows), contour, **options).run()
             functions = [
                 [Eigenfunction(extend @ v, ode.interval) for v in vectors]
@@ -142,7 +133,7 @@ class SturmLiouville:
                 break
             sizes = [n + n // 2 * (error > RESOLVED) for n, error in zip(sizes, worst, strict=True)]
         if max(worst) > ROUGH:
-            message = f"an eigenfunction is resolved only to {max(worst):.0e}. Use a larger size or smooth coefficients."
+            message = f"an eigenfunction is resolved only to {max(worst):.0e}. Use a larger size or smooth data."
             warnings.warn(message, RuntimeWarning, stacklevel=2)
         return Modes(tuple(map(Mode, result.eigenvalues, zip(*functions, strict=True))), result)
 
@@ -157,9 +148,7 @@ class SturmLiouville:
         start = np.linalg.lstsq(means[:, 1:], (target / lengths) ** 2 - means[:, 0])[0]
         return optimize.root(lambda z: self._phases(z) ** 2 - target**2, start, tol=1e-13).x
 
-    def mode(
-        self, oscillations: Sequence[int], size: int | Sequence[int] | None = None, **options: Any
-    ) -> Mode:
+    def mode(self, oscillations: Sequence[int], size: int | Sequence[int] | None = None, **options: Any) -> Mode:
         """Find the mode with the given numbers of half waves, starting from `estimate`.
 
         Parameters
@@ -187,9 +176,7 @@ class SturmLiouville:
             half = abs(np.linalg.pinv(slopes)) @ ((target + reach + 1) ** 2 - (target + 1) ** 2)
             if not (half > 0).all():
                 break
-            for mode in self.modes(
-                RealBox(list(zip(center - half, center + half, strict=True))), size, **options
-            ):
+            for mode in self.modes(RealBox(list(zip(center - half, center + half, strict=True))), size, **options):
                 if mode.oscillations == tuple(oscillations):
                     return mode
         raise InputError(
@@ -201,9 +188,7 @@ class SturmLiouville:
         return np.array([np.sqrt((t[0] + z @ t[1:]).real.clip(0)) @ shares for t, shares in self._waves])
 
     def _phases_of(self, oscillations: Sequence[int]) -> Array:
-        counts = [
-            integer(n, "each oscillation number") for n in sequence(oscillations, "the oscillation numbers")
-        ]
+        counts = [integer(n, "each oscillation number") for n in sequence(oscillations, "the oscillation numbers")]
         if len(counts) != len(self.equations):
             raise InputError(f"there must be {len(self.equations)} oscillation numbers, not {len(counts)}")
         return np.pi * (np.array(counts) - [(bool(e.left[1]) + bool(e.right[1])) / 2 for e in self.equations])

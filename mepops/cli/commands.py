@@ -45,34 +45,10 @@ def _parser() -> argparse.ArgumentParser:
     solve.set_defaults(run=_solve)
     add = solve.add_argument
     add("file", type=Path, help="holds A1, B1, C1, A2, B2, C2 (and so on), or a d x (d + 1) cell array")
-    add(
-        "--radius",
-        type=float,
-        nargs="+",
-        metavar="R",
-        help="search a polydisc: one radius, or one per parameter",
-    )
-    add(
-        "--center",
-        type=number,
-        nargs="+",
-        metavar="Z",
-        help="its centre, such as 0.5 1-2i (default: the origin)",
-    )
-    add(
-        "--aspect",
-        type=float,
-        nargs="+",
-        metavar="B",
-        help="make it a polyellipse: imaginary over real semi-axis",
-    )
-    add(
-        "--box",
-        type=float,
-        nargs="+",
-        metavar="X",
-        help="search a real box instead: LOW HIGH for each parameter",
-    )
+    add("--radius", type=float, nargs="+", metavar="R", help="search a polydisc: one radius, or one per parameter")
+    add("--center", type=number, nargs="+", metavar="Z", help="its centre, such as 0.5 1-2i (default: the origin)")
+    add("--aspect", type=float, nargs="+", metavar="B", help="make it a polyellipse: imaginary over real semi-axis")
+    add("--box", type=float, nargs="+", metavar="X", help="search a real box instead: LOW HIGH for each parameter")
     add(
         "--convention",
         choices=("atkinson", "sum"),
@@ -91,9 +67,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     # The blank keeps argparse from taking -1e-3 or -1+2i for an option.
-    words = [
-        f" {w}" if re.match(r"-[\d.]", w) else w for w in (sys.argv[1:] if arguments is None else arguments)
-    ]
+    words = [f" {w}" if re.match(r"-[\d.]", w) else w for w in (sys.argv[1:] if arguments is None else arguments)]
     try:
         options = _parser().parse_args(words)
         return int(options.run(options))
@@ -158,15 +132,11 @@ def _solve(options: argparse.Namespace) -> int:
             save(content, output)
         except OSError as error:
             _show(render(result, convention, "json"))
-            raise InputError(
-                f"{output}: {error.strerror}. The result went to standard output instead."
-            ) from None
+            raise InputError(f"{output}: {error.strerror}. The result went to standard output instead.") from None
     if output is not None or kind == "csv":
         _say(f"{len(result)} eigenvalues of {convention}")
     if not result.complete:
-        _say(
-            f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or more --max-cells."
-        )
+        _say(f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or more --max-cells.")
     return code
 
 
@@ -179,32 +149,20 @@ def _format(options: argparse.Namespace) -> str:
         if kind == "mat":
             raise InputError("--format mat needs --output")
     elif output.is_dir() or not output.parent.is_dir():
-        raise InputError(
-            f"{output}: " + ("it is a directory" if output.is_dir() else "its directory does not exist")
-        )
+        raise InputError(f"{output}: " + ("it is a directory" if output.is_dir() else "its directory does not exist"))
     elif output.exists() and options.file.exists() and output.samefile(options.file):
         raise InputError(f"{output}: the output would overwrite the problem")
     return str(kind)
 
 
 def _region(options: argparse.Namespace, dimension: int) -> Contour:
-    if (options.box is None) == (options.radius is None) or (
-        options.box and (options.center or options.aspect)
-    ):
-        raise InputError(
-            "give the region either by --radius, with --center and --aspect if needed, or by --box"
-        )
+    if (options.box is None) == (options.radius is None) or (options.box and (options.center or options.aspect)):
+        raise InputError("give the region either by --radius, with --center and --aspect if needed, or by --box")
     if options.box:
         if len(options.box) != 2 * dimension:
-            raise InputError(
-                f"--box needs LOW HIGH for each of {dimension} parameters, not {len(options.box)} numbers"
-            )
+            raise InputError(f"--box needs LOW HIGH for each of {dimension} parameters, not {len(options.box)} numbers")
         return RealBox(list(zip(options.box[::2], options.box[1::2], strict=True)))
     center = options.center or [0] * dimension
     if len(center) != dimension:
         raise InputError(f"--center needs {dimension} numbers, one per parameter, not {len(center)}")
-    return (
-        Polyellipse(center, options.radius, options.aspect)
-        if options.aspect
-        else Polydisc(center, options.radius)
-    )
+    return Polyellipse(center, options.radius, options.aspect) if options.aspect else Polydisc(center, options.radius)

@@ -41,9 +41,7 @@ def read_equations(path: Path, variable: str | None = None) -> list[list[Matrix]
     name, table = wanted[0], values[wanted[0]]
     if not _is_table(table.shape, "cell" if table.dtype == object else ""):
         raise InputError(f"{name} must be a d x (d + 1) cell array of matrices, not of shape {table.shape}")
-    return _checked(
-        [[(f"{name}{{{i},{j}}}", x) for j, x in enumerate(row, 1)] for i, row in enumerate(table, 1)]
-    )
+    return _checked([[(f"{name}{{{i},{j}}}", x) for j, x in enumerate(row, 1)] for i, row in enumerate(table, 1)])
 
 
 @contextmanager
@@ -69,9 +67,7 @@ def _open(file: BinaryIO) -> tuple[Listing, Callable[[list[str]], dict[str, Any]
         raise InputError("the file is empty")
     if head.startswith(b"PK"):
         archive = np.load(file, allow_pickle=False)
-        listing = {
-            name[:-4]: _header(archive.zip, name) for name in archive.zip.namelist() if name.endswith(".npy")
-        }
+        listing = {name[:-4]: _header(archive.zip, name) for name in archive.zip.namelist() if name.endswith(".npy")}
         return listing, lambda names: {name: archive[name] for name in names}
     if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise InputError(f"MATLAB 7.3 (HDF5) files are not read. {RESAVE}")
@@ -99,9 +95,7 @@ def _require_whole(file: BinaryIO, head: bytes) -> None:
 def _header(archive: zipfile.ZipFile, name: str) -> tuple[tuple[int, ...], str]:
     with archive.open(name) as member:
         version = np.lib.format.read_magic(member)
-        read = (
-            np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        )
+        read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         shape, _, dtype = read(member)
     return shape, "pickle" if dtype.hasobject else "array"
 
@@ -133,9 +127,7 @@ def _only_table(listing: Listing) -> str:
     if len(tables) > 1:
         raise InputError(f"{' and '.join(tables)} could each be the problem. Choose with --variable")
     if not tables:
-        raise InputError(
-            f"expected A1, B1, C1, A2, B2, C2 or a d x (d + 1) cell array, but {_holds(listing)}"
-        )
+        raise InputError(f"expected A1, B1, C1, A2, B2, C2 or a d x (d + 1) cell array, but {_holds(listing)}")
     return tables[0]
 
 
@@ -152,7 +144,5 @@ def _checked(rows: list[list[tuple[str, Any]]]) -> list[list[Matrix]]:
         equations.append([matrix(value, name) for name, value in row])
         for (name, _), value in zip(row, equations[-1], strict=True):
             if value.shape != (equations[-1][0].shape[0],) * 2:
-                raise InputError(
-                    f"{name} has the shape {value.shape}, but must be square and as large as {row[0][0]}"
-                )
+                raise InputError(f"{name} has the shape {value.shape}, but must be square and as large as {row[0][0]}")
     return equations

@@ -35,9 +35,7 @@ class Cell:
     def owns(self, points: Array, slack: Array) -> Array:
         """Which points lie in the boxes, or within `slack` of them."""
         offset = points - self.center
-        return (
-            (abs(offset.real) <= self.box.real + slack) & (abs(offset.imag) <= self.box.imag + slack)
-        ).all(1)
+        return ((abs(offset.real) <= self.box.real + slack) & (abs(offset.imag) <= self.box.imag + slack)).all(1)
 
     def split(self, axis: int, pieces: int, rng: np.random.Generator) -> list["Cell"]:
         """Cut one coordinate's box into about `pieces` parts, as square as may be."""

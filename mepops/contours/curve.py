@@ -116,6 +116,4 @@ class Curve(ABC):
 
 def box_gap(offsets: Array, halves: Array) -> Array:
     """The nearest point of each box to the origin, folded into the first quadrant."""
-    return np.maximum(abs(offsets.real) - halves.real, 0) + 1j * np.maximum(
-        abs(offsets.imag) - halves.imag, 0
-    )
+    return np.maximum(abs(offsets.real) - halves.real, 0) + 1j * np.maximum(abs(offsets.imag) - halves.imag, 0)

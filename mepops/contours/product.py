@@ -106,9 +106,7 @@ class ProductContour(Contour):
 def thickened(curve: Curve) -> Curve:
     """The curve itself, or a fatter ellipse round it if it is thin."""
     center, _, axes = curve._cover()
-    return (
-        curve if min(axes.real, axes.imag) >= LEAST_ASPECT * max(axes.real, axes.imag) else fat(center, axes)
-    )
+    return curve if min(axes.real, axes.imag) >= LEAST_ASPECT * max(axes.real, axes.imag) else fat(center, axes)
 
 
 def fat(center: complex, axes: complex) -> Ellipse:

@@ -31,13 +31,7 @@ def scaled(matrices: Any, rows: Array, columns: Array) -> Any:
     """A matrix, or a stack or list of them, with its rows and columns multiplied."""
     if isinstance(matrices, list | tuple):
         copies = [scaled(matrix, rows, columns) for matrix in matrices]
-        return (
-            copies
-            if sparse.issparse(copies[0])
-            else copies[0][None]
-            if len(copies) == 1
-            else np.array(copies)
-        )
+        return copies if sparse.issparse(copies[0]) else copies[0][None] if len(copies) == 1 else np.array(copies)
     if sparse.issparse(matrices):
         m = sparse.csr_array(matrices)
         data = m.data * np.repeat(rows, np.diff(m.indptr)) * columns[m.indices]

@@ -23,9 +23,7 @@ def bordered(problem: RectangularMEP, frame: Frame, rng: np.random.Generator) ->
     equations = []
     for _ in range(d):
         border = rng.standard_normal((len(rows), d - 1)) / (len(rows) * rows[:, None] * np.median(columns))
-        blocks = [
-            [matrix, border * (not power.any())] for matrix, power in zip(matrices, powers, strict=True)
-        ]
+        blocks = [[matrix, border * (not power.any())] for matrix, power in zip(matrices, powers, strict=True)]
         if sparse.issparse(matrices[0]):
             square = tuple(sparse.hstack([m, sparse.csr_array(g)], format="csr") for m, g in blocks)
         else:

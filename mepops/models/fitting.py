@@ -73,9 +73,7 @@ def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool =
         _check_off_axis(span, polynomial, inside[1::2], MISFIT * allowed)
     noise = 2 * error + EPS * float(polynomial.bounds.sum()) + EPS**4
     return Fit(
-        MatrixPolynomial(frame, polynomial.weights, span.matrices, polynomial.norms, noise),
-        span.rows,
-        span.columns,
+        MatrixPolynomial(frame, polynomial.weights, span.matrices, polynomial.norms, noise), span.rows, span.columns
     )
 
 
@@ -110,11 +108,7 @@ def _probe(span: Span, axis: int, noisiest: float, rng: np.random.Generator) -> 
             floor = max(CONVERGED, 2 * tail)
             needed = 1 + int(np.flatnonzero(sizes > floor).max(initial=0))
             # Other lines may need more than the probed ones.
-            return (
-                needed + 1 + needed // 5 + 2 * (needed > 4),
-                floor,
-                float((lengths.max(1) / lengths.min(1)).max()),
-            )
+            return (needed + 1 + needed // 5 + 2 * (needed > 4), floor, float((lengths.max(1) / lengths.min(1)).max()))
         previous = tail
     raise Unresolved("its series does not converge", axis, float(tail))
 
@@ -161,16 +155,10 @@ def check_derivatives(equation: AnalyticEquation, model: Fit, points: Array) -> 
             given = partial(point)
             if given.shape != slopes[axis].shape:
                 if given.shape != (1, 1) or abs(given).max():  # a bare 0 stands for a zero matrix
-                    raise NotAnalyticError(
-                        f"{partial.name} has the shape {given.shape}, not {slopes[axis].shape}"
-                    )
+                    raise NotAnalyticError(f"{partial.name} has the shape {given.shape}, not {slopes[axis].shape}")
                 given = sparse.csr_array(slopes[axis].shape)
-            gap = norm_bound(
-                polynomial.frame.scale[axis] * scaled(given, model.rows, model.columns) - slopes[axis]
-            )
+            gap = norm_bound(polynomial.frame.scale[axis] * scaled(given, model.rows, model.columns) - slopes[axis])
             # Markov's inequality: differentiation multiplies an error by up to the degree squared.
             blur = 10 * (polynomial.degrees[axis] + 2) ** 2 * polynomial.noise
             if gap > DERIVATIVE_MISMATCH * norm_bound(slopes[axis]) + blur:
-                raise NotAnalyticError(
-                    f"{partial.name} does not match the function at z = {point_text(point)}"
-                )
+                raise NotAnalyticError(f"{partial.name} does not match the function at z = {point_text(point)}")

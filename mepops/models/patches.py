@@ -10,6 +10,7 @@ from ..contours.cell import Cell
 from ..errors import LimitError, NotAnalyticError, Unresolved
 from ..problems import AnalyticMEP, Problem, RectangularMEP
 from ..problems.analytic import Function
+from ..problems.polynomial import combine
 from .bordering import bordered
 from .fitting import check_derivatives, fit
 from .polynomial import MatrixPolynomial
@@ -71,7 +72,8 @@ class _Covering:
             if fits > MOST_FITS or (fits >= scout_at and not scouting and self.hopeless()):
                 raise LimitError(
                     f"{name} needs more than the limit of {MOST_FITS:,} pieces: it varies too fast for a region "
-                    f"this large, is noisy, or is not analytic round z = {point_text(cell.center)}. Choose a smaller region."
+                    f"this large, is noisy, or is not analytic round z = {point_text(cell.center)}. "
+                    "Choose a smaller region."
                 )
             if fits >= scout_at and not scouting:
                 scout_at *= 4
@@ -84,9 +86,7 @@ class _Covering:
         root = self.root
         for free, flat in zip(np.eye(len(root.center), dtype=bool), abs(root.frame.shape) == 1, strict=True):
             thin = np.where(free, MOST_FITS ** (-1 if flat else -0.5), SMALLEST_PATCH)
-            cells = [
-                Cell(at, root.box * thin, root.axes * thin) for at in samples(root, self.contour, self.rng, 4)
-            ]
+            cells = [Cell(at, root.box * thin, root.axes * thin) for at in samples(root, self.contour, self.rng, 4)]
             if len(cells) == 4 and not any(isinstance(self.attempt(cell, True), list) for cell in cells):
                 return True
         return False
@@ -117,20 +117,13 @@ class _Covering:
 
 def samples(cell: Cell, contour: Contour, rng: np.random.Generator, most: int) -> Array:
     """Up to `most` random points of the region in the cell."""
-    across, up = (
-        rng.uniform(-1, 1, (2, 64 + 8 * most, len(cell.center))) * rng.random((64 + 8 * most, 1)) ** 0.25
-    )
+    across, up = rng.uniform(-1, 1, (2, 64 + 8 * most, len(cell.center))) * rng.random((64 + 8 * most, 1)) ** 0.25
     points = cell.center + across * cell.box.real + 1j * up * cell.box.imag
     return points[contour._admits(points, np.zeros(points.shape))][:most]
 
 
 def _diagnose(
-    function: Function,
-    failure: Unresolved,
-    cell: Cell,
-    contour: Contour,
-    rng: np.random.Generator,
-    first: bool,
+    function: Function, failure: Unresolved, cell: Cell, contour: Contour, rng: np.random.Generator, first: bool
 ) -> None:
     """Raise at once for the faults that no smaller cell would mend."""
     if isinstance(failure, Undefined):
@@ -149,8 +142,5 @@ def _diagnose(
 def _depends_on_conjugate(function: Function, point: Array, axis: int, radius: float) -> bool:
     turns = np.exp(2j * np.pi * np.arange(16) / 16)
     values = function.sample(point + radius * np.outer(turns, np.arange(len(point)) == axis))
-    forward, backward, noise = (
-        abs(sum(t**-power * value for t, value in zip(turns, values, strict=True))).max()
-        for power in (1, -1, 8)
-    )
+    forward, backward, noise = (abs(combine(turns**-power, values)).max() for power in (1, -1, 8))
     return bool(backward > ANTIHOLOMORPHIC * forward + 100 * (noise + EPS * abs(values[0]).max()))

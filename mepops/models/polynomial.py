@@ -96,9 +96,7 @@ class MatrixPolynomial:
         """Whether its constant term outweighs the rest, so that it is singular nowhere in the ellipses."""
         rest = self.bounds.ravel()[1:].sum() + self.noise
         constant = self.combined(self.weights[(0,) * len(self.degrees)][None])[0]
-        return bool(
-            self.bounds.flat[0] > rest and np.linalg.svd(constant, compute_uv=False)[-1] > CLEAR * rest + TINY
-        )
+        return bool(self.bounds.flat[0] > rest and np.linalg.svd(constant, compute_uv=False)[-1] > CLEAR * rest + TINY)
 
     def factors(self, points: Array, slopes: bool = False) -> Array:
         """Each f_k, and on request its partial derivatives, of shape (m, 1 or d + 1, K)."""
@@ -160,9 +158,7 @@ class MatrixPolynomial:
 
     def fixed(self, axis: int, value: complex) -> "MatrixPolynomial":
         """The polynomial in the other variables."""
-        return replace(
-            self, frame=self.frame.without(axis), weights=self.coefficients(axis, np.array([value]))[0]
-        )
+        return replace(self, frame=self.frame.without(axis), weights=self.coefficients(axis, np.array([value]))[0])
 
     def perturbed(self, size: complex, index: int) -> "MatrixPolynomial":
         """The polynomial plus the `index`-th generic constant matrix of norm about `size`."""

@@ -8,6 +8,7 @@ checked, and the complement is summed as a Taylor series whose remainder joins t
 
 from functools import lru_cache
 from math import comb
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -101,7 +102,7 @@ class Expansion:
                 mixers.append(mixer)
             past = np.concatenate(levels[-len(mixers) :], axis=1).transpose(0, 2, 1)
             flat = past.reshape(-1, past.shape[2])
-            image = sum(
+            image: Any = sum(
                 matrix @ (flat @ mixer.T).reshape(self.size, -1)
                 for matrix, mixer in zip(self.matrices, np.concatenate(mixers, axis=2), strict=True)
             )
@@ -143,14 +144,10 @@ def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomi
     tolerance = max(noise, accuracy * (abs(expansion.weights).sum(axis=0) @ slopes) / rank)
 
     # The series holds as many levels as the polynomial has degrees, each of a usual length.
-    held = comb(USUAL_SERIES + dimension - 1, USUAL_SERIES) * (
-        2 + int(expansion.powers.sum(axis=1).max(initial=1))
-    )
+    held = comb(USUAL_SERIES + dimension - 1, USUAL_SERIES) * (2 + int(expansion.powers.sum(axis=1).max(initial=1)))
     step = max(1, BLOCK_ENTRIES // (size * held))
     parts = [
-        expansion.series(core, test, core[:, first : first + step], tolerance)
-        if expansion.matrices
-        else ([], 0.0)
+        expansion.series(core, test, core[:, first : first + step], tolerance) if expansion.matrices else ([], 0.0)
         for first in range(0, rank, step)
     ]
     degree = max(1, *(len(terms) for terms, _ in parts)) - 1

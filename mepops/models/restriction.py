@@ -35,9 +35,7 @@ def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolyno
         magnitudes = [abs(matrix) for matrix in polynomial.matrices]
         rows, columns = balance(combine(sizes, magnitudes))
         matrices = [scaled(matrix, rows, columns) for matrix in polynomial.matrices]
-        norms = np.array(
-            [np.sqrt((rows * (m @ columns)).max() * (columns * (rows @ m)).max()) for m in magnitudes]
-        )
+        norms = np.array([np.sqrt((rows * (m @ columns)).max() * (columns * (rows @ m)).max()) for m in magnitudes])
         del magnitudes
 
     # Forming the value at the centre once keeps its cancellation out of every later evaluation.
@@ -65,9 +63,7 @@ def trimmed(polynomial: MatrixPolynomial) -> MatrixPolynomial:
     """The polynomial without the highest degrees that are lost in its noise."""
     bounds, kept, noise = polynomial.bounds, [], polynomial.noise
     for axis, count in enumerate(bounds.shape):
-        tails = np.append(
-            np.cumsum(np.moveaxis(bounds, axis, 0).reshape(count, -1).sum(axis=1)[::-1])[::-1], 0
-        )
+        tails = np.append(np.cumsum(np.moveaxis(bounds, axis, 0).reshape(count, -1).sum(axis=1)[::-1])[::-1], 0)
         kept.append(max(1, int(np.argmax(tails <= NEGLIGIBLE * polynomial.noise))))
         noise += tails[kept[-1]]
     weights = np.ascontiguousarray(polynomial.weights[tuple(map(slice, kept))])

@@ -107,9 +107,7 @@ class View:
     def gradient(self, points: Array, left: Array, right: Array) -> Array:
         """The numbers w^H (dP/du_j) v for the balanced equation, at global points."""
         polynomial = self.source.polynomial
-        slopes = polynomial.gradient(
-            polynomial.frame.to_local(points), left * self._rows, right * self._columns
-        )
+        slopes = polynomial.gradient(polynomial.frame.to_local(points), left * self._rows, right * self._columns)
         return slopes * (self.local.frame.scale / polynomial.frame.scale)
 
     def rounding(self, points: Array) -> Array:

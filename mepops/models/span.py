@@ -35,7 +35,7 @@ class Span:
     def __init__(self, function: Function, frame: Frame, rng: np.random.Generator) -> None:
         self.function, self.frame = function, frame
         samples = self._sample(self.rim(rng, FIRST_SAMPLES))
-        magnitudes = sum(abs(sample) for sample in samples) / FIRST_SAMPLES
+        magnitudes: Any = sum(abs(sample) for sample in samples) / FIRST_SAMPLES
         self.size = magnitudes.shape[0]
         self.rows, self.columns = balance(magnitudes)
         self.pattern = sparse.csr_array(magnitudes).sorted_indices() if sparse.issparse(magnitudes) else None
@@ -61,9 +61,7 @@ class Span:
     def coordinates(self, points: Array) -> Array:
         """The function's coefficients in the span, of shape (m, K)."""
         runs = batches(len(points), max(self.basis.shape[1], 16))
-        return np.concatenate(
-            [self._flatten(self._sample(points[run])) @ self.basis.conj().T for run in runs]
-        )
+        return np.concatenate([self._flatten(self._sample(points[run])) @ self.basis.conj().T for run in runs])
 
     def _sample(self, points: Array) -> Any:
         z = self.frame.to_global(points)

@@ -41,11 +41,9 @@ class DenseEta(Eta):
         _refuse(size)
         left, right = explicit(sketch)
         result = np.zeros((len(points), sketch.size, sketch.size), complex)
-        for face in np.flatnonzero(weights.any(axis=0)):
+        for face in np.flatnonzero(weights.any(axis=0)).tolist():
             for run in batches(len(points), size**2):
-                result[run] += weights[run, face, None, None] * (
-                    left.T @ self._matrices(points[run], face) @ right
-                )
+                result[run] += weights[run, face, None, None] * (left.T @ self._matrices(points[run], face) @ right)
         return result
 
     def _matrices(self, points: Array, face: int) -> Array:
@@ -89,6 +87,4 @@ def _sign(order: tuple[int, ...]) -> float:
 
 
 def _refuse(size: int) -> None:
-    limits.require(
-        size, limits.MAX_DENSE_ETA_SIZE, "the size n_1 ... n_d of the dense eta", "Use StructuredEta."
-    )
+    limits.require(size, limits.MAX_DENSE_ETA_SIZE, "the size n_1 ... n_d of the dense eta", "Use StructuredEta.")

@@ -42,9 +42,7 @@ class Eta(ABC):
 
     def __str__(self) -> str:
         faces = range(self.problem.dimension)
-        return "\n".join(
-            line for j in faces for line in (f"face {j + 1}:", *(f"  {t}" for t in self.terms(j)))
-        )
+        return "\n".join(line for j in faces for line in (f"face {j + 1}:", *(f"  {t}" for t in self.terms(j))))
 
     def terms(self, face: int) -> tuple[Term, ...]:
         """The signed products whose sum is the coefficient on a face, counted from 0."""

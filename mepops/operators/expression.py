@@ -59,14 +59,9 @@ def inverse_free(dimension: int, face: int) -> tuple[Term, ...]:
     terms = []
     for sign, equations in signed_permutations(range(dimension)):
         for other_sign, axes in signed_permutations([axis for axis in range(dimension) if axis != face]):
-            steps = [
-                Factor("Q^H", equations[:1]),
-                *(Factor("dQ^H", p) for p in zip(equations[1:], axes, strict=True)),
-            ]
+            steps = [Factor("Q^H", equations[:1]), *(Factor("dQ^H", p) for p in zip(equations[1:], axes, strict=True))]
             grams = [Factor("D^-1", tuple(sorted(equations[k + 1 :]))) for k in range(dimension)]
-            terms.append(
-                Term(sign * other_sign, tuple(f for pair in zip(steps, grams, strict=True) for f in pair))
-            )
+            terms.append(Term(sign * other_sign, tuple(f for pair in zip(steps, grams, strict=True) for f in pair)))
     return tuple(terms)
 
 
@@ -75,18 +70,14 @@ def theorem(dimension: int, face: int) -> tuple[Term, ...]:
     """The coefficient on a face of omega times the sum over S_{d-1} of products of the dbar rho_i, i < d."""
     omega = [Factor("Q^-1", (i,)) for i in range(dimension)]
     return tuple(
-        Term(
-            sign * other_sign, (*omega, *(Factor("drho", pair) for pair in zip(equations, axes, strict=True)))
-        )
+        Term(sign * other_sign, (*omega, *(Factor("drho", pair) for pair in zip(equations, axes, strict=True))))
         for sign, equations in signed_permutations(range(dimension - 1))
         for other_sign, axes in signed_permutations([axis for axis in range(dimension) if axis != face])
     )
 
 
 @cache
-def _shared(
-    sums: tuple[tuple[Term, ...], ...],
-) -> tuple[list[list[tuple[int, Factor, int]]], list[tuple[int, int]]]:
+def _shared(sums: tuple[tuple[Term, ...], ...]) -> tuple[list[list[tuple[int, Factor, int]]], list[tuple[int, int]]]:
     """The sums as a program in which no partial product occurs twice.
 
     Value 0 is the operand, and value n the sum of sign * factor(value m) over step n - 1. Each sum is a
@@ -111,9 +102,7 @@ def _shared(
     return steps, [value(terms) for terms in sums]
 
 
-def evaluate(
-    sums: Sequence[tuple[Term, ...]], apply: Callable[[Factor, Any], Any], operand: Any
-) -> list[Any]:
+def evaluate(sums: Sequence[tuple[Term, ...]], apply: Callable[[Factor, Any], Any], operand: Any) -> list[Any]:
     """Apply each sum of terms to the operand, sharing common partial products."""
     steps, results = _shared(tuple(sums))
     last_use = {index: n for n, step in enumerate(steps) for _, _, index in step}

@@ -51,9 +51,7 @@ class ModeOperator(LinearOperator):
         self.factor, self.mode = square(factor, "the factor"), integer(mode, "mode", 0)
         self.sizes = tuple(integer(size, "each size") for size in sequence(sizes, "sizes"))
         if self.sizes[mode : mode + 1] != (len(self.factor),):
-            raise InputError(
-                f"a factor of shape {self.factor.shape} does not fit mode {mode} of {self.sizes}"
-            )
+            raise InputError(f"a factor of shape {self.factor.shape} does not fit mode {mode} of {self.sizes}")
         super().__init__(self.factor.dtype, (prod(self.sizes),) * 2)
 
     def _matmat(self, block: Array) -> Array:

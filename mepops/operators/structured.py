@@ -39,9 +39,7 @@ class StructuredEta(Eta):
         limits.require(self._size(z), limits.MAX_TENSOR_ENTRIES, "the size n_1 ... n_d of eta")
         jets = [jet[0] for jet in self._jets(z[None])]
         sizes = [jet.shape[1] for jet in jets]
-        q, *slopes = (
-            [ModeOperator(jet[k], i, sizes) for i, jet in enumerate(jets)] for k in range(len(z) + 1)
-        )
+        q, *slopes = ([ModeOperator(jet[k], i, sizes) for i, jet in enumerate(jets)] for k in range(len(z) + 1))
 
         @cache
         def operator(factor: Factor) -> LinearOperator:
@@ -52,9 +50,7 @@ class StructuredEta(Eta):
                 return q[i].H
             if factor.kind == "Q^-1":
                 if np.linalg.slogdet(jets[i][0])[0] == 0:
-                    raise InputError(
-                        f"equation {i + 1} is singular at this point. Use the inverse-free form."
-                    )
+                    raise InputError(f"equation {i + 1} is singular at this point. Use the inverse-free form.")
                 return ModeOperator(np.linalg.inv(jets[i][0]), i, sizes)
             if factor.kind == "dQ^H":
                 return slopes[axis[0]][i].H
@@ -76,10 +72,7 @@ class StructuredEta(Eta):
         jets = self._jets(points)
         sizes = [jet.shape[2] for jet in jets]
         u, s, vh = zip(*(np.linalg.svd(jet[:, 0]) for jet in jets), strict=True)
-        spread = [
-            values.reshape(len(points), *np.where(np.arange(len(s)) == i, -1, 1))
-            for i, values in enumerate(s)
-        ]
+        spread = [values.reshape(len(points), *np.where(np.arange(len(s)) == i, -1, 1)) for i, values in enumerate(s)]
         inverse = 1 / reduce(add, (values**2 for values in spread)).reshape(len(points), -1, 1)
 
         @cache
@@ -98,9 +91,7 @@ class StructuredEta(Eta):
         right = _khatri_rao([basis.conj().mT @ factor for basis, factor in zip(u, sketch.right, strict=True)])
         left = _khatri_rao([basis @ factor for basis, factor in zip(vh, sketch.left, strict=True)])
         images = evaluate([self.terms(face) for face in faces], apply, right)
-        total = sum(
-            (weights[:, j, None, None] * image for j, image in zip(faces, images, strict=True)), 0 * right[:1]
-        )
+        total = sum((weights[:, j, None, None] * image for j, image in zip(faces, images, strict=True)), 0 * right[:1])
         return left.conj().mT @ total
 
 

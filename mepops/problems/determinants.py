@@ -40,14 +40,10 @@ def linear_eigenvalues(rows: Sequence[Sequence[Array]]) -> Array | None:
     leading = operator_determinant([row[1:] for row in rows])
     lu = LU(leading)
     probe = lu.solve(lu.solve(generic(len(leading))), adjoint=True)
-    if (
-        not leading.any()
-        or not np.sqrt(linalg.norm(probe, check_finite=False)) * norm_bound(leading) * SINGULAR < 1
-    ):
+    if not leading.any() or not np.sqrt(linalg.norm(probe, check_finite=False)) * norm_bound(leading) * SINGULAR < 1:
         return None
     commuting = [
-        lu.solve(operator_determinant([[*row[1:j], -row[0], *row[j + 1 :]] for row in rows]))
-        for j in range(1, d + 1)
+        lu.solve(operator_determinant([[*row[1:j], -row[0], *row[j + 1 :]] for row in rows])) for j in range(1, d + 1)
     ]
     mixture = sum(c * m / (norm_bound(m) or 1) for c, m in zip(generic(d), commuting, strict=True))
     vectors = linalg.eig(mixture, check_finite=False)[1]
@@ -82,9 +78,7 @@ def operator_determinants(problem: LinearMEP) -> Array:
         raise InputTypeError(f"operator determinants need a LinearMEP, not a {type(problem).__name__}")
     size = prod(equation.matrices[0].shape[0] for equation in problem._equations)
     limits.require(size, limits.MAX_KRONECKER_SIZE, "the size of the operator determinants", "Use MultiBeyn.")
-    eigenvalues = linear_eigenvalues(
-        [[dense(m) for m in equation.matrices] for equation in problem._equations]
-    )
+    eigenvalues = linear_eigenvalues([[dense(m) for m in equation.matrices] for equation in problem._equations])
     if eigenvalues is None:
         raise InputError("the operator determinant Delta_0 is singular to working precision. Use MultiBeyn.")
     return eigenvalues[np.lexsort(eigenvalues.T[::-1])]

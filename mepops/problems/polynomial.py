@@ -74,9 +74,7 @@ def parse_terms(terms: Any, name: str, dimension: int, extra_rows: int = 0) -> P
     # One sparse coefficient makes the equation sparse, unless a full dense one would fill it anyway.
     stored = [m.nnz if sparse.issparse(m) else np.count_nonzero(m) for m in matrices]
     keep_sparse = any(map(sparse.issparse, matrices)) and 2 * max(stored) < prod(shape)
-    return PolynomialEquation(
-        np.array(powers), tuple(map(sparse.csr_array if keep_sparse else dense, matrices))
-    )
+    return PolynomialEquation(np.array(powers), tuple(map(sparse.csr_array if keep_sparse else dense, matrices)))
 
 
 def _term_name(exponent: list[int]) -> str:
@@ -134,9 +132,7 @@ class LinearMEP(PolynomialMEP):
         for index, row in enumerate(rows, 1):
             items = sequence(row, f"equation {index}")
             if len(items) != d + 1:
-                raise InputError(
-                    f"equation {index} has {len(items)} coefficients, but {d} equations need {d + 1} each"
-                )
+                raise InputError(f"equation {index} has {len(items)} coefficients, but {d} equations need {d + 1} each")
             terms.append(dict(zip(keys, items, strict=True)))
         super().__init__(terms)
 

@@ -65,9 +65,7 @@ class LocalProblem(Problem):
 def local(problem: Problem) -> LocalProblem:
     """The problem, if it came from the solver."""
     if not isinstance(problem, LocalProblem):
-        raise InputTypeError(
-            "integrate is called by the solver. For raw moments use MultiBeyn(...).moments()"
-        )
+        raise InputTypeError("integrate is called by the solver. For raw moments use MultiBeyn(...).moments()")
     return problem
 
 
@@ -85,9 +83,7 @@ class SliceQuadrature(Quadrature):
         Fixed values for k and for the highest total degree of the moments.
     """
 
-    def __init__(
-        self, nodes: int | None = None, *, sketch_size: int | None = None, degree: int | None = None
-    ) -> None:
+    def __init__(self, nodes: int | None = None, *, sketch_size: int | None = None, degree: int | None = None) -> None:
         self.nodes = None if nodes is None else integer(nodes, "nodes", NODE_RANGE[0])
         if self.nodes and (self.nodes % 2 or self.nodes > NODE_RANGE[1]):
             raise InputError(f"nodes must be even and at most {NODE_RANGE[1]}, not {nodes}")

@@ -59,9 +59,7 @@ class BoundaryQuadrature(Quadrature):
         max_nodes: int | None = None,
     ) -> None:
         if not callable(operator):
-            raise InputTypeError(
-                f"operator must be a subclass of mepops.Eta, not a {type(operator).__name__}"
-            )
+            raise InputTypeError(f"operator must be a subclass of mepops.Eta, not a {type(operator).__name__}")
         self.operator, self.tolerance = operator, positive(tolerance, "tolerance")
         self.order = None if order is None else integer(order, "order", 2)
         self.max_nodes = None if max_nodes is None else integer(max_nodes, "max_nodes")
@@ -70,9 +68,7 @@ class BoundaryQuadrature(Quadrature):
     def integrate(self, problem: Problem, contour: Contour, sketch: Sketch, powers: Array) -> Iterator[Array]:
         given = local(problem)
         entries = sketch.size * prod(len(factor) for factor in sketch.left)
-        limits.require(
-            entries, limits.MAX_TENSOR_ENTRIES, "k n_1 ... n_d at one node", "Use SliceQuadrature."
-        )
+        limits.require(entries, limits.MAX_TENSOR_ENTRIES, "k n_1 ... n_d at one node", "Use SliceQuadrature.")
         balanced, factor = _balanced(given)
         eta = self.operator(balanced)
         if not isinstance(eta, Eta):
@@ -82,9 +78,7 @@ class BoundaryQuadrature(Quadrature):
         for order in self._orders(contour, d, entries):
             blocks = contour._node_blocks(order, max(1, TASK_ENTRIES // max(entries, 256)))
             total, magnitude = np.zeros((len(powers), sketch.size, sketch.size), complex), 0.0
-            while tasks := [
-                (eta, sketch, powers, entries, *block) for block in islice(blocks, TASKS_AT_ONCE)
-            ]:
+            while tasks := [(eta, sketch, powers, entries, *block) for block in islice(blocks, TASKS_AT_ONCE)]:
                 for part, size in given.pool.map(_sum, tasks, len(tasks) / 3):
                     total, magnitude = total + part, magnitude + size
                 given.nodes += sum(len(task[-1]) for task in tasks)
@@ -124,9 +118,7 @@ def _balanced(problem: LocalProblem) -> tuple[Problem, float]:
     return Problem(system, len(system)), product
 
 
-def _sum(
-    eta: Eta, sketch: Sketch, powers: Array, entries: int, points: Array, weights: Array
-) -> tuple[Array, float]:
+def _sum(eta: Eta, sketch: Sketch, powers: Array, entries: int, points: Array, weights: Array) -> tuple[Array, float]:
     """Some nodes' part of the moments, and of the integral of the integrand's modulus."""
     signed = weights * (-1) ** np.arange(points.shape[1])
     total, magnitude = np.zeros((len(powers), sketch.size**2), complex), 0.0

@@ -92,9 +92,7 @@ class Family:
         return replace(self, fixed=tuple(sorted((*self.fixed, (self.free[axis], node)))))
 
 
-def cut(
-    family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes: Array, plan: Plan
-) -> tuple[Cut, float]:
+def cut(family: Family, system: Sequence[MatrixPolynomial], axis: int, nodes: Array, plan: Plan) -> tuple[Cut, float]:
     """Solve the slices of `system`, the family's equations, at some nodes. Also the worst inner defect."""
     found, tied, defect = _solve(family, system, axis, nodes, plan)
     parts = [found[~np.isin(found.nodes, tied)]] if len(tied) else [found]
@@ -102,9 +100,7 @@ def cut(
     for copy in range(COPIES if len(tied) else 0):
         turn = plan.perturbation * np.exp(2j * np.pi * (copy + 0.3) / COPIES)
         index = len(family.fixed) + len(system)
-        moved = [p.perturbed(turn * p.floor, index * i + index) for i, p in enumerate(system[:-1])] + [
-            system[-1]
-        ]
+        moved = [p.perturbed(turn * p.floor, index * i + index) for i, p in enumerate(system[:-1])] + [system[-1]]
         fresh = Family(moved, family.filters.only(family.free), perturbed=True)
         # One copy's errors cover the perturbation, so that a curve of solutions hidden by it is still seen.
         found, _, inner = _solve(
@@ -137,14 +133,14 @@ def _solve(
     def wanted(points: Array) -> Array:
         return filters.importance(points, degree) > plan.lightest
 
+    left: tuple[Array, ...]
+    right: tuple[Array, ...]
     tied, defect, gaps = [], 0.0, None
     if d == 1:
         owners, rest, left, right = nodes, np.zeros((len(nodes), 0)), (), ()
     elif d == 2 and is_pencil(others[0].degrees[1 - axis], others[0].size):
         weights = others[0].coefficients(axis, values[nodes])
-        owners, roots, gaps, w, v = pencil_roots(
-            np.asarray(others[0].combined(weights)), filters.shape[0], wanted
-        )
+        owners, roots, gaps, w, v = pencil_roots(np.asarray(others[0].combined(weights)), filters.shape[0], wanted)
         owners, rest, left, right = nodes[owners], roots[:, None], (w,), (v,)
     else:
         parts, counts = [], []
@@ -172,11 +168,7 @@ def _solve(
             abs(filters(rest)) > plan.lightest / DROPPED / TIED
         )
         tied = np.unique(owners[doubt]).tolist()
-    return (
-        Cut(points, owners, np.ones(len(points)), errors, jacobians, left, right),
-        np.array(tied, int),
-        defect,
-    )
+    return (Cut(points, owners, np.ones(len(points)), errors, jacobians, left, right), np.array(tied, int), defect)
 
 
 def is_pencil(degree: int, size: int) -> bool:

@@ -59,10 +59,7 @@ class Slices:
         self.points = np.concatenate([part.points for part in self._parts])
         self.counts = np.concatenate([part.counts for part in self._parts])
         if self.real:
-            self.points, self.counts = (
-                np.r_[self.points, self.points.conj()],
-                np.r_[self.counts, self.counts.conj()],
-            )
+            self.points, self.counts = (np.r_[self.points, self.points.conj()], np.r_[self.counts, self.counts.conj()])
         self.tied = all(tied) and len(self.points) > 0  # whether slices had to be perturbed throughout
         self.inexact = max(defects)  # the relative error that the slices' own solves leave
 
@@ -74,9 +71,7 @@ class Slices:
         """A random sketch that sees P_d^-1 through the window that was kept."""
         bases = _window(self.system[-1].size)
         drawn = random_sketch([*(p.size for p in self.system[:-1]), bases.shape[2]], columns, rng)
-        return Sketch(
-            *((*side[:-1], b @ side[-1]) for b, side in zip(bases, (drawn.left, drawn.right), strict=True))
-        )
+        return Sketch(*((*side[:-1], b @ side[-1]) for b, side in zip(bases, (drawn.left, drawn.right), strict=True)))
 
     def integrate(self, sketch: Sketch, powers: Array) -> tuple[Array, float]:
         """The moments of the monomials, and an estimate of their error."""
@@ -159,8 +154,4 @@ def _terms(family: Family, axis: int, nodes: Array, plan: Plan) -> tuple[Terms, 
         usable[suspect[solved & (moved <= NEAR_SINGULAR * found.errors[suspect])]] = False
     if (abs(filtered[~usable]) > NEAR_REGION).any():
         raise Degenerate("a slice is singular")
-    return (
-        terms if usable.all() else terms[usable],
-        defect,
-        bool(found.shares.min(initial=1) < 1 or not len(found)),
-    )
+    return (terms if usable.all() else terms[usable], defect, bool(found.shares.min(initial=1) < 1 or not len(found)))

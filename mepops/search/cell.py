@@ -73,7 +73,7 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
     """Search one cell."""
     rng, cell = np.random.default_rng([settings.seed, len(job.key), *job.key]), job.cell
     frame, quadrature, pool = cell.frame, settings.quadrature, pool or SERIAL
-    views = [View(source, frame) for source in sources]
+    views = [View(source, frame, precise=job.setbacks > 0) for source in sources]
     none = Eigenpairs.none(len(views), shapes([view.size for view in views], settings.rectangular))
     outcome = Outcome(none, job.mirrored)
     try:
@@ -100,7 +100,10 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
     else:
         counted = census(sources, system, Choices(), rng, pool)
         if counted.failure != INTERRUPTED:
-            counted.points, complaint = integral.recover(relevant(counted.points), counted.points)
+            try:
+                counted.points, complaint = integral.recover(relevant(counted.points), counted.points)
+            except Unresolved as error:
+                counted.points, complaint = Points.none(len(views)), str(error)
             counted.failure = counted.failure or complaint
     outcome.count, outcome.slices, outcome.nodes = counted.count, counted.slices, integral.nodes
     if counted.findings:
@@ -110,22 +113,17 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
 
     pairs, fault = finish(views, relevant(counted.points), settings.rectangular, settings.polish, pool)
     slack = ERRORS_OUTSIDE * pairs.errors + ON_BOUNDARY * settings.radius
-    outcome.pairs = pairs[
-        cell.owns(pairs.points, SAME * slack) & settings.contour._admits(pairs.points, slack)
-    ]
+    outcome.pairs = pairs[cell.owns(pairs.points, SAME * slack) & settings.contour._admits(pairs.points, slack)]
     outcome.failure = counted.failure or fault
-    if outcome.failure in ("", INTERRUPTED) or not settings.polish:
+    blurred = counted.findings.blurred if counted.findings else ""  # no cut would sharpen that
+    if outcome.failure in ("", INTERRUPTED, blurred) or not settings.polish:
         return outcome
 
     axis, pieces = busiest_axis(system, frame, rng), 2
     if counted.crowded:
-        limits.require(
-            counted.count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region."
-        )
+        limits.require(counted.count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
         aim = min(sizes.AIMED_PER_CELL, 0.7 * sizes.capacity(system, sizes.first_nodes(system)))
-        overlap = (
-            2 if cell.box[axis].real and cell.box[axis].imag else 1
-        )  # of ellipses round the pieces of an area
+        overlap = 2 if cell.box[axis].real and cell.box[axis].imag else 1  # of ellipses round the pieces of an area
         pieces = int(np.clip(ceil(overlap * counted.count / aim), 2, MOST_PIECES))
     else:
         refuse_degenerate(views, cell, settings.contour, rng, settings.rectangular)
@@ -146,16 +144,8 @@ def _children(
 ) -> list[Job]:
     """The pieces of a cell. Of a real problem in a symmetric region, the upper ones stand for the lower."""
     cell, mirrored = job.cell, job.mirrored
-    real = (
-        all(view.source.polynomial.real and view.local.real for view in views) and not cell.center.imag.any()
-    )
-    if (
-        real
-        and not any(job.key)
-        and cell.box[axis].imag
-        and settings.contour._symmetric
-        and not outcome.setback
-    ):
+    real = all(view.source.polynomial.real and view.local.real for view in views) and not cell.center.imag.any()
+    if real and not any(job.key) and cell.box[axis].imag and settings.contour._symmetric and not outcome.setback:
         cell, mirrored, pieces = cell.upper(axis), True, ceil(pieces / 2)
     return [
         Job(child, (*job.key, index), mirrored, outcome.count, job.setbacks + outcome.setback)

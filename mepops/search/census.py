@@ -125,7 +125,7 @@ def census(
             hunt = Hunt(slices, rng, choices.extractor, Resolver(ordered, localize, closer, rng), fixed, pool)
             result.findings = hunt.findings
             found = hunt.run(result.points.points if attempt else None)
-            result.points, result.failure = found.all, ""
+            result.points, result.failure = found.all, found.blurred
             if found.defect <= hunt.goal:
                 return result
             result.failure = f"the count is off by {found.defect:.2g}"

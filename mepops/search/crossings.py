@@ -62,12 +62,8 @@ def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | N
         roots, copies = _roots(equation, point), _roots(other, point)
         if len(roots) != k or len(copies) != k:
             return None
-        sums, changed = (
-            ((x - x.mean())[:, None] ** np.arange(2, k + 1)).sum(axis=0) for x in (roots, copies)
-        )
-        floor = k * (SHAKE * EPS) ** np.arange(2, k + 1) + EPS * abs(roots - roots.mean()).max() ** np.arange(
-            2, k + 1
-        )
+        sums, changed = (((x - x.mean())[:, None] ** np.arange(2, k + 1)).sum(axis=0) for x in (roots, copies))
+        floor = k * (SHAKE * EPS) ** np.arange(2, k + 1) + EPS * abs(roots - roots.mean()).max() ** np.arange(2, k + 1)
         if (abs(sums) > SIGNIFICANT * (abs(sums - changed) + floor)).any():
             return None
         doubts.append(abs(roots.mean() - copies.mean()))
@@ -84,6 +80,6 @@ def _roots(equation: MatrixPolynomial, point: Array) -> Array:
     terms = np.fft.fft(equation.values(point + np.outer(turns, direction)), axis=0)
     terms /= abs(terms).max() or 1
     shift, lead = np.eye(n * degree, k=n, dtype=complex), np.eye(n * degree, dtype=complex)
-    shift[-n:], lead[-n:, -n:] = -np.hstack(terms[:-1]), terms[-1]
+    shift[-n:], lead[-n:, -n:] = -np.hstack(list(terms[:-1])), terms[-1]
     roots = linalg.eigvals(shift, lead, check_finite=False)
     return roots[abs(roots) < WINDOW]

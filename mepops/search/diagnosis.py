@@ -65,18 +65,14 @@ def refuse_degenerate(
     for axis in range(len(views) if len(views) > 1 and len(starts) else 0):
         solved, ends = solutions_in_slice([view.model for view in views], starts, axis)
         ends = ends[solved]
-        ends = ends[
-            contour._admits(frame.to_global(ends), np.broadcast_to(ON_REGION * frame.scale, ends.shape))
-        ]
+        ends = ends[contour._admits(frame.to_global(ends), np.broadcast_to(ON_REGION * frame.scale, ends.shape))]
         if len(ends) >= WITNESSES:
             far = abs(ends[:, axis] - ends[0, axis]).argsort()[[0, len(ends) // 2, -1]]
             if (
                 abs(ends[far[-1], axis] - ends[0, axis]) > APART
                 and solutions_in_slice(originals, ends[far], axis)[0].all()
             ):
-                first, second = (
-                    point_text(np.round(u, 12) * frame.scale + frame.center) for u in ends[far[::2]]
-                )
+                first, second = (point_text(np.round(u, 12) * frame.scale + frame.center) for u in ends[far[::2]])
                 raise NotIsolatedError(
                     f"the solutions are not isolated: to working precision a curve of them runs through the region, "
                     f"with the points z = {first} and {second}. Do two equations share a factor?"

@@ -47,6 +47,7 @@ class Findings:
     settled: Points
     zones: Zones
     tried: list[Array] = field(default_factory=list)  # where a closer look failed
+    blurred: str = ""  # names a cluster that stands for eigenvalues which could not be told apart
     count: float = 0.0
     defect: float = np.inf
     singular_values: Array = field(default_factory=lambda: np.zeros(0))
@@ -55,9 +56,7 @@ class Findings:
     def none(cls, system: Sequence[Evaluable], count: float) -> "Findings":
         """Nothing found yet."""
         settled = Points.none(len(system))
-        return cls(
-            Roots.none(system), settled, Zones(settled.points, np.zeros(0), np.zeros(0, bool)), count=count
-        )
+        return cls(Roots.none(system), settled, Zones(settled.points, np.zeros(0), np.zeros(0, bool)), count=count)
 
     @property
     def all(self) -> Points:
@@ -72,7 +71,7 @@ class Findings:
 
     def unsettled(self, points: Array) -> Array:
         """Which points lie in no zone."""
-        return (distances(points, self.zones.centers) > self.zones.radii).all(axis=1)
+        return np.all(distances(points, self.zones.centers) > self.zones.radii, axis=1)
 
     def add_roots(self, roots: Roots) -> None:
         """Take in simple roots that are new."""

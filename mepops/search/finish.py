@@ -58,18 +58,14 @@ def shapes(sizes: Sequence[int], rectangular: bool) -> list[tuple[int, int]]:
     return [(sizes[0], sizes[0] - len(sizes) + 1)] if rectangular else [(n, n) for n in sizes]
 
 
-def finish(
-    views: Sequence[View], found: Points, rectangular: bool, polish: bool, pool: Pool
-) -> tuple[Eigenpairs, str]:
+def finish(views: Sequence[View], found: Points, rectangular: bool, polish: bool, pool: Pool) -> tuple[Eigenpairs, str]:
     """Eigenpairs from points of the views' frame, and what was wrong with any of them."""
     frame, d = views[0].local.frame, len(views)
     parts, faults = [Eigenpairs.none(d, shapes([view.size for view in views], rectangular))], [""]
     points = frame.to_global(found.points)
     real = np.zeros(len(found), bool)
     mirrored = real
-    if polish and all(
-        v.source.polynomial.real and not v.source.polynomial.frame.center.imag.any() for v in views
-    ):
+    if polish and all(v.source.polynomial.real and not v.source.polynomial.frame.center.imag.any() for v in views):
         real = (abs(points.imag) / frame.scale).max(axis=1) <= SAME / 2 * found.errors
         twins = first_of_each(np.r_[points, points.conj()], np.zeros(2 * len(points)))[len(points) :]
         mirrored = ~real & (twins < len(points))
@@ -80,13 +76,7 @@ def finish(
         for start in range(0, group.sum(), PER_TASK):
             rows = np.flatnonzero(group)[start : start + PER_TASK]
             tasks.append(
-                (
-                    points[rows].real if group is real else points[rows],
-                    found[rows],
-                    rectangular,
-                    polish,
-                    *views,
-                )
+                (points[rows].real if group is real else points[rows], found[rows], rectangular, polish, *views)
             )
             twice.append(group is mirrored)
     seconds = ROW_SECONDS * len(points) * sum(view.size for view in views)
@@ -96,9 +86,7 @@ def finish(
     return Eigenpairs.join(parts), max(faults)
 
 
-def _pairs(
-    starts: Array, found: Points, rectangular: bool, polish: bool, *views: View
-) -> tuple[Eigenpairs, str]:
+def _pairs(starts: Array, found: Points, rectangular: bool, polish: bool, *views: View) -> tuple[Eigenpairs, str]:
     """The eigenpairs of points that are all real or all complex, and what was wrong with any."""
     scale, simple = views[0].local.frame.scale, found.multiplicities == 1
     slopes = np.array([view.local.bounds.ravel()[1:].sum() for view in views])
@@ -128,9 +116,7 @@ def _pairs(
         keep, fault = keep & true, fault or unclear
 
     left = tuple(w * view.rows for w, view in zip(state.left, views, strict=True))
-    residuals = np.array(
-        [_lengths(_images(view, points, v) / view.rows) for view, v in zip(views, right, strict=True)]
-    )
+    residuals = np.array([_lengths(_images(view, points, v) / view.rows) for view, v in zip(views, right, strict=True)])
     residuals /= np.maximum([view.magnitudes(points) for view in views], np.finfo(float).tiny)
     right = tuple(v * view.columns for v, view in zip(right, views, strict=True))
     lengths = np.array(list(map(_lengths, right)))
@@ -150,9 +136,7 @@ def _pairs(
     return pairs[keep], fault
 
 
-def _refined(
-    views: Sequence[View], starts: Array, longest: Array, slopes: Array
-) -> tuple[Array, Linearization]:
+def _refined(views: Sequence[View], starts: Array, longest: Array, slopes: Array) -> tuple[Array, Linearization]:
     """Newton's method, with local steps up to `longest`, and the last linearization of each point."""
     points, scale = starts.copy(), views[0].local.frame.scale
     active, parts, places = np.arange(len(points)), [], []
@@ -161,9 +145,7 @@ def _refined(
         steps = times(invert(state.jacobians), state.values)
         steps = steps if np.iscomplexobj(points) else steps.real
         lengths = abs(steps).max(axis=1)
-        slight = (lengths[:, None] * slopes <= SETTLED * state.rounding).all(
-            axis=1
-        )  # it leaves the vectors right
+        slight = (lengths[:, None] * slopes <= SETTLED * state.rounding).all(axis=1)  # it leaves the vectors right
         moves = (lengths < longest[active]) & (count < FINAL_STEPS)
         if count > 1:
             moves &= slight | (abs(state.values) > state.rounding).any(axis=1)
@@ -189,9 +171,7 @@ def _images(view: View, points: Array, vectors: Array) -> Array:
         matrices = view.values(points[run])
         stacked = isinstance(matrices, np.ndarray)
         parts.append(
-            times(matrices, vectors[run])
-            if stacked
-            else [m @ v for m, v in zip(matrices, vectors[run], strict=True)]
+            times(matrices, vectors[run]) if stacked else [m @ v for m, v in zip(matrices, vectors[run], strict=True)]
         )
     return np.concatenate(parts)
 

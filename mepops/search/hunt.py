@@ -100,12 +100,7 @@ class Hunt:
             if self.agrees() or (len(self.doubtful) and self.impatient):
                 break
             full, gain = values[-1] > lanes[0].error, found.total - known
-            if (
-                not full
-                and 0 < gain < FRUITFUL * abs(self.leftover()[0])
-                and degree < highest
-                and not self.fixed[1]
-            ):
+            if not full and 0 < gain < FRUITFUL * abs(self.leftover()[0]) and degree < highest and not self.fixed[1]:
                 degree, lanes = degree + 2, []  # the roots share their vectors, so only polynomials part them
                 continue
             if gain > (FRUITFUL * len(values) if full and (rank < most or len(lanes) > 1) else 0):
@@ -129,17 +124,11 @@ class Hunt:
     def expected_rank(self) -> int:
         """The count, widened by the eigenvalues outside the region that still carry weight."""
         widening = 1.5 * (self.goal * FOLLOWED) ** (-len(self.system) / self.slices.filters.count)
-        return int(
-            min(widening * (self.findings.count + 3), 1.2 * sizes.most_eigenvalues(self.system, self.goal))
-            + 4
-        )
+        return int(min(widening * (self.findings.count + 3), 1.2 * sizes.most_eigenvalues(self.system, self.goal)) + 4)
 
     def lane(self, columns: int, degree: int) -> Lane:
         """Moments between a new sketch, for Hankel rows of the given degree."""
-        sketch, total = (
-            self.slices.sketch(self.fixed[0] or columns, self.rng),
-            self.fixed[1] or 2 * degree + 1,
-        )
+        sketch, total = (self.slices.sketch(self.fixed[0] or columns, self.rng), self.fixed[1] or 2 * degree + 1)
         return Lane(sketch, total, *self.slices.integrate(sketch, exponents(len(self.system), total)))
 
     def round(self, lanes: Sequence[Lane]) -> tuple[Array, Array]:
@@ -151,9 +140,7 @@ class Hunt:
         found.singular_values = max(found.singular_values, values[0], key=len)
         self.take(Roots.join(roots))
         if self.resolve:
-            logger.debug(
-                "%d Hankel matrices of size %d: %d roots so far", len(lanes), len(values[0]), found.total
-            )
+            logger.debug("%d Hankel matrices of size %d: %d roots so far", len(lanes), len(values[0]), found.total)
         return np.concatenate(candidates), values[0]
 
     def leftover(self) -> Array:

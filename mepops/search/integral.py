@@ -58,12 +58,8 @@ class Integral:
 
     def shape(self, rank: int) -> tuple[Sketch, int]:
         """A sketch and a total degree, for a Hankel matrix of about that size unless the user fixed them."""
-        columns, degree = sizes.hankel_shape(
-            self.system, self.slice_nodes or sizes.first_nodes(self.system), rank
-        )
-        sketch = random_sketch(
-            [p.size for p in self.system], self.quadrature.sketch_size or columns, self.rng
-        )
+        columns, degree = sizes.hankel_shape(self.system, self.slice_nodes or sizes.first_nodes(self.system), rank)
+        sketch = random_sketch([p.size for p in self.system], self.quadrature.sketch_size or columns, self.rng)
         return sketch, self.quadrature.degree or 2 * degree + 1
 
     def levels(self, sketch: Sketch, degree: int) -> Iterator[Moments]:
@@ -74,17 +70,13 @@ class Integral:
             self.system, cache(partial(make_slices, self.system, nodes, self.rng, self.pool)), self.pool
         )
         name = f"the result of {type(self.quadrature).__name__}.integrate"
-        for level in self.quadrature.integrate(
-            problem, local_contour(self.whole, self.frame), sketch, powers
-        ):
+        for level in self.quadrature.integrate(problem, local_contour(self.whole, self.frame), sketch, powers):
             values = numbers(level, name)
             if values.shape != (len(powers), sketch.size, sketch.size):
                 raise InputError(
                     f"{name} must have the shape {(len(powers), sketch.size, sketch.size)}, not {values.shape}"
                 )
-            error = (
-                np.nan if previous is None else float(np.linalg.norm(values - previous, axis=(1, 2)).max())
-            )
+            error = np.nan if previous is None else float(np.linalg.norm(values - previous, axis=(1, 2)).max())
             previous, self.nodes = values, problem.nodes
             yield Moments(values, degree, self.frame, sketch, error)
 
@@ -124,17 +116,11 @@ class Integral:
         seen = np.zeros(len(wanted), bool)
         for moments in self.levels(*self.shape(int(ROOM * count) + EXTRA_RANKS[-1])):
             values = np.append(moments.singular_values, 0)
-            for rank in np.unique(
-                np.minimum([*(count + np.array(EXTRA_RANKS)), len(values)], len(values) - 1)
-            ):
+            for rank in np.unique(np.minimum([*(count + np.array(EXTRA_RANKS)), len(values)], len(values) - 1)):
                 moments.error = values[rank]
-                roots = newton(
-                    self.system, self.candidates(moments), ROUGHEST, lambda u: abs(u).max(axis=1) < NEARBY
-                )
+                roots = newton(self.system, self.candidates(moments), ROUGHEST, lambda u: abs(u).max(axis=1) < NEARBY)
                 reach = np.where(roots.simple, SAME * (roots.errors + wanted.errors[:, None]), CLUSTER_REACH)
                 seen |= (distances(wanted.points, roots.points) <= reach).any(axis=1)
                 if seen.all():
                     return wanted, ""
-        return wanted[
-            seen
-        ], f"the quadrature's moments led to {seen.sum()} of {len(seen)} counted eigenvalues"
+        return wanted[seen], f"the quadrature's moments led to {seen.sum()} of {len(seen)} counted eigenvalues"

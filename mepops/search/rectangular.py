@@ -30,6 +30,4 @@ def verdicts(values: Array, errors: Array) -> tuple[Array, str]:
     """Which least singular values are zero within their errors, and a complaint if any is in between."""
     true = values <= VERDICTS[0] * errors
     unclear = ~true & (values < VERDICTS[1] * errors)
-    return true, "an eigenvalue of the projection could be neither confirmed nor ruled out" * bool(
-        unclear.any()
-    )
+    return true, "an eigenvalue of the projection could be neither confirmed nor ruled out" * bool(unclear.any())

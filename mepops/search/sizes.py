@@ -24,9 +24,7 @@ FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest i
 def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> int:
     """Bezout's bound, without the terms below `faint` times the largest one that varies."""
     terms = [np.argwhere(p.bounds > faint * p.bounds.ravel()[1:].max(initial=0)) for p in system]
-    return prod(
-        p.size * int(powers.sum(axis=1).max(initial=0)) for p, powers in zip(system, terms, strict=True)
-    )
+    return prod(p.size * int(powers.sum(axis=1).max(initial=0)) for p, powers in zip(system, terms, strict=True))
 
 
 def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
@@ -35,11 +33,7 @@ def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
     nodes = NODES.get(d, 8)
     if d <= 2 and most_eigenvalues(system, FAINT) <= FEW:
         return nodes // 2
-    if (
-        d == 2
-        and prod(p.size for p in system) >= MANY
-        and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE
-    ):
+    if d == 2 and prod(p.size for p in system) >= MANY and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE:
         return nodes * 3 // 2
     return nodes
 
@@ -68,9 +62,7 @@ def _reach(system: Sequence[MatrixPolynomial], nodes: int) -> int:
     return prod(p.size for p in system) * comb(highest_degree(nodes) + len(system), len(system))
 
 
-def hankel_shape(
-    system: Sequence[MatrixPolynomial], nodes: int, rank: int, least: int = 1
-) -> tuple[int, int]:
+def hankel_shape(system: Sequence[MatrixPolynomial], nodes: int, rank: int, least: int = 1) -> tuple[int, int]:
     """Columns of the sketch and degree of the rows, for a Hankel matrix of about that size."""
     d, most = len(system), prod(p.size for p in system)
     for degree in range(min(least, highest_degree(nodes)), highest_degree(nodes) + 1):
