@@ -161,6 +161,11 @@ def distances(points: Array, others: Array) -> Array:
     return np.abs(points[:, None] - others).max(axis=2)
 
 
+def nearest(points: Array, others: Array) -> Array:
+    """The distance from each of `points` to the nearest of `others`."""
+    return cKDTree(np.c_[others.real, others.imag]).query(np.c_[points.real, points.imag])[0]
+
+
 def first_of_each(points: Array, radii: Array) -> Array:
     """For each point, the index of the earliest one that lies within the radius of either."""
     first = np.arange(len(points))

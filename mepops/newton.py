@@ -8,13 +8,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from .arrays import EPS, Array
-from .linalg import batches, first_of_each, invert, null_pairs, times
+from .linalg import batches, first_of_each, invert, nearest, null_pairs, times
 from .table import Table
 
 # Lengths are in a cell's local coordinates, in which the cell has size one.
 STEPS = 30  # a multiple root draws Newton's method in only linearly
 WANDERING = 10, 0.02  # after so many steps, a point that still moves this far is given up
 LONGEST_STEP = 0.5
+BOUND_FOR, CRAWLING = 0.3, 2.0  # last steps within which a point lies of a known root, and of a slow companion
 SETTLED = 4.0  # residual over rounding error at which no step can help
 PLAIN = 1e-5  # error times nonlinearity below which a root is simple with no further test
 PROBE = 100.0  # errors away from a root, a Newton step must lead back to it ...
@@ -102,9 +103,18 @@ def linearize(system: Sequence[Evaluable], points: Array) -> Linearization:
 
 
 def newton(
-    system: Sequence[Evaluable], starts: Array, accuracy: float, wanted: Callable[[Array], Array], most: int = STEPS
+    system: Sequence[Evaluable],
+    starts: Array,
+    accuracy: float,
+    wanted: Callable[[Array], Array],
+    most: int = STEPS,
+    known: Array | None = None,
 ) -> Roots:
-    """Refine the starts until their vectors have about `accuracy`, and drop those that leave `wanted`."""
+    """Refine the starts until their vectors have about `accuracy`.
+
+    Those that leave `wanted` are dropped. If the `known` roots are given, so are those bound for one of them,
+    and all but one of those that crawl towards the same multiple root.
+    """
     found, points = [Roots.none(system)], starts
     noise = np.array([equation.noise for equation in system])
     for count in range(1, most + 1):
@@ -130,7 +140,12 @@ def newton(
         final = np.where(simple[:, None], points - steps, points)
         found.append(Roots(final, errors, simple, state.jacobians, state.left, state.right)[done])
         going = ~done & np.isfinite(lengths) & ((count < WANDERING[0]) | (lengths < WANDERING[1]))
-        points = (points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None])[going]
+        points, lengths = (points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None])[going], lengths[going]
+        if known is not None and len(known) and len(points):
+            fresh = nearest(points, known) > BOUND_FOR * np.minimum(lengths, WANDERING[1])
+            points, lengths = points[fresh], lengths[fresh]
+        if known is not None and count >= WANDERING[0]:
+            points = points[first_of_each(points, CRAWLING * lengths) == np.arange(len(points))]
     return Roots.join(found)
 
 

@@ -202,7 +202,8 @@ class Resolver:
         nodes = nodes or LOOK_NODES[min(max(d - 2, 0), 2)]
         plan = Plan(solve_slice, LOOK_GOAL, LOOK_PERTURBATION, int(self.rng.integers(2**31)))
         try:
-            system = self.localize(frame)
+            # Outside the cell the model's own count will do: the cell's count checks it.
+            system = [p if shake else replace(p, noise=0.0) for p in self.localize(frame)]
             if any(p.floor < SIGNIFICANT * SHAKE * p.noise for p in system):
                 return None
             counts = []

@@ -81,7 +81,7 @@ class Harvester:
         def wanted(points: Array) -> Array:
             return (self.weight(points) > FOLLOWED**2) & found.unsettled(points)
 
-        roots = newton(self.system, starts, min(self.goal, ROUGHEST), wanted, self.steps)
+        roots = newton(self.system, starts, min(self.goal, ROUGHEST), wanted, self.steps, found.roots.points)
         return Roots.join([roots, roots.conjugated()]) if self.real else roots
 
 

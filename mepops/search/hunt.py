@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..basis import exponents, monomials
 from ..errors import Unresolved
 from ..extractors import Extractor, MixedMomentExtractor
-from ..linalg import distances, first_of_each
+from ..linalg import first_of_each, nearest
 from ..models.polynomial import MatrixPolynomial
 from ..newton import STEPS, Roots, linearize
 from ..parallel import SERIAL, Pool
@@ -191,7 +191,7 @@ class Hunt:
         self.settle(self.doubtful)
         if not self.resolve or not len(candidates) or found.total != known:
             return
-        sticky = found.roots.points[distances(found.roots.points, candidates).min(axis=1) < STICKY]
+        sticky = found.roots.points[nearest(found.roots.points, candidates) < STICKY]
         suspects = np.r_[sticky, found.zones.centers[found.zones.provisional]]
         suspects = suspects[self.harvester.weight(suspects) > FOLLOWED]
         if len(suspects) and np.isfinite(leftover := self.leftover()).all():
