@@ -97,6 +97,14 @@ def dense(value: Matrix) -> Array:
     return value.toarray() if sparse.issparse(value) else np.asarray(value)
 
 
+def square(value: Any, name: str) -> Array:
+    """A checked dense square matrix."""
+    checked = dense(matrix(value, name))
+    if checked.shape[0] != checked.shape[1]:
+        raise InputError(f"{name} must be square, not of shape {checked.shape}")
+    return checked
+
+
 def point_text(point: Array) -> str:
     """A point of C^d, for a message."""
     return "(" + ", ".join(f"{z:.6g}" if z.imag else f"{z.real:.6g}" for z in np.ravel(point)) + ")"

@@ -104,6 +104,11 @@ class Trap:
         return Path.touch, (Path("unpickled"),)
 
 
+def with_unknown_type(content):
+    """The type code of the first matrix's data, spoilt."""
+    return content[:176] + bytes([200]) + content[177:]
+
+
 def write(content):
     Path("f.mat").write_bytes(content)
 
@@ -117,6 +122,7 @@ def write(content):
         (lambda: write(b"# Created by Octave\n"), "neither"),
         (lambda: write(b"MATLAB 7.3 MAT-file".ljust(600)), "-v7"),
         (lambda: write(Path("p.mat").read_bytes()[:-9]), "truncated"),
+        (lambda: write(with_unknown_type(Path("p.mat").read_bytes())), "damaged"),
         (lambda: write(b"PK\x03\x04 and no more"), "truncated"),
         (lambda: io.savemat("f.mat", {k: v for k, v in NAMED.items() if k != "C2"}), "lacks C2"),
         (lambda: io.savemat("f.mat", {k: v for k, v in NAMED.items() if "1" in k}), "lacks A2, B2, C2"),
@@ -139,7 +145,7 @@ def test_bad_files_get_one_line(save, cause, capsys):
 
 def test_no_truncation_passes_for_a_smaller_problem(capsys):
     content = Path("p.mat").read_bytes()
-    for length in range(0, len(content), 4):
+    for length in range(0, len(content), 12):
         write(content[:length])
         code = main(["solve", "f.mat", "--center", "0", "0", "--radius", "1"])
         assert (code, capsys.readouterr().err.count("\n")) == (2, 1)

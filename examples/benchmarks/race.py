@@ -2,7 +2,7 @@
 
 python examples/benchmarks/race.py [SECTION ...]
 
-The sections are rivals, size, crowd, dimension, workers and eta. All of them take about five minutes.
+The sections are rivals, size, crowd, dimension, workers, eta and applications. All take about five minutes.
 """
 
 import resource
@@ -14,6 +14,7 @@ from multiprocessing import get_context
 
 import numpy as np
 from baselines import finite_differences, random_problem, sylvester_arnoldi
+from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
 import mepops
@@ -92,7 +93,7 @@ def crowd():
 
 
 def dimension():
-    cases = [((2,) * d, 1.5) for d in range(1, 9)] + [((10,) * 3, 0.5), ((5,) * 4, 0.5), ((6,) * 4, 0.5)]
+    cases = [((2,) * d, 1.5) for d in range(1, 9)] + [((10,) * 3, 0.5), ((6,) * 4, 0.5)]
     growth("dimension", [(f"d = {len(n)}, n = {n[0]}, radius {r}", random_problem, n, r) for n, r in cases])
 
 
@@ -125,7 +126,27 @@ def eta():
         print(f"  n = {n:<14} {costs[0]:22.3f} {costs[1]:19.2f} {costs[1] / costs[0]:9.0f}", flush=True)
 
 
-SECTIONS = {section.__name__: section for section in (rivals, size, crowd, dimension, workers, eta)}
+def applications():
+    tools, gallery = mepops.applications, mepops.gallery
+    noise = np.random.default_rng(1).standard_normal(3000)
+    series, (a0, a1, a2) = lfilter([1, 0.4], [1, -0.7], noise), gallery.DELAY_MATRICES
+    numbers = [(30, 40), (40, 50), (50, 60), (60, 80), (80, 100)]
+    jobs = {
+        "the five Sturm-Liouville modes": lambda: [gallery.airy_system().mode(pair) for pair in numbers],
+        "a sweep of 21 second delays": lambda: tools.critical_delays(
+            a0, [a1, a2], [None, np.linspace(1, 3, 21)], (0, 6)
+        ),
+        **{f"fit_arma, {n} values": partial(tools.fit_arma, series[:n]) for n in (12, 64, 3000)},
+        **{f"rectangular ARMA problem, {n} values": partial(solve, *gallery.arma(series[:n])) for n in (12, 64)},
+        "trivariate, slices": partial(solve, *gallery.trivariate()),
+        "trivariate, boundary": partial(solve, *gallery.trivariate(), quadrature=mepops.BoundaryQuadrature()),
+    }
+    print(f"\n{'application':42} seconds")
+    for label, job in jobs.items():
+        print(f"  {label:40} {timed(job)[1]:7.2f}", flush=True)
+
+
+SECTIONS = {section.__name__: section for section in (rivals, size, crowd, dimension, workers, eta, applications)}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(SECTIONS):

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from .. import limits
-from ..arrays import EPS, Array, numbers, sequence
+from ..arrays import EPS, Array, numbers, sequence, square
 from ..contours import RealBox
 from ..contours.rectangle import interval
 from ..errors import InputError
-from ..operators.modes import square
 from ..problems import AnalyticMEP
 from ..solver import MultiBeyn
 

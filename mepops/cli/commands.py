@@ -135,7 +135,7 @@ def _solve(options: argparse.Namespace) -> int:
             raise InputError(f"{output}: {error.strerror}. The result went to standard output instead.") from None
     if output is not None or kind == "csv":
         _say(f"{len(result)} eigenvalues of {convention}")
-    if not result.complete:
+    if code == INCOMPLETE:
         _say(f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or more --max-cells.")
     return code
 

@@ -1,10 +1,14 @@
 """Linear problems from .mat and .npz files. Nothing in a file is ever unpickled or evaluated."""
 
+import faulthandler
 import re
+import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,6 +26,16 @@ Listing = dict[str, tuple[tuple[int, ...], str]]  # name -> shape and class
 
 def read_equations(path: Path, variable: str | None = None) -> list[list[Matrix]]:
     """The matrices [[A1, B1, C1], [A2, B2, C2], ...] in a file, whose kind is told by its content."""
+    # SciPy's reader can crash on a damaged .mat file, so it runs in a process of its own.
+    context = get_context("fork" if sys.platform == "linux" else "spawn")
+    try:
+        with ProcessPoolExecutor(1, context, initializer=faulthandler.disable) as reader:
+            return reader.submit(_read, path, variable).result()
+    except BrokenExecutor:
+        raise InputError(f"{path}: the file is damaged, or too large for this machine's memory") from None
+
+
+def _read(path: Path, variable: str | None) -> list[list[Matrix]]:
     with _readable(path), path.open("rb") as file:
         listing, load = _open(file)
         if variable is not None and variable not in listing:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import Array, sequence
+from ..arrays import Array, sequence, square
 from ..errors import InputError
-from .modes import mode_product, square
+from .modes import mode_product
 
 
 class InverseGram(LinearOperator):

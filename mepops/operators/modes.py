@@ -8,7 +8,7 @@ import numpy as np
 from opt_einsum import contract
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import Array, dense, integer, matrix, sequence
+from ..arrays import Array, integer, sequence, square
 from ..errors import InputError
 
 
@@ -18,14 +18,6 @@ def mode_product(factor: Array, block: Array, mode: int, sizes: Sequence[int]) -
     if factor.ndim > 2:  # einsum has no BLAS path for batches
         return (factor[..., None, :, :] @ tensor).reshape(block.shape)
     return contract("ij,ajb->aib", factor, tensor).reshape(block.shape)
-
-
-def square(value: Any, name: str) -> Array:
-    """A checked dense square matrix."""
-    checked = dense(matrix(value, name))
-    if checked.shape[0] != checked.shape[1]:
-        raise InputError(f"{name} must be square, not of shape {checked.shape}")
-    return checked
 
 
 class ModeOperator(LinearOperator):

@@ -16,7 +16,7 @@ from ..quadrature.slices import Slices
 from . import sizes
 from .hunt import IMPATIENT_STEPS, TOLERATED, Hunt
 
-TINY_SIZE = 128  # eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion
+TINY_SIZE = 256  # eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion
 TINY_DIMENSION = 3  # parameters of a slice from which the recursion is slow enough for that to matter
 
 

@@ -1,0 +1,26 @@
+"""Draw the manual's pictures: python docs/pictures/draw.py."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib import pyplot
+
+from mepops import MultiBeyn, applications, gallery, plotting
+
+
+def save(name: str, ax: pyplot.Axes, width: float = 6) -> None:
+    """Write one picture beside this script."""
+    ax.figure.set_size_inches(width, 3.6)
+    ax.figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)
+
+
+result = MultiBeyn(*gallery.random_linear((10, 10))).run()
+left, right = pyplot.subplots(1, 2, layout="constrained")[1]
+plotting.plot_eigenvalues(result, left)
+save("eigenvalues", plotting.plot_singular_values(result, right), 8)
+save("membrane", plotting.plot_eigenvalues(MultiBeyn(*gallery.mathieu()).run()))
+save("eigenfunctions", plotting.plot_eigenfunctions(gallery.airy_system().mode((30, 40))), 8)
+a0, a1, a2 = gallery.DELAY_MATRICES
+sweep = applications.critical_delays(a0, [a1, a2], [None, np.linspace(1, 3, 61)], (0, 6))
+save("delays", plotting.plot_delays(sweep))
+save("arma", plotting.plot_arma(applications.fit_arma(gallery.SHORT_SERIES)))
