@@ -4,7 +4,11 @@ The names below, and those in the ``__all__`` of `mepops.operators`, `mepops.app
 and `mepops.plotting`, are public. Everything else may change.
 """
 
-from . import applications, gallery, operators, plotting
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import operators
 from .contours import Ball, Circle, Contour, Curve, Ellipse, Polydisc, Polyellipse, ProductContour, RealBox, Rectangle
 from .errors import IncompleteWarning, Interrupted, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
 from .extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
@@ -15,6 +19,9 @@ from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
 from .result import Diagnostics, Result
 from .sketch import Sketch
 from .solver import MultiBeyn
+
+if TYPE_CHECKING:
+    from . import applications, gallery, plotting
 
 __version__ = "0.1.0"
 
@@ -61,3 +68,10 @@ __all__ = [
     "operators",
     "plotting",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # Loaded on first use, so that workers start sooner.
+    if name in ("applications", "gallery", "plotting"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -11,7 +11,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
-WORTH_SENDING = 1.0  # estimated seconds below which workers cost more than they save
+WORTH_SENDING = 0.2  # estimated seconds below which workers cost more than they save
+FREED_BYTES = 30 * 2**20  # just below the largest block that glibc learns from
+SHARED_BYTES = "32M"  # arrays from this size reach local workers through one shared file
 
 logger = logging.getLogger("mepops")
 _controller = cache(ThreadpoolController)
@@ -37,6 +39,8 @@ def numerics() -> Iterator[None]:
 
 
 def _task(function: Callable[..., Any], *arguments: Any) -> Any:
+    # Until a process has freed one large block, glibc returns every batch to the system: a quarter of the time.
+    np.empty(FREED_BYTES, np.uint8)
     with numerics():
         return function(*arguments)
 
@@ -69,7 +73,9 @@ class Pool:
         done = 0
         for restart in range(RESTARTS + 1):
             try:
-                run = Parallel(self.n_jobs, return_as="generator", batch_size=1, pre_dispatch="all")
+                run = Parallel(
+                    self.n_jobs, return_as="generator", batch_size=1, pre_dispatch="all", max_nbytes=SHARED_BYTES
+                )
                 for result in run(delayed(_task)(function, *task) for task in tasks[done:]):
                     done += 1
                     yield result

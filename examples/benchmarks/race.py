@@ -2,7 +2,7 @@
 
 python examples/benchmarks/race.py [SECTION ...]
 
-The sections are rivals, size, crowd, dimension, workers, eta and applications. All take about five minutes.
+The sections are rivals, size, crowd, dimension, workers, eta and applications. All take about eight minutes.
 """
 
 import resource
@@ -98,16 +98,22 @@ def dimension():
 
 
 def workers():
-    example = random_problem((50, 50), 2)
-    (one, serial), (two, parallel) = (timed(lambda n=n: solve(*example, n_jobs=n)) for n in (1, 2))
-    assert np.array_equal(one.eigenvalues, two.eigenvalues)
-    print(f"\nworkers, n = 50, radius 2: {len(one)} eigenvalues")
-    print(f"  {serial:.1f} s with one, {parallel:.1f} s with two: {serial / parallel:.2f} times as fast")
-    small = random_problem((10, 10), 1)
-    single = timed(lambda: solve(*small), 21)[1]
-    with threadpool_limits(2):
-        threaded = timed(lambda: solve(*small), 21)[1]
-    print(f"  n = 10: {1e3 * single:.0f} ms with one BLAS thread, {1e3 * threaded:.0f} ms with two")
+    print(f"\n{'workers':26} eigenvalues   one, s   two, s   speed-up   of two separate runs")
+    for label, *arguments in (("n = 70, radius 3", (70, 70), 3), ("n = 400, radius 0.1", (400, 400), 0.1)):
+        example = random_problem(*arguments)
+        (one, serial), (two, parallel) = (timed(partial(solve, *example, n_jobs=n)) for n in (1, 2))
+        assert np.array_equal(one.eigenvalues, two.eigenvalues)
+        # Two unrelated runs at once show what the machine's second core is worth.
+        with ProcessPoolExecutor(2, get_context("spawn")) as processes:
+            both = max(seconds for _, seconds, _ in processes.map(measure, [random_problem] * 2, [arguments] * 2))
+        ratios = f"{serial / parallel:10.2f} {2 * serial / both:22.2f}"
+        print(f"  {label:24} {len(one):11} {serial:8.1f} {parallel:8.1f} {ratios}", flush=True)
+    small, seconds = random_problem((10, 10), 1), {1: [], 2: []}
+    for threads in [1, 2] * 30:
+        with threadpool_limits(threads):
+            seconds[threads].append(timed(partial(solve, *small))[1])
+    single, threaded = (1e3 * np.median(times) for times in seconds.values())
+    print(f"  n = 10: {single:.0f} ms with one BLAS thread, {threaded:.0f} ms with two")
 
 
 def eta():

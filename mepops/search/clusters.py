@@ -186,8 +186,8 @@ class Resolver:
                 if content.multiplicities.sum() == look.multiplicity:
                     return content
         if look.spread < RADII[1]:
-            place = point_text(self.frame.to_global(look.mean))
-            reason = f"{look.multiplicity} eigenvalues near z = {place} differ, but by too little to be told apart"
+            where = point_text(self.frame.to_global(look.mean))
+            reason = f"{look.multiplicity} eigenvalues near z = {where} differ, but by too little to be told apart"
             raise Blurred(reason, (center, radius, Points.one(look.mean, look.spread, look.multiplicity)))
         return None
 

@@ -38,6 +38,10 @@ class Zones(Table):
     radii: Array
     provisional: Array
 
+    def outside(self, points: Array) -> Array:
+        """Which points lie in none of them."""
+        return np.all(distances(points, self.centers) > self.radii, axis=1)
+
 
 @dataclass(eq=False)
 class Findings:
@@ -69,13 +73,14 @@ class Findings:
         """How many were found, with multiplicity."""
         return len(self.roots) + int(self.settled.multiplicities.sum())
 
-    def unsettled(self, points: Array) -> Array:
-        """Which points lie in no zone."""
-        return np.all(distances(points, self.zones.centers) > self.zones.radii, axis=1)
+    @property
+    def known(self) -> tuple[Array, Zones]:
+        """Where Newton's method need not go again."""
+        return self.roots.points, self.zones
 
     def add_roots(self, roots: Roots) -> None:
         """Take in simple roots that are new."""
-        self.roots = Roots.join([self.roots, roots[self.unsettled(roots.points)]]).distinct()
+        self.roots = Roots.join([self.roots, roots[self.zones.outside(roots.points)]]).distinct()
 
     def add_zone(self, center: Array, radius: float, content: Points, provisional: bool) -> None:
         """Replace what was known of a polydisc."""

@@ -15,7 +15,7 @@ from .findings import Points
 from .rectangular import least_singular_pair, verdicts
 
 FINAL_STEPS = 4  # the search leaves at least four digits
-PER_TASK, ROW_SECONDS = 128, 2e-5  # eigenvalues, and a rough time for each per row of the matrices
+TASK_ROWS, ROW_SECONDS = 8_000, 2e-5  # eigenvalues times rows in one task, and a rough time for each
 ZERO = 1e-14  # of the cell: up to here a coordinate within its error of zero is zero
 CONSISTENT = 300.0  # residual, over what the search's error explains, that refutes a root
 
@@ -71,15 +71,16 @@ def finish(views: Sequence[View], found: Points, rectangular: bool, polish: bool
         mirrored = ~real & (twins < len(points))
         skipped = mirrored & (twins < np.arange(len(points)))
         found, points, real, mirrored = found[~skipped], points[~skipped], real[~skipped], mirrored[~skipped]
-    tasks, twice = [], []
+    tasks, twice, size = [], [], sum(view.size for view in views)
+    step = max(1, TASK_ROWS // size)
     for group in (real, ~real & ~mirrored, mirrored):
-        for start in range(0, group.sum(), PER_TASK):
-            rows = np.flatnonzero(group)[start : start + PER_TASK]
+        for start in range(0, group.sum(), step):
+            rows = np.flatnonzero(group)[start : start + step]
             tasks.append(
                 (points[rows].real if group is real else points[rows], found[rows], rectangular, polish, *views)
             )
             twice.append(group is mirrored)
-    seconds = ROW_SECONDS * len(points) * sum(view.size for view in views)
+    seconds = ROW_SECONDS * len(points) * size
     for (pairs, fault), both in zip(pool.map(_pairs, tasks, seconds), twice, strict=True):
         parts += [pairs, pairs.conjugated()] if both else [pairs]
         faults.append(fault)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..arrays import Array
 from ..basis import exponents, monomials
@@ -84,7 +83,7 @@ class Hunt:
         """Search, from the given guesses first."""
         found = self.findings
         if starts is not None:
-            self.take(self.harvester.polish(starts, found))
+            self.take(self.harvester.polish(starts, found.known, self.pool))
         if self.agrees():
             return found
         most, expected = sizes.largest_rank(self.system, self.slices.filters.count), self.expected_rank()
@@ -135,7 +134,8 @@ class Hunt:
         """Harvest the lanes side by side. Returns their candidates, and the first one's singular values."""
         found = self.findings
         guess = self.center_of_missing()[: bool(found.total)]
-        tasks = [(self.harvester, lane, found, guess) for lane in lanes]
+        inner = None if self.pool.sends(len(lanes)) else self.pool
+        tasks = [(self.harvester, x, self.harvester.residues(x, found.roots), found.known, guess, inner) for x in lanes]
         roots, candidates, values = zip(*self.pool.map(Harvester.harvest, tasks), strict=True)
         found.singular_values = max(found.singular_values, values[0], key=len)
         self.take(Roots.join(roots))
@@ -173,7 +173,7 @@ class Hunt:
     def settle_center(self) -> None:
         """See if all that is missing is one point. Candidates stop far short of a high multiplicity."""
         if self.resolve:
-            middle = self.harvester.polish(self.center_of_missing(), self.findings)
+            middle = self.harvester.polish(self.center_of_missing(), self.findings.known)
             self.settle(middle.points[~middle.simple][:1])
 
     def settle(self, points: Array, thorough: bool = False) -> None:
@@ -181,7 +181,7 @@ class Hunt:
         found = self.findings
         for point in points:
             open_zones = found.zones.centers[found.zones.provisional & thorough]
-            unsettled = found.unsettled(point[None])[0] or (open_zones == point).all(axis=1).any()
+            unsettled = found.zones.outside(point[None])[0] or (open_zones == point).all(axis=1).any()
             if self.resolve and unsettled and not self.agrees():
                 self.resolve(found, point, thorough)
 
@@ -195,6 +195,8 @@ class Hunt:
         suspects = np.r_[sticky, found.zones.centers[found.zones.provisional]]
         suspects = suspects[self.harvester.weight(suspects) > FOLLOWED]
         if len(suspects) and np.isfinite(leftover := self.leftover()).all():
+            from scipy.optimize import nnls  # slow to import, and seldom needed
+
             # Only a point that the count's leftover sits on is worth the look.
             tests = (self.slices.filters(suspects)[:, None] * monomials(suspects, self.tests)).T
             extra = nnls(np.r_[tests.real, tests.imag], np.r_[leftover.real, leftover.imag], maxiter=10**4)[0]

@@ -9,7 +9,8 @@ from ..models.polynomial import MatrixPolynomial
 
 NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
 FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
-MANY, CHEAP_SLICE = 400, 64  # from this n_1 n_2, and up to this size of a slice, half as many nodes again pay
+MANY = 400, 2500  # n_1 n_2 from which half as many nodes again pay, by keeping eigenvalues outside away
+CHEAP_SLICE = 80  # rows of a slice up to which that holds
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
 WIDE_SKETCH = 100  # columns from which a higher degree is cheaper than more columns ...
@@ -33,8 +34,8 @@ def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
     nodes = NODES.get(d, 8)
     if d <= 2 and most_eigenvalues(system, FAINT) <= FEW:
         return nodes // 2
-    if d == 2 and prod(p.size for p in system) >= MANY and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE:
-        return nodes * 3 // 2
+    if d == 2 and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE:
+        return nodes + nodes // 2 * sum(prod(p.size for p in system) >= many for many in MANY)
     return nodes
 
 
@@ -55,7 +56,7 @@ def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
 
 def lanes(missing: int) -> int:
     """How many sketches a round uses when about so many roots are left."""
-    return 1 if missing <= LARGEST_RANK else 2 if missing <= 2 * MOST_LANES * LARGEST_RANK else MOST_LANES
+    return 1 if missing <= LARGEST_RANK else 2 if missing <= MOST_LANES**2 * LARGEST_RANK else MOST_LANES
 
 
 def _reach(system: Sequence[MatrixPolynomial], nodes: int) -> int:
