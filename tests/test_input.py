@@ -68,6 +68,7 @@ def test_bad_input_names_its_cause(build, cause):
         lambda: mepops.operator_determinants(LinearMEP([[sparse.eye(1000)] * 3] * 2)),
         lambda: MultiBeyn(AnalyticMEP([lambda *z: z[0]] * 8), Polydisc([0] * 8, 1)),
         lambda: solve(LinearMEP(matrices(0, *[4] * 8)), Polydisc([0] * 8, 1)),
+        lambda: solve(LinearMEP(matrices(0, 100, 100, 100)), Polydisc([0] * 3, (9, 9, 9))),
         lambda: MultiBeyn(LINES, Polydisc((1e20, 0), 1)),
         lambda: solve(AnalyticMEP([lambda x: np.sin(1e7 * x)]), RealBox([(-1, 1)])),
         lambda: solve(LINES, quadrature=mepops.BoundaryQuadrature(order=1000)),

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from math import comb
 
 import numpy as np
@@ -27,6 +28,7 @@ GOAL = 0.02  # largest defect of the count, over 2^-d: the least weight of an ei
 PERTURBATIONS = 1e-4, 1e-7  # of slices with multiple eigenvalues, one per attempt
 CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
 BUSY, BUSY_NODES = 200, 64  # from so many eigenvalues so many nodes pay, by keeping those outside away
+ROUGH_NODES = 8  # of the estimate that refuses a hopeless request before its slices are solved
 DEEPEST = 6  # searches within searches, each at least ten times smaller
 
 INTERRUPTED = "interrupted"  # the failure of a search that Ctrl-C ended; what it found is still finished
@@ -76,6 +78,19 @@ def subproblems(dimension: int, nodes: int) -> int:
     return comb(dimension, 2) * nodes ** max(dimension - 2, 0)
 
 
+def rough_count(system: Sequence[MatrixPolynomial], rng: np.random.Generator) -> float:
+    """The permanent of the numbers of each equation's roots along each coordinate: Bezout's count for the cell."""
+    frame, d = system[0].frame, len(system)
+    filters, plan = Filters.around(frame.shape, ROUGH_NODES, rng), Plan(solve_slice, GOAL, PERTURBATIONS[0], 0)
+    roots = np.zeros((d, d))
+    for (i, j), _ in np.ndenumerate(roots):
+        line = system[i]
+        for axis, value in reversed(list(enumerate(frame.random_rim(rng, 1)[0]))):
+            line = line if axis == j else line.fixed(axis, value)
+        roots[i, j] = abs(Slices(Family([line], filters.only([j])), plan).counts.sum())
+    return float(roots[np.arange(d), list(permutations(range(d)))].prod(axis=1).sum())
+
+
 def census(
     sources: Sequence[Source],
     system: Sequence[MatrixPolynomial],
@@ -109,6 +124,12 @@ def census(
     for attempt in range(len(PERTURBATIONS)):
         ordered = [system[i] for i in order]
         try:
+            # On thin ellipses so few nodes would count far too much.
+            if sizes.most_eigenvalues(system) > limits.MAX_EIGENVALUES and (abs(system[0].frame.shape) < 0.5).all():
+                estimate = rough_count(system, rng)
+                limits.require(
+                    estimate, limits.MAX_EIGENVALUES, "the estimated number of eigenvalues", "Choose a smaller region."
+                )
             slices = make_slices(ordered, nodes, rng, pool, attempt)
             result.slices += slices.work
             result.count = float(abs(slices.counts.sum()))
