@@ -31,7 +31,7 @@ __all__ = [
     "trivariate",
 ]
 
-#: The series of Hochstenbach, Kosir and Plestenjak (2024, example 7), as the paper quotes it.
+#: The series of Hochstenbach et al. (2024, example 7), as the paper quotes it.
 SHORT_SERIES = (2.4130, 1.0033, 1.2378, -0.72191, -0.81745, -2.2918, 0.18213, 0.073557, 0.55248, 2.0180, 2.6593, 1.1791)
 #: A_0, A_1 and A_2 of an equation with two delays. The paper does not print its own.
 DELAY_MATRICES = (((-0.9, 0.4), (0.2, -0.7)), ((-1.5, 0.3), (0.5, -2.0)), ((0.4, -0.6), (0.5, 0.1)))

@@ -33,7 +33,7 @@ def test_pages(page, tmp_path, monkeypatch):
             exec(compile(code, page.name, "exec"), names)
         for line in re.findall(r"^mepops (.*)", code, re.MULTILINE) if language == "sh" else ():
             assert main(shlex.split(line, comments=True)) == 0
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", re.sub(r"```.*?```", "", text, flags=re.DOTALL)):
         assert (page.parent / target).exists()
 
 

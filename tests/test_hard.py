@@ -7,6 +7,7 @@ import families
 import numpy as np
 import pytest
 from helpers import SQUARE, UNIT, assert_finds, matrices, planes, reference, solve
+from scipy import sparse
 
 import mepops
 from mepops import AnalyticMEP, LinearMEP, Polydisc, PolynomialMEP, RealBox
@@ -80,6 +81,19 @@ def test_an_exponential_over_260_decades():
     assert_finds(solve(AnalyticMEP([lambda x: np.exp(x) * (x - 3)]), RealBox([(-300, 300)])), [3], tolerance=1e-14)
 
 
+def test_a_narrow_peak_on_a_real_interval_is_seen():
+    result = solve(AnalyticMEP([lambda x: 1 - 2 * np.exp(-1e6 * (x - 0.37) ** 2)]), RealBox([(-1, 1)]))
+    assert_finds(result, 0.37 + np.array([-1e-3, 1e-3]) * np.log(2) ** 0.5)
+
+
+@pytest.mark.parametrize("n", [40, 1000])
+def test_rows_and_columns_of_a_band_scaled_over_twenty_decades(n):
+    rows, columns = (sparse.diags_array(s) for s in 10 ** np.random.default_rng(0).uniform(-10, 10, (2, n)))
+    band = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) * (n + 1) ** 2
+    result = solve(LinearMEP([[rows @ band @ columns, rows @ columns]]), Polydisc([10], 5))
+    assert_finds(result, [(2 * (n + 1) * np.sin(np.pi / (2 * n + 2))) ** 2], tolerance=1e-9)
+
+
 def test_a_curve_outside_the_region_does_no_harm():
     shared = (-1.3, 1, 0)
     assert_finds(solve(planes([shared, (0.1, 1, 1)], [shared, (0.1, 1, -1)])), [-0.1, 0])
@@ -91,6 +105,11 @@ def test_a_curve_outside_the_region_does_no_harm():
         (LinearMEP([matrices(0, 3, 3)[0]] * 2), "curve"),
         (AnalyticMEP([lambda x, y: np.sin(x - y), lambda x, y: (x - y) * np.exp(x)]), "curve"),
         (planes([(0, 1, 0)], [(0, 0, 0), (0, 0, 1)]), "equation 2 is singular everywhere"),
+        (
+            LinearMEP([[np.diag(np.arange(200.0) * k) for k in (9, 1, 0)], [0, 1, 1]]),
+            "equation 1 is singular everywhere",
+        ),
+        (AnalyticMEP([lambda x, y: 0, lambda x, y: y]), "equation 1 is singular everywhere"),
         (LinearMEP([[0, 0, 0], [0, 1, 1]]), "equation 1 is singular everywhere"),
         (AnalyticMEP([lambda x, y: x, lambda x, y: [[x, y], [x * x, x * y]]]), "equation 2 is singular everywhere"),
         (mepops.RectangularMEP({(1, 0): [[1], [2]], (0, 1): [[1], [2]]}), "curve"),

@@ -11,7 +11,7 @@ def sylvester_arnoldi(problem, center):
     """The z1 nearest to center[0] of a real linear two-parameter problem, by shift and invert.
 
     With both equations multiplied by their inverse at the centre, Delta_1 x = y is a Sylvester equation
-    in the coefficients of z2, which two Schur forms make triangular (Meerbergen and Plestenjak's method).
+    in the coefficients of z2, which two Schur forms make triangular.
     """
     forms = []
     for value, slopes in zip(problem.evaluate(center), problem.jacobian(center), strict=True):

@@ -167,7 +167,7 @@ def fit_arma(series: ArrayLike, box: Sequence[tuple[float, float]] = ((-2, 2), (
 def arma_problem(series: ArrayLike) -> RectangularMEP:
     """The (3n - 1) x (3n - 2) problem in (alpha, gamma) whose real eigenvalues are the critical points.
 
-    This is the formulation of Vermeersch and De Moor, as the paper uses it. Solving it costs O(n^3), so
+    This is the formulation that the paper uses, after Vermeersch et al. Solving it costs O(n^3), so
     `fit_arma` is the tool for long series.
 
     Parameters

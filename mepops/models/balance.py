@@ -1,26 +1,57 @@
 """Row and column scaling."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Matrix
+from ..linalg import LU
 
 BALANCED = 8.0  # largest over smallest column sum at which scaling stops
+FULL = 0.8  # share of nonzero entries from which sweeps alone converge at once
+ANCHOR = 1e-13  # fixes the free constant of the least-squares scaling; below a long band's least eigenvalue
+WIDEST = 300  # powers of two in a column factor, so that squares do not overflow
 SWEEPS = 50  # triangular patterns never balance
 
 
 def balance(magnitudes: Matrix) -> tuple[Array, Array]:
     """Powers of two that bring the row and column sums of a nonnegative matrix near one."""
-    columns = np.ones(magnitudes.shape[1])
+    rows, columns = best = _sweeps(magnitudes, np.ones(magnitudes.shape[1]))
+    if (columns != 1).any() and (magnitudes > 0).sum() < FULL * prod(magnitudes.shape):
+        # Sweeps even out neighbours only, so along a band the scales can drift without bound.
+        other = _sweeps(magnitudes, _least_squares(magnitudes))
+        if _log_determinant(*other) > _log_determinant(*best):
+            rows, columns = other
+    return 2 ** np.round(np.log2(rows)), 2 ** np.round(np.log2(columns))
+
+
+def _sweeps(magnitudes: Matrix, columns: Array) -> tuple[Array, Array]:
+    """Sinkhorn's iteration."""
     for _ in range(SWEEPS):
-        rows = _reciprocal(magnitudes @ columns)
-        sums = (rows @ magnitudes) * columns
+        sums = (_reciprocal(magnitudes @ columns) @ magnitudes) * columns
         if sums.max() <= BALANCED * sums[sums > 0].min(initial=np.inf):
             break
-        columns *= _reciprocal(sums)
-    return 2 ** np.round(np.log2(rows)), 2 ** np.round(np.log2(columns))
+        columns = columns * _reciprocal(sums)
+    return _reciprocal(magnitudes @ columns), columns
+
+
+def _least_squares(magnitudes: Matrix) -> Array:
+    """The column factors of Curtis and Reid, which bring the logarithms of all nonzero entries near zero."""
+    entries = sparse.coo_array(magnitudes)
+    entries.eliminate_zeros()
+    height, lines = entries.shape[0], sum(entries.shape)
+    places = np.c_[entries.row, height + entries.col].ravel()
+    incidence = sparse.csr_array((np.ones(len(places)), places, np.arange(0, len(places) + 1, 2)), (entries.nnz, lines))
+    normal = incidence.T @ incidence + ANCHOR * sparse.eye_array(lines)
+    logs = LU(normal).solve(incidence.T @ -np.log2(entries.data))[height:]
+    return 2 ** np.clip(logs - logs.mean(), -WIDEST, WIDEST)
+
+
+def _log_determinant(rows: Array, columns: Array) -> float:
+    """With equal row sums, the scaling that leaves the larger determinant is the better conditioned."""
+    return float(np.log(rows).mean() + np.log(columns).mean())
 
 
 def _reciprocal(sums: Array) -> Array:

@@ -25,6 +25,9 @@ MOST_NODES = 300_000  # of one grid
 CONVERGED = 8 * EPS  # coefficients below this, over the function's size, are rounding errors
 NOISIEST = 1e-10  # a floor of the coefficients up to this, over the function's size, counts as noise
 CHECK_POINTS = 12  # between the nodes
+FLAT = 0.8  # ellipse parameter q, of an aspect of 1/9, from which the fit is checked densely ...
+SWEEP_POINTS, SWEEP_ENTRIES = 2048, 2**22  # ... at so many points of the region, or fewer for large matrices
+STRIDES = 2, 3, 5, 7, 11, 13, 17, 19  # their square roots spread those points
 MISFIT = 1000  # error at those points, over the floor of the coefficients, that rejects a fit
 WIDEST_RANGE = 1e-9  # a row's usual size over its largest; below it too few digits are left
 OFF_AXIS = 0.01  # local distance from a real interval at which complex values are compared
@@ -40,8 +43,11 @@ class Fit:
     columns: Array
 
 
-def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool = True) -> Fit:
-    """Interpolate to full accuracy, or raise `Unresolved`. With `even`, also if rows vary too widely."""
+def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool = True, share: float = 0.0) -> Fit:
+    """Interpolate to full accuracy, or raise `Unresolved`. With `even`, also if rows vary too widely.
+
+    `share` is the part of the region that the frame covers.
+    """
     span = Span(function, frame, rng)
     # Far from the origin the rounding of z itself is noise.
     blur = 8 * EPS * float((abs(frame.center) / frame.scale).max())
@@ -66,7 +72,17 @@ def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool =
     error, scale, spread = _compare(span, polynomial, inside)
     allowed = MISFIT * max(floor, blur) * largest
     if not error <= allowed:
-        raise Unresolved("it is not what its boundary values imply", None, error / largest)
+        raise Unresolved("it is not what its boundary values imply", None, error / max(largest, error))
+    # A flat ellipse's rim says little about a narrow peak between its nodes; a round one's says all.
+    sweep = int(share * min(SWEEP_POINTS, SWEEP_ENTRIES / span.basis.size)) * bool((abs(frame.shape) > FLAT).any())
+    if sweep:
+        turns = (np.arange(sweep)[:, None] + 0.5) * np.sqrt(STRIDES[: len(nodes)]) % 1  # evenly spread
+        angles = np.where(
+            abs(frame.shape) > FLAT, np.arccos(2 * turns - 1) + np.pi / 2 * (frame.shape < 0), 2 * np.pi * turns
+        )
+        points = INSET * joukowski(np.exp(1j * angles), frame.shape)
+        if not _largest_error(span, polynomial, points) <= allowed:
+            raise Unresolved("it has a peak between the nodes")
     if even and spread < WIDEST_RANGE * float(polynomial.bounds.sum()) / max(scale, EPS**2):
         raise Unresolved("uneven", int(np.argmax([swing for _, _, swing in probes])), 0)
     if (abs(frame.shape) == 1).any():
@@ -129,6 +145,18 @@ def _compare(span: Span, polynomial: MatrixPolynomial, points: Array) -> tuple[f
     ordered = np.sort(lines, axis=0)[:, np.any(lines, axis=0)]
     # The smallest sample is passed over, since it may lie near a zero.
     return error, scale, float((ordered[1] / ordered[-1]).min(initial=1))
+
+
+def _largest_error(span: Span, polynomial: MatrixPolynomial, points: Array) -> float:
+    """The largest error of an entry, at many points."""
+    errors = []
+    for run in batches(len(points), polynomial.entries):
+        true, fitted = span.values(points[run]), polynomial.values(points[run])
+        stacked = isinstance(true, np.ndarray) and isinstance(fitted, np.ndarray)
+        errors += (
+            [abs(true - fitted).max()] if stacked else [abs(a - b).max() for a, b in zip(true, fitted, strict=True)]
+        )
+    return float(max(errors))
 
 
 def _check_off_axis(span: Span, polynomial: MatrixPolynomial, points: Array, allowed: float) -> None:

@@ -102,10 +102,10 @@ class _Covering:
     def attempt(self, cell: Cell, scouting: bool) -> list[Source] | tuple[str, Unresolved]:
         """The sources of a cell, or which function failed and how."""
         even = not scouting and bool((cell.frame.radius >= SMALLEST_FOR_RANGE * self.root.frame.radius).all())
-        sources = []
+        sources, share = [], float(np.prod(np.minimum(cell.frame.radius / self.root.frame.radius, 1)))
         for equation in self.equations:
             try:
-                model = fit(equation.function, cell.frame, self.rng, even)
+                model = fit(equation.function, cell.frame, self.rng, even, share)
             except Unresolved as failure:
                 _diagnose(equation.function, failure, cell, self.contour, self.rng, first=cell is self.root)
                 return equation.function.name, failure

@@ -15,9 +15,9 @@ from scipy import linalg
 
 from ..arrays import EPS, Array
 from ..basis import Frame, exponents
-from ..linalg import LU, generic
+from ..linalg import LU, generic, unit
 from ..problems.polynomial import combine
-from .polynomial import MatrixPolynomial
+from .polynomial import SINGULAR, MatrixPolynomial
 from .restriction import rebased, trimmed
 
 SHIFTS = 0.04, 0.3  # of the cell: regions are centred on eigenvalues, and close looks on multiple ones
@@ -58,6 +58,11 @@ class Expansion:
         x = self.lu.solve(block, adjoint=True).conj()
         images = (c * (a @ (a.T @ x).conj()) for c, a in zip(self.shares, self.matrices, strict=True))
         return self.lu.solve(sum(images, np.zeros_like(x)))
+
+    def least_singular_value(self) -> float:
+        """That of P0, from above."""
+        vector = unit(self.lu.solve(generic(self.size)))
+        return float(1 / linalg.norm(self.lu.solve(vector, adjoint=True), check_finite=False))
 
     def core(self) -> tuple[Array | None, float]:
         """Q and the size of G along it, or None and the size of G beyond the largest Q."""
@@ -131,6 +136,10 @@ def _products(degree: int, power: tuple[int, ...]) -> tuple[Array, Array]:
 def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomial | None, float]:
     """The Schur complement. Or None, and the size of G past the largest core."""
     expansion, accuracy = Expansion(polynomial, SHIFTS[precise]), ACCURACIES[precise]
+    if not expansion.least_singular_value() > SINGULAR * polynomial.noise:
+        # G would miss a null vector that all coefficients share, so the zero equation stands for this one.
+        weights = np.zeros([1] * (len(polynomial.degrees) + 1))
+        return MatrixPolynomial.of(polynomial.frame, weights, np.ones((1, 1, 1)), polynomial.noise), 0.0
     core, strength = expansion.core()
     if core is None:
         return None, strength
