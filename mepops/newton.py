@@ -14,6 +14,7 @@ from .table import Table
 # Lengths are in a cell's local coordinates, in which the cell has size one.
 STEPS = 30  # a multiple root draws Newton's method in only linearly
 WANDERING = 10, 0.02  # after so many steps, a point that still moves this far is given up
+SLOWEST = 0.9  # by which steps must shrink from then on: the rate at a tenfold root
 LONGEST_STEP = 0.5
 BOUND_FOR, CRAWLING = 0.3, 2.0  # last steps within which a point lies of a known root, and of a slow companion
 SETTLED = 4.0  # residual over rounding error at which no step can help
@@ -136,10 +137,11 @@ def newton(
             directions = inverses[unsure] * (state.rounding[unsure] + noise)[:, None]
             simple[unsure] = _leads_back(system, (points - steps)[unsure], directions, errors[unsure])
         errors += np.where(settled, 0, np.where(plain, np.minimum(SAME * bending * lengths, 1), 1) * lengths)
-        done = simple | settled | ((count == most) & (lengths < WANDERING[1]))
+        closing = lengths < WANDERING[1] * SLOWEST ** (count - WANDERING[0])
+        done = simple | settled | ((count == most) & closing)
         final = np.where(simple[:, None], points - steps, points)
         found.append(Roots(final, errors, simple, state.jacobians, state.left, state.right)[done])
-        going = ~done & np.isfinite(lengths) & ((count < WANDERING[0]) | (lengths < WANDERING[1]))
+        going = ~done & np.isfinite(lengths) & ((count < WANDERING[0]) | closing)
         points, lengths = (points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None])[going], lengths[going]
         if known is not None and len(known) and len(points):
             fresh = nearest(points, known) > BOUND_FOR * np.minimum(lengths, WANDERING[1])

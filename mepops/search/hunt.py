@@ -102,7 +102,7 @@ class Hunt:
             if not full and 0 < gain < FRUITFUL * abs(self.leftover()[0]) and degree < highest and not self.fixed[1]:
                 degree, lanes = degree + 2, []  # the roots share their vectors, so only polynomials part them
                 continue
-            if gain > (FRUITFUL * len(values) if full and (rank < most or len(lanes) > 1) else 0):
+            if gain > (FRUITFUL * len(values) if full and rank < most else 0):
                 continue
             if gain <= 0:
                 saturated = full and values[-1] > SATURATED * np.median(values)
