@@ -98,6 +98,11 @@ class MatrixPolynomial:
         constant = self.combined(self.weights[(0,) * len(self.degrees)][None])[0]
         return bool(self.bounds.flat[0] > rest and np.linalg.svd(constant, compute_uv=False)[-1] > CLEAR * rest + TINY)
 
+    def total_degree(self, faint: float = 0.0) -> int:
+        """The total degree, without the terms below `faint` times the largest one that varies."""
+        powers = np.argwhere(self.bounds > faint * self.bounds.ravel()[1:].max(initial=0))
+        return int(powers.sum(axis=1).max(initial=0))
+
     def factors(self, points: Array, slopes: bool = False) -> Array:
         """Each f_k, and on request its partial derivatives, of shape (m, 1 or d + 1, K)."""
         count, part = len(points), self.weights

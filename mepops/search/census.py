@@ -59,6 +59,11 @@ class Census:
     slices: int = 0
 
 
+def make_plan(dimension: int, seed: int = 0, attempt: int = 0) -> Plan:
+    """How the slices of a cell are solved."""
+    return Plan(solve_slice, GOAL / 2**dimension, PERTURBATIONS[attempt], seed)
+
+
 def make_slices(
     system: Sequence[MatrixPolynomial], nodes: int, rng: np.random.Generator, pool: Pool, attempt: int = 0
 ) -> Slices:
@@ -69,7 +74,7 @@ def make_slices(
         limits.require(
             subproblems(d, nodes), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters", advice
         )
-    plan = Plan(solve_slice, GOAL / 2**d, PERTURBATIONS[attempt], int(rng.integers(2**31)))
+    plan = make_plan(d, int(rng.integers(2**31)), attempt)
     return Slices(Family(system, Filters.around(system[0].frame.shape, nodes, rng)), plan, pool)
 
 

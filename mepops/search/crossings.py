@@ -72,7 +72,7 @@ def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | N
 
 def _roots(equation: MatrixPolynomial, point: Array) -> Array:
     """The small t at which the equation is singular at point + t * (a generic direction), by QZ."""
-    n, degree = equation.size, int(np.argwhere(equation.bounds > 0).sum(axis=1).max(initial=0))
+    n, degree = equation.size, equation.total_degree()
     if not degree:
         return np.zeros(0)
     direction = np.exp(2j * np.pi * generic(len(point)))

@@ -18,15 +18,13 @@ from ..newton import SAME, newton
 from ..parallel import Pool
 from ..quadrature import Quadrature
 from ..quadrature.base import LocalProblem
-from ..quadrature.cuts import Plan
 from ..quadrature.filters import Filters
 from ..sketch import Sketch, random_sketch
 from . import sizes
-from .census import GOAL, PERTURBATIONS, make_slices
+from .census import make_plan, make_slices
 from .findings import Points
 from .harvest import ROUGHEST, extracted
 from .hunt import subsolve
-from .subproblems import solve_slice
 
 ROOM = 2.0  # size of the Hankel matrix over the number of eigenvalues in the contour
 DEFAULT_RANK = 24  # of the Hankel matrix when nothing was counted
@@ -94,7 +92,7 @@ class Integral:
         """What the extractor makes of the moments."""
         self.singular_values = moments.singular_values
         filters = Filters.around(self.frame.shape, sizes.first_nodes(self.system), self.rng)
-        plan = Plan(solve_slice, GOAL / 2 ** len(self.system), PERTURBATIONS[0], 0)
+        plan = make_plan(len(self.system))
         return extracted(self.extractor, moments, partial(subsolve, self.system, filters, plan))
 
     def unpolished(self) -> Points:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from math import ceil, comb, prod
 
-import numpy as np
-
 from ..models.polynomial import MatrixPolynomial
 
 NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
@@ -23,9 +21,8 @@ FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest i
 
 
 def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> int:
-    """Bezout's bound, without the terms below `faint` times the largest one that varies."""
-    terms = [np.argwhere(p.bounds > faint * p.bounds.ravel()[1:].max(initial=0)) for p in system]
-    return prod(p.size * int(powers.sum(axis=1).max(initial=0)) for p, powers in zip(system, terms, strict=True))
+    """Bezout's bound. `faint` is as for `MatrixPolynomial.total_degree`."""
+    return prod(p.size * p.total_degree(faint) for p in system)
 
 
 def first_nodes(system: Sequence[MatrixPolynomial]) -> int:

@@ -13,7 +13,6 @@ from ..newton import Roots, newton
 from ..problems.determinants import linear_eigenvalues
 from ..quadrature.cuts import Family, Plan
 from ..quadrature.slices import Slices
-from . import sizes
 from .hunt import IMPATIENT_STEPS, TOLERATED, Hunt
 
 TINY_SIZE = 256  # eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion
@@ -45,7 +44,7 @@ def is_tiny(system: Sequence[MatrixPolynomial]) -> bool:
     return (
         len(system) >= TINY_DIMENSION
         and prod(p.size for p in system) <= TINY_SIZE
-        and all(sizes.most_eigenvalues([p]) <= p.size for p in system)
+        and all(p.total_degree() <= 1 for p in system)
     )
 
 
