@@ -13,12 +13,12 @@ from .contours import Ball, Circle, Contour, Curve, Ellipse, Polydisc, Polyellip
 from .errors import IncompleteWarning, Interrupted, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
 from .extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
 from .moments import Moments
+from .multibeyn import MultiBeyn
 from .operators import DenseEta, Eta, StructuredEta
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, operator_determinants
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
-from .result import Diagnostics, Result
 from .sketch import Sketch
-from .solver import MultiBeyn
+from .solver.result import Diagnostics, Result
 
 if TYPE_CHECKING:
     from . import applications, gallery, plotting

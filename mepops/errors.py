@@ -1,5 +1,7 @@
 """The exceptions and the warning that mepops raises."""
 
+import inspect
+import warnings
 from typing import Any
 
 
@@ -50,7 +52,7 @@ class Interrupted(KeyboardInterrupt):
 class Unresolved(Exception):
     """Internal: this attempt failed, and another rule or a smaller cell may succeed.
 
-    `axis` names the coordinate whose cutting would help, if that is known.
+    `axis` names the coordinate whose subdivision would help, if that is known.
     """
 
     def __init__(self, reason: str, axis: int | None = None, severity: float = 1.0) -> None:
@@ -60,3 +62,12 @@ class Unresolved(Exception):
 
 class Degenerate(Unresolved):
     """Internal: the solutions may not be isolated. No perturbation may hide that."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first line outside this package, every time: Python would show a repeated warning only once."""
+    frame: Any = inspect.currentframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame = frame.f_back
+    module = frame.f_globals.get("__name__", "")
+    warnings.warn_explicit(message, category, frame.f_code.co_filename, frame.f_lineno, module, registry={})

@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
+from . import clock
 from .arrays import EPS, Array, Matrix
 
 BATCH_ENTRIES = 2**18  # per stacked call: 4 MB stays near the cache, and Ctrl-C is seen between calls
@@ -20,7 +21,9 @@ TINY = 1e-100  # stands in for a zero pivot; its inverse can still be squared
 def batches(count: int, entries_each: int) -> Iterator[slice]:
     """Cut `count` items into runs of bounded memory. There is always at least one run."""
     step = max(1, BATCH_ENTRIES // max(entries_each, 1))
-    return (slice(start, start + step) for start in range(0, max(count, 1), step))
+    for start in range(0, max(count, 1), step):
+        clock.check()
+        yield slice(start, start + step)
 
 
 @lru_cache(maxsize=64)
@@ -51,6 +54,17 @@ def norm_estimate(matrix: Matrix, steps: int = 3) -> float:
 def unit(vectors: Array) -> Array:
     """Scale each row to length one."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), TINY**3)
+
+
+def lengths(vectors: Array) -> Array:
+    """Norms of rows, whatever their scale."""
+    largest = np.maximum(abs(vectors).max(axis=1), np.finfo(float).tiny)
+    return largest * np.linalg.norm(vectors / largest[:, None], axis=1)
+
+
+def normalized(vectors: Array) -> Array:
+    """Unit rows whose largest entry is real and positive."""
+    return unit(vectors / vectors[np.arange(len(vectors)), abs(vectors).argmax(axis=1), None])
 
 
 def times(stack: Array, vectors: Array) -> Array:
@@ -88,6 +102,7 @@ class LU:
     """One dense or sparse LU factorisation. A singular matrix is perturbed at rounding level."""
 
     def __init__(self, matrix: Matrix) -> None:
+        clock.check()
         self._real = not np.iscomplexobj(matrix)
         self._sparse: Any = None
         if sparse.issparse(matrix):

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from .arrays import EPS, Array
 from .basis import Frame, change_of_basis, exponents
-from .errors import InputError
+from .errors import InputError, Unresolved
 from .sketch import Sketch
 
 RANK_ROUNDING = 50 * EPS  # of the largest singular value
@@ -93,6 +93,13 @@ class Moments:
     def singular_values(self) -> Array:
         """All singular values of ``hankel()``."""
         return self._svd[1]
+
+    def _without(self, known: Array) -> "Moments":
+        """The moments less a known part. Real moments hold every eigenvalue with its conjugate, and stay real."""
+        values = self._values - (known if np.iscomplexobj(self._values) else known.real)
+        if not np.isfinite(values).all():
+            raise Unresolved("the moments overflow")
+        return Moments(values, self.degree, self._frame, self.sketch, self.error)
 
     @cached_property
     def _svd(self) -> tuple[Array, Array, Array]:

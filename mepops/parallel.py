@@ -3,12 +3,16 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+from . import clock
+from .errors import MepopsError, Unresolved
 
 RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
 WORTH_SENDING = 0.2  # estimated seconds below which workers cost more than they save
@@ -38,11 +42,14 @@ def numerics() -> Iterator[None]:
                 limiter.restore_original_limits()
 
 
-def _task(function: Callable[..., Any], *arguments: Any) -> Any:
+def _task(deadline: float, function: Callable[..., Any], *arguments: Any) -> Any:
     # Until a process has freed one large block, glibc returns every batch to the system: a quarter of the time.
     np.empty(FREED_BYTES, np.uint8)
-    with numerics():
-        return function(*arguments)
+    with numerics(), clock.until(deadline):
+        try:
+            return function(*arguments)
+        except clock.OutOfTime as stop:
+            return stop  # raising it would cancel the other tasks, and lose what they have found
 
 
 class Pool:
@@ -66,28 +73,50 @@ class Pool:
             yield result
 
     def _send(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        from concurrent.futures import BrokenExecutor, CancelledError
-
-        from joblib import Parallel, delayed
-
+        """Run tasks on workers: again if a worker is lost, and here if they cannot be run there."""
         done = 0
         for restart in range(RESTARTS + 1):
             try:
-                run = Parallel(
-                    self.n_jobs, return_as="generator", batch_size=1, pre_dispatch="all", max_nbytes=SHARED_BYTES
-                )
-                for result in run(delayed(_task)(function, *task) for task in tasks[done:]):
+                for result in self._dispatch(function, tasks[done:]):
                     done += 1
                     yield result
                 return
+            except (MepopsError, Unresolved):
+                raise
             except Exception as error:
-                # Dask has its own errors for lost workers and lost data, and is not imported here.
-                lost = isinstance(error, BrokenExecutor | CancelledError) or type(error).__module__.startswith(
-                    ("distributed", "dask")
-                )
-                if not lost or restart == RESTARTS:
+                if not _is_loss(error):
+                    # Back ends differ in how they fail to pickle. A true error of the task will recur here.
+                    logger.warning("the workers cannot run this problem (%r); going on in one process", error)
+                    break
+                if restart == RESTARTS:
                     raise
                 logger.warning("a worker was lost (%r); running %d tasks again", error, len(tasks) - done)
+        self.n_jobs = 1
+        yield from (function(*task) for task in tasks[done:])
+
+    def _dispatch(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        from joblib import Parallel, delayed, parallel
+
+        streams = parallel.get_active_backend()[0].supports_return_generator
+        run = Parallel(
+            self.n_jobs,
+            return_as="generator" if streams else "list",
+            batch_size=1,
+            pre_dispatch="all",
+            max_nbytes=SHARED_BYTES,
+        )
+        results = iter(run(delayed(_task)(clock.deadline(), function, *task) for task in tasks))
+        for result in results:
+            if isinstance(result, clock.OutOfTime):
+                list(results)  # the others end at the same deadline
+                raise result
+            yield result
+
+
+def _is_loss(error: Exception) -> bool:
+    """Whether a worker or its data was lost. Dask has its own errors for that, and is not imported here."""
+    from_dask = type(error).__module__.startswith(("distributed", "dask"))
+    return from_dask or isinstance(error, BrokenExecutor | CancelledError)
 
 
 SERIAL = Pool()

@@ -8,7 +8,7 @@ from .applications import ArmaFit, CriticalDelays, Mode
 from .contours import Ball, Circle, ProductContour, RealBox
 from .errors import InputError, MissingExtraError
 from .moments import Moments
-from .result import Result
+from .solver.result import Result
 
 __all__ = ["plot_arma", "plot_delays", "plot_eigenfunctions", "plot_eigenvalues", "plot_singular_values"]
 

@@ -17,7 +17,7 @@ def _in_notebook() -> bool:
 @contextmanager
 def progress_bar(wanted: bool | None) -> Iterator[Callable[[int, int], None] | None]:
     """A callback for tasks added and finished. With None, only long runs that someone watches get a bar."""
-    if not (wanted or (wanted is None and (_in_notebook() or (sys.stderr is not None and sys.stderr.isatty())))):
+    if sys.stderr is None or not (wanted or (wanted is None and (_in_notebook() or sys.stderr.isatty()))):
         yield None
         return
     start, counts = monotonic(), [0, 0]

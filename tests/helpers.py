@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from families import Known, diagonal, hidden
 
 import mepops
@@ -9,6 +10,13 @@ SQUARE = mepops.RealBox([(-1, 1), (-1, 1)])
 
 def solve(problem, contour=UNIT, **options):
     return mepops.MultiBeyn(problem, contour, **options).run()
+
+
+def incomplete(reason, problem, contour=UNIT, **options):
+    with pytest.warns(mepops.IncompleteWarning, match=reason):
+        result = solve(problem, contour, **options)
+    assert not result.complete
+    return result
 
 
 def matrices(seed, *sizes, real=True):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 
+import flint
 import numpy as np
 from scipy import linalg, sparse
 from scipy.optimize import linear_sum_assignment
@@ -303,6 +304,56 @@ def not_analytic(rng):
     return Known(mepops.AnalyticMEP([function, lambda x, y: y - b][:: rng.choice([1, -1])]), contour)
 
 
+def resultant(first, second, slope):
+    """The resultant in y of two polynomials in x and y, after x -> x - slope y. Its roots are x + slope y."""
+    x, y = first.context().gens()
+    sheared = [p.compose(x - slope * y, y) for p in (first, second)]
+    if any(p.degrees()[1] < p.total_degree() for p in sheared):
+        return None  # a solution at infinity would give a root too
+    terms = sheared[0].resultant(sheared[1], "y").to_dict()
+    return flint.fmpz_poly([terms.get((k, 0), 0) for k in range(1 + max((k for k, _ in terms), default=0))])
+
+
+def determinant(entries):
+    """By expansion along the first row."""
+    if len(entries) == 1:
+        return entries[0][0]
+    minors = ([row[:j] + row[j + 1 :] for row in entries[1:]] for j in range(len(entries)))
+    return sum((-1) ** j * a * determinant(minor) for j, (a, minor) in enumerate(zip(entries[0], minors, strict=True)))
+
+
+def exact_solutions(first, second):
+    """The common zeros of two coprime integer polynomials, and their multiplicities, from three resultants."""
+    projections = []
+    for slope in (1009, -997, 2017, -3001):
+        if (poly := resultant(first, second, slope)) is not None:
+            with flint.ctx.workprec(100):
+                projections.append((slope, [(complex(root), m) for root, m in poly.complex_roots()]))
+    (a, along), (b, across), (c, check) = projections[:3]
+    points, counts = [], []
+    for u, m in along:
+        pairs = [(u - a * (u - v) / (a - b), (u - v) / (a - b)) for v, _ in across]
+        points.append(min(pairs, key=lambda p: min(abs(p[0] + c * p[1] - w) for w, _ in check)))
+        counts.append(m)
+    return points, counts
+
+
+def integer(rng):
+    """Sparse matrices with the entries -1, 0 and 1: multiple eigenvalues of every kind, against exact resultants."""
+    x, y = flint.fmpz_mpoly_ctx.get(("x", "y")).gens()
+    while True:
+        density = rng.uniform(0.3, 0.7)
+        equations = [rng.choice([-1, 1], (3, n, n)) * (rng.random((3, n, n)) < density) for n in rng.integers(2, 5, 2)]
+        first, second = (
+            determinant([[a + b * x + c * y for a, b, c in row] for row in e.transpose(1, 2, 0).tolist()])
+            for e in equations
+        )
+        if min(first.total_degree(), second.total_degree()) > 0 and first.gcd(second).total_degree() == 0:
+            break
+    contour = mepops.Polydisc((0, 0), 1.7) if rng.random() < 0.5 else mepops.RealBox([(-1.7, 1.7)] * 2)
+    return known(mepops.LinearMEP(equations), contour, *exact_solutions(first, second), tolerance=1e-6)
+
+
 def scalar_products(rng):
     """1 x 1 equations that are products of up to eight random forms, multiplied out."""
     forms = [gaussian(rng, (k, 3)) * [0.5, 1, 1] for k in rng.integers(2, 9, 2)]
@@ -324,6 +375,7 @@ FAMILIES = [
     far_away,
     waves,
     scalar_products,
+    integer,
     exponentials,
     singular_outside,
     rectangular,

@@ -13,8 +13,8 @@ from ..arrays import Array, numbers
 from ..contours import RealBox
 from ..errors import InputError
 from ..linalg import batches
+from ..multibeyn import MultiBeyn
 from ..problems import AnalyticMEP, RectangularMEP
-from ..solver import MultiBeyn
 
 SHORTEST = 4  # values; two parameters fit a shorter series exactly
 EXACT_FIT = 1e-10  # residual of y_k + alpha y_{k-1}, over the series' size, at which gamma has no effect

@@ -14,8 +14,8 @@ from ..arrays import EPS, Array, numbers, sequence, square
 from ..contours import RealBox
 from ..contours.rectangle import interval
 from ..errors import InputError
+from ..multibeyn import MultiBeyn
 from ..problems import AnalyticMEP
-from ..solver import MultiBeyn
 
 FIRST_PHASE = -0.377  # one turn of phases starts at a value that no symmetry favours
 STATIC = 1e-7  # of the largest frequency: below it a root is the one at zero, which no delay moves

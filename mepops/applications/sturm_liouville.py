@@ -1,6 +1,5 @@
 """Multiparameter Sturm-Liouville problems."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +10,10 @@ from scipy import optimize
 from .. import limits
 from ..arrays import Array, integer, sequence
 from ..contours import Contour, RealBox
-from ..errors import InputError, InputTypeError
+from ..errors import InputError, InputTypeError, warn
+from ..multibeyn import MultiBeyn
 from ..problems import LinearMEP
-from ..result import Result
-from ..solver import MultiBeyn
+from ..solver.result import Result
 from .collocation import Eigenfunction, Ode
 
 PHASE_POINTS = 400  # of the Gauss rule for phase integrals
@@ -134,7 +133,7 @@ class SturmLiouville:
             sizes = [n + n // 2 * (error > RESOLVED) for n, error in zip(sizes, worst, strict=True)]
         if max(worst) > ROUGH:
             message = f"an eigenfunction is resolved only to {max(worst):.0e}. Use a larger size or smooth data."
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warn(message, RuntimeWarning)
         return Modes(tuple(map(Mode, result.eigenvalues, zip(*functions, strict=True))), result)
 
     def estimate(self, oscillations: Sequence[int]) -> Array:

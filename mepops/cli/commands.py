@@ -13,8 +13,8 @@ from .. import __version__, gallery
 from ..contours import Contour, Polydisc, Polyellipse, RealBox
 from ..errors import IncompleteWarning, InputError, Interrupted, MepopsError
 from ..linalg import distances
+from ..multibeyn import MultiBeyn
 from ..problems import LinearMEP, operator_determinants
-from ..solver import MultiBeyn
 from .reading import LETTERS, read_equations
 from .writing import render, save
 
@@ -61,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0)
     add("--jobs", type=int, default=1, help="workers; -1 for all cores")
     add("--max-cells", type=int, default=5000, help="the budget of cells")
+    add("--max-seconds", type=float, metavar="S", help="end soon after this time, with what is confirmed by then")
     return parser
 
 
@@ -114,9 +115,8 @@ def _solve(options: argparse.Namespace) -> int:
         problem, convention = LinearMEP.from_atkinson(equations), f"A_i x = ({terms}) x, as in MultiParEig"
     else:
         problem, convention = LinearMEP(equations), f"(A_i + {terms}) x = 0"
-    solver = MultiBeyn(
-        problem, _region(options, d), seed=options.seed, n_jobs=options.jobs, max_cells=options.max_cells
-    )
+    budget = {"max_cells": options.max_cells, "max_seconds": options.max_seconds}
+    solver = MultiBeyn(problem, _region(options, d), seed=options.seed, n_jobs=options.jobs, **budget)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IncompleteWarning)
         try:
@@ -136,7 +136,7 @@ def _solve(options: argparse.Namespace) -> int:
     if output is not None or kind == "csv":
         _say(f"{len(result)} eigenvalues of {convention}")
     if code == INCOMPLETE:
-        _say(f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or more --max-cells.")
+        _say(f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or a larger budget.")
     return code
 
 

@@ -6,13 +6,14 @@ import sys
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+from joblib.externals import loky
 from scipy import io, sparse
 
 from .. import limits
@@ -27,12 +28,18 @@ Listing = dict[str, tuple[tuple[int, ...], str]]  # name -> shape and class
 def read_equations(path: Path, variable: str | None = None) -> list[list[Matrix]]:
     """The matrices [[A1, B1, C1], [A2, B2, C2], ...] in a file, whose kind is told by its content."""
     # SciPy's reader can crash on a damaged .mat file, so it runs in a process of its own.
-    context = get_context("fork" if sys.platform == "linux" else "spawn")
     try:
-        with ProcessPoolExecutor(1, context, initializer=faulthandler.disable) as reader:
+        with _child_process() as reader:
             return reader.submit(_read, path, variable).result()
     except BrokenExecutor:
         raise InputError(f"{path}: the file is damaged, or too large for this machine's memory") from None
+
+
+def _child_process() -> Executor:
+    """One worker. Unlike multiprocessing's "spawn", neither kind runs the caller's main module again."""
+    if sys.platform == "linux":
+        return ProcessPoolExecutor(1, get_context("fork"), initializer=faulthandler.disable)
+    return loky.ProcessPoolExecutor(1)
 
 
 def _read(path: Path, variable: str | None) -> list[list[Matrix]]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy import io
 
-from ..result import Result
+from ..solver.result import Result
 
 VERSION = 1  # of the JSON and .mat layouts
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, numbers, positive
-from .base import Contour
+from .base import Contour, Face
 from .cell import Cell
-from .curve import gauss, trapezoid
+from .curve import gauss, tensor_rule, trapezoid
 from .product import as_center
 
 
@@ -32,19 +32,23 @@ class Ball(Contour):
         return f"Ball({self.center.tolist()}, {self.radius})"
 
     def nodes(self, order: int) -> tuple[Array, Array]:
-        # The moduli run over one orthant of the real sphere, and the phases over the torus.
         d = len(self.center)
-        rules = [gauss(max(order // 2, 1))] * (d - 1) + [trapezoid(order)] * d
-        grid, shares = (
-            np.stack(np.meshgrid(*parts, indexing="ij"), -1).reshape(-1, 2 * d - 1)
-            for parts in zip(*rules, strict=True)
-        )
-        polar, ones = np.pi / 2 * grid[:, : d - 1], np.ones((len(grid), 1))
+        parameters, shares = tensor_rule([trapezoid(order)] * d + [gauss(max(order // 2, 1))] * (d - 1))
+        points, density = self._sphere(parameters)
+        return points, shares[:, None] * density
+
+    def _faces(self) -> list[Face]:
+        return [self._sphere] if type(self).nodes is Ball.nodes else []
+
+    def _sphere(self, parameters: Array) -> tuple[Array, Array]:
+        """The phases run over the torus, and the moduli over one orthant of the real sphere."""
+        d = len(self.center)
+        polar, ones = np.pi / 2 * parameters[:, d:], np.ones((len(parameters), 1))
         sines = np.cumprod(np.c_[ones, np.sin(polar)], axis=1)
         moduli = sines * np.c_[np.cos(polar), ones]
-        area = shares.prod(1) * sines[:, :-1].prod(1) * moduli.prod(1)
+        area = sines[:, :-1].prod(axis=1) * moduli.prod(axis=1)
         area *= (np.pi / 2) ** (d - 1) * (2 * np.pi) ** d * self.radius ** (2 * d - 1)
-        normals = moduli * np.exp(2j * np.pi * grid[:, d - 1 :])
+        normals = moduli * np.exp(2j * np.pi * parameters[:, :d])
         return self.center + self.radius * normals, area[:, None] * normals
 
     def contains(self, points: ArrayLike) -> Array:

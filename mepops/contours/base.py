@@ -1,20 +1,26 @@
 """The abstract contour."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..arrays import Array, numbers
 from ..errors import InputError
+from ..linalg import generic
 from .cell import Cell, bounding_box
+from .region import Region
 
 SURVEY_NODES = 5_000  # enough nodes to show where a region of unknown shape lies
 SURVEY_ORDERS = (4, 6, 8, 12, 16, 32, 64, 256)
 SURVEY_MARGIN = 1.15  # of the nodes' extent: the boundary bulges between them
+PROBES = 64  # directions in which a point is moved to see whether it is near a region of unknown shape
+
+# Maps points of the unit cube in 2d - 1 dimensions to a part of the boundary: nodes, and the density of their weights.
+Face = Callable[[Array], tuple[Array, Array]]
 
 
-class Contour(ABC):
+class Contour(Region):
     """The boundary of a bounded region of C^d.
 
     A subclass supplies `nodes` and `contains`, and is integrated by `BoundaryQuadrature`.
@@ -50,10 +56,13 @@ class Contour(ABC):
         ndarray of bool, shape (m,)
         """
 
-    @property
-    def _symmetric(self) -> bool:
-        """True only if the region is surely its own complex conjugate."""
-        return False
+    def _faces(self) -> list[Face]:
+        """The boundary's parametrisation, if it is known. The first d parameters are angles, in turns."""
+        return []
+
+    def _thickened(self) -> "Contour":
+        """The contour itself, or one round it on which the boundary integral converges."""
+        return self
 
     def _checked_nodes(self, order: int) -> tuple[Array, Array]:
         name = f"{type(self).__name__}.nodes"
@@ -89,13 +98,18 @@ class Contour(ABC):
             raise InputError(f"the nodes of {type(self).__name__} have no extent in some coordinate")
         return Cell(center, radius * (1 + 1j), radius * (1 + 1j))
 
-    def _may_meet(self, cell: Cell) -> bool:
-        """False only if the cell's boxes surely miss the region."""
-        return True
-
     def _admits(self, points: Array, slack: Array) -> Array:
-        """Which points lie in the region, or within `slack` (per point and coordinate) of it."""
-        inside = np.asarray(self.contains(points), dtype=bool)
+        inside = self._checked_contains(points)
+        slack = np.broadcast_to(slack, points.shape)
+        # Rounding puts a point of the boundary on either side, so `contains` is asked about its neighbours too.
+        for direction in np.exp(1j * np.pi * generic(PROBES, points.shape[1])) if slack.any() else ():
+            if inside.all():
+                break
+            inside[~inside] = self._checked_contains((points + slack * direction)[~inside])
+        return inside
+
+    def _checked_contains(self, points: Array) -> Array:
+        inside = np.array(self.contains(points), dtype=bool)
         if inside.shape != (len(points),):
             raise InputError(f"{type(self).__name__}.contains must return one bool per point")
         return inside

@@ -1,6 +1,7 @@
 """The abstract closed curve in one coordinate."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +27,12 @@ def gauss(count: int) -> tuple[Array, Array]:
     """The Gauss-Legendre rule on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
+
+
+def tensor_rule(rules: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The product of rules on [0, 1]: nodes of shape (m, len(rules)), and weights."""
+    nodes, weights = (np.stack(np.meshgrid(*parts, indexing="ij"), -1) for parts in zip(*rules, strict=True))
+    return nodes.reshape(-1, len(rules)), weights.prod(axis=-1).ravel()
 
 
 class Curve(ABC):
@@ -70,19 +77,6 @@ class Curve(ABC):
 
     def _parameters(self, order: int) -> tuple[Array, Array]:
         return trapezoid(order)
-
-    def _rim_rule(self, order: int) -> tuple[Array, Array]:
-        """Nodes on the curve, and the outward normal times the arc length."""
-        t, shares = self._parameters(order)
-        return self.point(t), -1j * self._orientation * shares * self.derivative(t)
-
-    def _area_rule(self, order: int) -> tuple[Array, Array]:
-        """Nodes inside the curve and their areas, along rays from the centre."""
-        rim, normals = self._rim_rule(order)
-        center = self._cover()[0]
-        radii, shares = gauss(max(order // 2, 1))
-        areas = np.outer(radii * shares, ((rim - center).conj() * normals).real)
-        return (center + np.outer(radii, rim - center)).ravel(), areas.ravel()
 
     def _cover(self) -> tuple[complex, complex, complex]:
         """Centre, half sides of a bounding box, and semi-axes of a bounding ellipse."""

@@ -1,13 +1,14 @@
 """A region seen in a cell's coordinates."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..basis import Frame
-from .base import Contour
-from .product import ProductContour, fat, thickened
+from .base import Contour, Face
+from .product import ProductContour, fat
 
 
 class LocalContour(Contour):
@@ -25,6 +26,13 @@ class LocalContour(Contour):
     def contains(self, points: Array) -> Array:
         return self.contour.contains(self.frame.to_global(points))
 
+    def _faces(self) -> list[Face]:
+        return [partial(self._face, face) for face in self.contour._faces()]
+
+    def _face(self, face: Face, parameters: Array) -> tuple[Array, Array]:
+        points, density = face(parameters)
+        return self.frame.to_local(points), density * self.stretch
+
     def _node_count(self, order: int) -> int:
         return self.contour._node_count(order)
 
@@ -37,6 +45,4 @@ def local_contour(contour: Contour | None, frame: Frame) -> Contour:
     """The contour to integrate over: the given one, or else the frame's ellipses. Thin ones are widened."""
     if contour is None:
         return ProductContour([fat(0, complex(1 + q, 1 - q)) for q in frame.shape])
-    if isinstance(contour, ProductContour) and type(contour).nodes is ProductContour.nodes:
-        contour = ProductContour([thickened(curve) for curve in contour.curves])
-    return LocalContour(contour, frame)
+    return LocalContour(contour._thickened(), frame)

@@ -1,6 +1,7 @@
 """Regions that are a product of one plane region per coordinate."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -8,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, numbers, sequence
 from ..errors import InputError, InputTypeError
-from .base import Contour
+from .base import Contour, Face
 from .cell import Cell
-from .curve import Curve
+from .curve import Curve, gauss
 from .ellipse import Circle, Ellipse
 from .rectangle import Rectangle, Segment
 
@@ -70,27 +71,54 @@ class ProductContour(Contour):
         known = all(type(curve) in (Circle, Ellipse, Rectangle, Segment) for curve in self.curves)
         return known and not self._cover().center.imag.any()
 
-    def _faces(self, order: int) -> list[list[tuple[Array, Array]]]:
-        """On face j, coordinate j runs round its curve and every other one over its area."""
-        curves = [thickened(curve) if isinstance(curve, Segment) else curve for curve in self.curves]
-        return [
-            [(c._rim_rule if axis == face else c._area_rule)(order) for axis, c in enumerate(curves)]
-            for face in range(len(curves))
-        ]
+    @property
+    def _real(self) -> bool:
+        return all(isinstance(curve, Segment) for curve in self.curves)
+
+    def _thickened(self) -> Contour:
+        if type(self).nodes is not ProductContour.nodes:
+            return self
+        return ProductContour([thickened(curve) for curve in self.curves])
+
+    def _faces(self) -> list[Face]:
+        own_rule = type(self).nodes is not ProductContour.nodes
+        return [] if own_rule else [partial(self._face, face) for face in range(len(self.curves))]
+
+    def _face(self, face: int, parameters: Array) -> tuple[Array, Array]:
+        """On face j, coordinate j runs round its curve, and every other one over its area along rays."""
+        d = len(self.curves)
+        radii = np.insert(parameters[:, d:], face, 1, axis=1)
+        points, weights = np.zeros((2, len(parameters), d), complex)
+        weights[:, face] = 1
+        for axis, curve in enumerate(self._integrable):
+            center = curve._cover()[0]
+            ray = curve.point(parameters[:, axis]) - center
+            normal = -1j * curve._orientation * curve.derivative(parameters[:, axis])
+            points[:, axis] = center + radii[:, axis] * ray
+            weights[:, face] *= normal if axis == face else radii[:, axis] * (ray.conj() * normal).real
+        return points, weights
+
+    @property
+    def _integrable(self) -> list[Curve]:
+        """The curves, with an ellipse in place of each real interval."""
+        return [thickened(curve) if isinstance(curve, Segment) else curve for curve in self.curves]
+
+    def _rules(self, order: int) -> list[tuple[Array, Array]]:
+        """One rule for each parameter of a face."""
+        angles = [curve._parameters(order) for curve in self._integrable]
+        return angles + [gauss(max(order // 2, 1))] * (len(angles) - 1)
 
     def _node_count(self, order: int) -> int:
-        return sum(prod(len(nodes) for nodes, _ in rules) for rules in self._faces(order))
+        return len(self.curves) * prod(len(nodes) for nodes, _ in self._rules(order))
 
     def _node_blocks(self, order: int, size: int) -> Iterator[tuple[Array, Array]]:
-        for face, rules in enumerate(self._faces(order)):
-            shape = [len(nodes) for nodes, _ in rules]
+        nodes, shares = zip(*self._rules(order), strict=True)
+        shape = list(map(len, nodes))
+        for face in range(len(self.curves)):
             for start in range(0, prod(shape), size):
                 indices = np.unravel_index(np.arange(start, min(start + size, prod(shape))), shape)
-                picked = [(nodes[i], shares[i]) for (nodes, shares), i in zip(rules, indices, strict=True)]
-                points = np.stack([nodes for nodes, _ in picked], axis=1)
-                weights = np.zeros_like(points)
-                weights[:, face] = np.prod([shares for _, shares in picked], axis=0)
-                yield points, weights
+                points, density = self._face(face, np.stack(list(map(np.take, nodes, indices)), axis=1))
+                yield points, np.prod(list(map(np.take, shares, indices)), axis=0)[:, None] * density
 
     def _cover(self) -> Cell:
         return Cell(*np.array([curve._cover() for curve in self.curves]).T)

@@ -1,6 +1,7 @@
 """The interface of eta, the operator-valued form whose boundary integral is the sum of residues."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from math import prod
 
 import numpy as np
@@ -101,9 +102,15 @@ class Eta(ABC):
 
 
 def explicit(sketch: Sketch) -> tuple[Array, Array]:
-    """L and R written out, as Khatri-Rao products."""
+    """L and R written out."""
+    return rank_one_columns(sketch.left), rank_one_columns(sketch.right)
+
+
+def rank_one_columns(factors: Sequence[Array]) -> Array:
+    """The Khatri-Rao product: the Kronecker products of corresponding columns. These may have several indices."""
     import tensorly  # slow to import
 
     # The user may have chosen another back end.
     with tensorly.backend_context("numpy", local_threadsafe=True):
-        return tensorly.tenalg.khatri_rao(list(sketch.left)), tensorly.tenalg.khatri_rao(list(sketch.right))
+        product = tensorly.tenalg.khatri_rao([factor.reshape(len(factor), -1) for factor in factors])
+    return product.reshape(-1, *factors[0].shape[1:])

@@ -1,20 +1,22 @@
 """Eta from mode products."""
 
-from functools import cache, reduce
+from functools import reduce
 from operator import add
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from opt_einsum import contract
 from scipy.sparse.linalg import LinearOperator
 
 from .. import limits
 from ..arrays import Array
 from ..errors import InputError
 from ..sketch import Sketch
-from .eta import Eta
+from .eta import Eta, rank_one_columns
 from .expression import Factor, evaluate
 from .gram import InverseGram
-from .modes import ModeOperator, mode_product
+from .modes import ModeOperator
 
 
 class StructuredEta(Eta):
@@ -37,64 +39,82 @@ class StructuredEta(Eta):
     def at(self, point: ArrayLike, face: int) -> LinearOperator:
         terms, z = self.terms(face), self.problem._point(point)
         limits.require(self._size(z), limits.MAX_TENSOR_ENTRIES, "the size n_1 ... n_d of eta")
-        jets = [jet[0] for jet in self._jets(z[None])]
-        sizes = [jet.shape[1] for jet in jets]
-        q, *slopes = ([ModeOperator(jet[k], i, sizes) for i, jet in enumerate(jets)] for k in range(len(z) + 1))
-
-        @cache
-        def operator(factor: Factor) -> LinearOperator:
-            if factor.kind == "D^-1":
-                return InverseGram([jet[0] for jet in jets], factor.indices)
-            i, *axis = factor.indices
-            if factor.kind == "Q^H":
-                return q[i].H
-            if factor.kind == "Q^-1":
-                if np.linalg.slogdet(jets[i][0])[0] == 0:
-                    raise InputError(f"equation {i + 1} is singular at this point. Use the inverse-free form.")
-                return ModeOperator(np.linalg.inv(jets[i][0]), i, sizes)
-            if factor.kind == "dQ^H":
-                return slopes[axis[0]][i].H
-            # rho_i = (-1)^i Q_i Q_i^H D^-1, and only the adjoints depend on conj(z).
-            inverse, changes = (
-                operator(Factor("D^-1", ())),
-                [a @ b.H for a, b in zip(q, slopes[axis[0]], strict=True)],
-            )
-            return (-1) ** i * (changes[i] - q[i] @ q[i].H @ inverse @ reduce(add, changes)) @ inverse
-
-        return evaluate(
-            [terms], lambda factor, rest: operator(factor) @ rest, ModeOperator(np.eye(sizes[0]), 0, sizes)
-        )[0]
+        symbols = Symbols(self._jets(z[None]))
+        identity = ModeOperator(np.eye(symbols.sizes[0]), 0, symbols.sizes)
+        return evaluate([terms], symbols.apply, identity)[0]
 
     def integrand(self, points: Array, weights: Array, sketch: Sketch) -> Array:
-        if self.form != "inverse-free" or type(self).at is not StructuredEta.at:
+        if type(self).at is not StructuredEta.at:
             return super().integrand(points, weights, sketch)
-        # In the singular bases each Q_i^H and D_I is diagonal; a mode passes from U_i to V_i at its one factor.
-        jets = self._jets(points)
-        sizes = [jet.shape[2] for jet in jets]
-        u, s, vh = zip(*(np.linalg.svd(jet[:, 0]) for jet in jets), strict=True)
-        spread = [values.reshape(len(points), *np.where(np.arange(len(s)) == i, -1, 1)) for i, values in enumerate(s)]
-        inverse = 1 / reduce(add, (values**2 for values in spread)).reshape(len(points), -1, 1)
-
-        @cache
-        def slope(i: int, axis: int) -> Array:
-            return vh[i] @ jets[i][:, 1 + axis].conj().mT @ u[i]
-
-        def apply(factor: Factor, block: Array) -> Array:
-            if factor.kind == "D^-1":
-                return inverse * block
-            i = factor.indices[0]
-            if factor.kind == "Q^H":
-                return (spread[i][..., None] * block.reshape(len(points), *sizes, -1)).reshape(block.shape)
-            return mode_product(slope(*factor.indices), block, i, sizes)
-
         faces = np.flatnonzero(weights.any(axis=0)).tolist()
-        right = _khatri_rao([basis.conj().mT @ factor for basis, factor in zip(u, sketch.right, strict=True)])
-        left = _khatri_rao([basis @ factor for basis, factor in zip(vh, sketch.left, strict=True)])
-        images = evaluate([self.terms(face) for face in faces], apply, right)
-        total = sum((weights[:, j, None, None] * image for j, image in zip(faces, images, strict=True)), 0 * right[:1])
-        return left.conj().mT @ total
+        jets, left, right = _in_singular_bases(self._jets(points), sketch)
+        block = right.transpose(1, 0, 2).reshape(sketch.size, -1).T
+        images = evaluate([self.terms(face) for face in faces], Symbols(jets).apply, block)
+        total = np.zeros((sketch.size, len(left), len(points)), complex)
+        for face, image in zip(faces, images, strict=True):
+            total += weights[:, face] * image.T.reshape(total.shape)
+        return left.transpose(2, 1, 0).conj() @ np.ascontiguousarray(total.T)
 
 
-def _khatri_rao(factors: list[Array]) -> Array:
-    """Columnwise Kronecker products of each point's factors."""
-    return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1, a.shape[2]), factors)
+def _in_singular_bases(jets: list[Array], sketch: Sketch) -> tuple[list[Array], Array, Array]:
+    """The equations U_i^H P_i V_i, and L and R in those bases, of shape (n_1 ... n_d, k, m).
+
+    Eta transforms like an inverse, so its sketch stays the same. The matrices become diagonal, and so does each D_I.
+    """
+    turned, left, right = [], [], []
+    for jet, first, second in zip(jets, sketch.left, sketch.right, strict=True):
+        u, s, vh = np.linalg.svd(jet[:, 0])
+        slopes = u.conj().mT[:, None] @ jet[:, 1:] @ vh.conj().mT[:, None]
+        turned.append(np.concatenate([s[:, None, :, None] * np.eye(len(first)), slopes], axis=1))
+        left.append(contract("mij,jk->ikm", vh, first))
+        right.append(contract("mji,jk->ikm", u.conj(), second))
+    return turned, rank_one_columns(left), rank_one_columns(right)
+
+
+class Symbols:
+    """The operator that each symbol of eta stands for, at m points. `jets` are as from `Eta._jets`."""
+
+    def __init__(self, jets: list[Array]) -> None:
+        self.jets, self.sizes = jets, [jet.shape[2] for jet in jets]
+        self.gram = InverseGram([jet[:, 0] for jet in jets])
+        self.known: dict[Factor, LinearOperator] = {}
+
+    def apply(self, factor: Factor, operand: Any) -> Any:
+        """The symbol's operator times a block of vectors, or times another operator."""
+        if factor not in self.known:
+            self.known[factor] = self.operator(factor)
+        return self.known[factor] @ operand
+
+    def operator(self, factor: Factor) -> LinearOperator:
+        """The operator of one symbol."""
+        match factor.kind:
+            case "D^-1":
+                return self.gram._for_subset(factor.indices)
+            case "Q^H":
+                return self.q(*factor.indices).H
+            case "dQ^H":
+                return self.dq(*factor.indices).H
+            case "Q^-1":
+                return self.q_inverse(*factor.indices)
+        return self.dbar_rho(*factor.indices)
+
+    def q(self, i: int) -> LinearOperator:
+        """Q_i = I x ... x P_i x ... x I."""
+        return ModeOperator(self.jets[i][:, 0], i, self.sizes)
+
+    def dq(self, i: int, axis: int) -> LinearOperator:
+        """The derivative of Q_i by one coordinate."""
+        return ModeOperator(self.jets[i][:, 1 + axis], i, self.sizes)
+
+    def q_inverse(self, i: int) -> LinearOperator:
+        """The inverse of Q_i."""
+        try:
+            return ModeOperator(np.linalg.inv(self.jets[i][:, 0]), i, self.sizes)
+        except np.linalg.LinAlgError:
+            raise InputError(f"equation {i + 1} is singular at this point. Use the inverse-free form.") from None
+
+    def dbar_rho(self, i: int, axis: int) -> LinearOperator:
+        """The derivative by conj(z_axis) of rho_i = (-1)^i Q_i Q_i^H D^-1, in which only the adjoints vary."""
+        changes = [self.q(j) @ self.dq(j, axis).H for j in range(len(self.jets))]
+        share = self.q(i) @ self.q(i).H @ self.gram
+        return (-1) ** i * (changes[i] - share @ reduce(add, changes)) @ self.gram

@@ -1,19 +1,23 @@
 """Problems given by functions."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, Array, Matrix, matrix, numbers, point_text, sequence
+from .. import clock
+from ..arrays import EPS, Array, Matrix, dense, matrix, numbers, point_text, sequence
 from ..errors import InputError, InputTypeError, NotAnalyticError
+from ..linalg import norm_estimate
 from .base import Problem
 from .polynomial import combine
 
 CAUCHY_NODES = 12  # on the circle from which a derivative is taken
 CAUCHY_RADII = 4.0 ** -np.arange(1, 24)  # tried in turn, times max(1, |z_j|)
 CAUCHY_TOLERANCE = 1e-11  # of the derivative: the estimated error at which a radius is good enough
+SMALL = 64  # rows up to which a sparse matrix is handled faster as a dense one
 SCALARS = complex, float
 
 
@@ -49,6 +53,7 @@ class Function:
 
     def sample(self, points: Array) -> Array | list[Matrix]:
         """The matrices at many points: a stack, or a list if sparse. NaN marks where it is undefined."""
+        clock.check()
         if self.vectorized:
             try:
                 raw = self.function(*(points.T + 0j))
@@ -61,6 +66,7 @@ class Function:
             return stack
         results = []
         for point in (points + 0j).tolist():
+            clock.check()
             try:
                 value = self.function(*point)
             except Exception:
@@ -97,7 +103,7 @@ class Function:
                 f"at z = {point_text(point)}"
             )
         self.size = rows
-        return value
+        return dense(value) if rows <= SMALL else value
 
     def _unstack(self, raw: Any, count: int) -> Array:
         stack = numbers(raw, f"the value of {self.name}", finite=False)
@@ -126,9 +132,17 @@ class AnalyticEquation:
 
     def derivatives(self, point: Array) -> list[Matrix]:
         if self.partials is not None:
-            return [partial(point) for partial in self.partials]
+            return [derivative(point) for derivative in self.partials]
         with np.errstate(all="ignore"):
             return [self._cauchy(point, axis) for axis in range(len(point))]
+
+    def magnitude(self, point: Array) -> float:
+        slopes = [norm_estimate(slope) for slope in self.derivatives(point)]
+        return float(norm_estimate(self.value(point)) + (1 + abs(point)) @ slopes)
+
+    def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "AnalyticEquation":
+        function = partial(_mapped, self.function, linear, constant)
+        return AnalyticEquation(Function(function, self.function.name, vectorized=False), None)
 
     def _cauchy(self, point: Array, axis: int) -> Matrix:
         """Cauchy's integral on the circle where it is most accurate. The mean value shows the error."""
@@ -147,6 +161,10 @@ class AnalyticEquation:
         if best is None:
             raise NotAnalyticError(f"{self.function.name} is not defined round z = {point_text(point)}")
         return best
+
+
+def _mapped(function: Function, linear: Callable[[Matrix], Matrix], constant: Matrix, *point: complex) -> Matrix:
+    return linear(function(np.array(point))) + constant
 
 
 class AnalyticMEP(Problem):

@@ -1,7 +1,7 @@
 """What all problems share."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,12 @@ class Equation(Protocol):
     def derivatives(self, point: Array) -> list[Matrix]:
         """Its partial derivatives at one point."""
 
+    def magnitude(self, point: Array) -> float:
+        """The size that a backward error at one point is relative to."""
+
+    def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "Equation":
+        """The equation linear(P(z)) + constant, for a linear map of matrices."""
+
 
 class Problem:
     """Base class of the problem types: d matrix functions of d parameters. Not for subclassing.
@@ -34,7 +40,9 @@ class Problem:
         The number d of parameters.
     """
 
-    def __init__(self, equations: Sequence[Equation], dimension: int) -> None:
+    _equations: tuple[Any, ...]  # each an `Equation`, or the solver's own model of one
+
+    def __init__(self, equations: Sequence[Any], dimension: int) -> None:
         limits.require(dimension, limits.MAX_PARAMETERS, "the number of parameters")
         self._equations = tuple(equations)
         self.dimension = dimension

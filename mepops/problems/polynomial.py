@@ -1,7 +1,8 @@
 """Linear and polynomial problems."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 from typing import Any, Self
 
@@ -11,6 +12,7 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, Matrix, dense, integer, matrix, sequence
 from ..errors import InputError, InputTypeError
+from ..linalg import norm_estimate
 from .base import Problem
 
 
@@ -33,6 +35,28 @@ class PolynomialEquation:
             combine(powers * (point ** np.maximum(self.exponents - step, 0)).prod(axis=1), self.matrices)
             for powers, step in zip(self.exponents.T, np.eye(len(point), dtype=int), strict=True)
         ]
+
+    def magnitude(self, point: Array) -> float:
+        return float(abs(point**self.exponents).prod(axis=1) @ self._norms)
+
+    def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "PolynomialEquation":
+        terms = {tuple(power): linear(m) for power, m in zip(self.exponents.tolist(), self.matrices, strict=True)}
+        zero = (0,) * self.exponents.shape[1]
+        terms[zero] = terms[zero] + constant if zero in terms else constant
+        return PolynomialEquation(np.array(list(terms)), alike(list(terms.values())))
+
+    @cached_property
+    def _norms(self) -> Array:
+        return np.array([norm_estimate(matrix) for matrix in self.matrices])
+
+
+def alike(matrices: Sequence[Matrix]) -> tuple[Matrix, ...]:
+    """The matrices, all dense or all sparse. One sparse matrix decides, unless another is half full."""
+    if not any(map(sparse.issparse, matrices)):
+        return tuple(matrices)
+    shape = matrices[0].shape
+    stored = max(m.nnz if sparse.issparse(m) else np.count_nonzero(m) for m in matrices)
+    return tuple(map(sparse.csr_array if 2 * stored < prod(shape) else dense, matrices))
 
 
 def combine(factors: Array, matrices: Sequence[Matrix] | Array) -> Matrix:
@@ -71,10 +95,7 @@ def parse_terms(terms: Any, name: str, dimension: int, extra_rows: int = 0) -> P
     degrees = [max(column) for column in zip(*powers, strict=True)]
     limits.require(max(degrees), limits.MAX_DEGREE, f"the degree of {name}")
     limits.require(prod(k + 1 for k in degrees), limits.MAX_TERMS, f"the product of the degrees of {name}")
-    # One sparse coefficient makes the equation sparse, unless a full dense one would fill it anyway.
-    stored = [m.nnz if sparse.issparse(m) else np.count_nonzero(m) for m in matrices]
-    keep_sparse = any(map(sparse.issparse, matrices)) and 2 * max(stored) < prod(shape)
-    return PolynomialEquation(np.array(powers), tuple(map(sparse.csr_array if keep_sparse else dense, matrices)))
+    return PolynomialEquation(np.array(powers), alike(matrices))
 
 
 def _term_name(exponent: list[int]) -> str:

@@ -1,18 +1,16 @@
-"""The abstract quadrature, and the public face of the slices."""
+"""The abstract quadrature."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 
 from ..arrays import Array, integer
 from ..contours import Contour
-from ..errors import InputError, InputTypeError
-from ..models.polynomial import MatrixPolynomial
+from ..errors import InputTypeError
+from ..local.polynomial import MatrixPolynomial
 from ..parallel import Pool
 from ..problems import Problem
 from ..sketch import Sketch
-from .slices import Slices
-
-NODE_RANGE = 8, 1024  # fewer leave no room for moments; with more the filter's powers overflow
+from ..slices.sums import Slices
 
 
 class Quadrature(ABC):
@@ -26,6 +24,9 @@ class Quadrature(ABC):
 
     sketch_size: int | None = None
     degree: int | None = None
+    _filtered = False  # whether each eigenvalue enters the moments with the weight that it has in the count
+    _slice_nodes: int | None = None  # a fixed number of nodes for the slices
+    _refines = True  # whether it can do better in a smaller cell
 
     @abstractmethod
     def integrate(self, problem: Problem, contour: Contour, sketch: Sketch, powers: Array) -> Iterator[Array]:
@@ -60,6 +61,7 @@ class LocalProblem(Problem):
         super().__init__(system, len(system))
         self.slices, self.pool = slices, pool
         self.nodes = 0  # boundary nodes evaluated so far
+        self.error: float | None = None  # of the last moments, if their quadrature knows it
 
 
 def local(problem: Problem) -> LocalProblem:
@@ -67,27 +69,3 @@ def local(problem: Problem) -> LocalProblem:
     if not isinstance(problem, LocalProblem):
         raise InputTypeError("integrate is called by the solver. For raw moments use MultiBeyn(...).moments()")
     return problem
-
-
-class SliceQuadrature(Quadrature):
-    """Moments from the eigenvalues of a few dozen problems with one parameter fixed. The default.
-
-    Each eigenvalue enters with the weight of a rational filter, which is near one inside the region and
-    falls quickly outside it. Too few nodes change those weights only, never the eigenvalues.
-
-    Parameters
-    ----------
-    nodes : int, optional
-        Nodes per coordinate: even, from 8 to 1024. By default the solver chooses, and adds more as needed.
-    sketch_size, degree : int, optional
-        Fixed values for k and for the highest total degree of the moments.
-    """
-
-    def __init__(self, nodes: int | None = None, *, sketch_size: int | None = None, degree: int | None = None) -> None:
-        self.nodes = None if nodes is None else integer(nodes, "nodes", NODE_RANGE[0])
-        if self.nodes and (self.nodes % 2 or self.nodes > NODE_RANGE[1]):
-            raise InputError(f"nodes must be even and at most {NODE_RANGE[1]}, not {nodes}")
-        self._fix(sketch_size, degree)
-
-    def integrate(self, problem: Problem, contour: Contour, sketch: Sketch, powers: Array) -> Iterator[Array]:
-        yield local(problem).slices().integrate(sketch, powers)[0]

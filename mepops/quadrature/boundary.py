@@ -2,36 +2,35 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import islice
-from math import prod
+from math import comb, prod
 
 import numpy as np
 
 from .. import limits
 from ..arrays import Array, integer, positive
-from ..basis import monomials
 from ..contours import Contour
 from ..errors import InputTypeError
-from ..linalg import batches
 from ..operators import Eta, StructuredEta
+from ..parallel import Pool
 from ..problems import Problem
 from ..sketch import Sketch
 from .base import LocalProblem, Quadrature, local
+from .cubature import Estimate, Integrand, adaptive, uniform
 
 FIRST_NODES = 500  # of the coarsest rule, at least, where order 64 has that many
 GROWTH = 3.0  # of the number of nodes from one rule to the next
 BUDGET = 1_500_000, 3e8  # nodes of the finest rule, and its nodes times k n_1 ... n_d: about a minute
-TASK_ENTRIES = 2**21  # nodes times k n_1 ... n_d in one task: about a third of a second
-TASKS_AT_ONCE = 32  # only their nodes are in memory
-BALANCE_POINTS = 64
+PEAKED_NODES = 10_000  # of a uniform rule, from which slow convergence is put down to peaks
+FAST = 0.1  # a change below this share of the last one shows that the integrand has no sharp peak
+BALANCE_POINTS = 64  # of the rim, at which the smallest singular values are sampled
 
 
 class BoundaryQuadrature(Quadrature):
     """Moments from the paper's integral of eta over the whole boundary. It serves any contour.
 
     The rule is refined until the solver has every counted eigenvalue, two rules in a row agree to
-    `tolerance`, or `max_nodes` is reached. The integrand peaks at eigenvalues near the boundary, so this
-    is far slower than `SliceQuadrature`.
+    `tolerance`, or `max_nodes` is reached. The integrand peaks at eigenvalues near the boundary. On the
+    built-in regions the rule is refined there, but it stays far slower than `SliceQuadrature`.
 
     Parameters
     ----------
@@ -45,7 +44,7 @@ class BoundaryQuadrature(Quadrature):
     tolerance : float, default 1e-8
         The change of the moments, over their size, at which refinement stops.
     max_nodes : int, optional
-        The largest rule tried. The default allows about a minute.
+        The largest uniform rule, and the most nodes of the refined ones together. The default allows about a minute.
     """
 
     def __init__(
@@ -65,6 +64,10 @@ class BoundaryQuadrature(Quadrature):
         self.max_nodes = None if max_nodes is None else integer(max_nodes, "max_nodes")
         self._fix(sketch_size, degree)
 
+    @property
+    def _refines(self) -> bool:  # type: ignore[override]
+        return not self.order
+
     def integrate(self, problem: Problem, contour: Contour, sketch: Sketch, powers: Array) -> Iterator[Array]:
         given = local(problem)
         entries = sketch.size * prod(len(factor) for factor in sketch.left)
@@ -73,37 +76,58 @@ class BoundaryQuadrature(Quadrature):
         eta = self.operator(balanced)
         if not isinstance(eta, Eta):
             raise InputTypeError(f"operator must give a mepops.Eta, not a {type(eta).__name__}")
-        d, previous = problem.dimension, None
-        factor *= (-1) ** (d * (d - 1) // 2 * (eta.form == "theorem")) / (2 * np.pi**d)
-        for order in self._orders(contour, d, entries):
-            blocks = contour._node_blocks(order, max(1, TASK_ENTRIES // max(entries, 256)))
-            total, magnitude = np.zeros((len(powers), sketch.size, sketch.size), complex), 0.0
-            while tasks := [(eta, sketch, powers, entries, *block) for block in islice(blocks, TASKS_AT_ONCE)]:
-                for part, size in given.pool.map(_sum, tasks, len(tasks) / 3):
-                    total, magnitude = total + part, magnitude + size
-                given.nodes += sum(len(task[-1]) for task in tasks)
-            yield factor * total
-            # An empty region has no moments to be relative to, so the integrand's size stands in.
-            if previous is not None and abs(total - previous).max() <= self.tolerance * max(
-                abs(total).max(), magnitude / 100
-            ):
+        factor *= _constant(eta)
+        previous = None
+        for estimate in self._estimates(Integrand(eta, sketch, powers, entries), contour, given.pool):
+            given.nodes += estimate.nodes
+            yield factor * estimate.moments.reshape(-1, sketch.size, sketch.size)
+            if previous is not None and _change(previous, estimate) <= self.tolerance:
                 return
-            previous = total
+            previous = estimate
 
-    def _orders(self, contour: Contour, dimension: int, entries: int) -> Iterator[int]:
+    def _estimates(self, integrand: Integrand, contour: Contour, pool: Pool) -> Iterator[Estimate]:
+        """Uniform rules while they are small or converge fast, and then rules refined near the peaks."""
         order = self.order or 4
         limits.require(contour._node_count(order), limits.MAX_NODES, "the number of boundary nodes")
         if self.order:
-            yield order
+            yield uniform(integrand, contour, order, pool)
             return
-        most = min(self.max_nodes or min(BUDGET[0], BUDGET[1] / entries), limits.MAX_NODES)
-        while order < 64 and contour._node_count(order) < min(FIRST_NODES, most / GROWTH**2):
-            order += 2
-        while True:
-            yield order
-            order = max(order + 2, 2 * round(order * GROWTH ** (1 / (2 * dimension - 1)) / 2))
-            if contour._node_count(order) > most:
+        most = min(self.max_nodes or min(BUDGET[0], BUDGET[1] / integrand.entries), limits.MAX_NODES)
+        faces = contour._faces()
+        previous, last_change = None, np.inf
+        for order in _orders(contour, integrand.powers.shape[1], most):
+            estimate = uniform(integrand, contour, order, pool)
+            yield estimate
+            change = 1.0 if previous is None else _change(previous, estimate)
+            if faces and PEAKED_NODES <= estimate.nodes <= most / GROWTH**2 and change > FAST * last_change:
+                yield from adaptive(integrand, faces, most, pool)
                 return
+            previous, last_change = estimate, change
+
+
+def _orders(contour: Contour, dimension: int, most: float) -> Iterator[int]:
+    """The orders of uniform rules, from a few hundred nodes up to `most`."""
+    order = 4
+    while order < 64 and contour._node_count(order) < min(FIRST_NODES, most / GROWTH**2):
+        order += 2
+    while True:
+        yield order
+        order = max(order + 2, 2 * round(order * GROWTH ** (1 / (2 * dimension - 1)) / 2))
+        if contour._node_count(order) > most:
+            return
+
+
+def _constant(eta: Eta) -> float:
+    """The integral's factor 1 / (2 pi^d). The theorem's form is (-1)^(d(d-1)/2) times the other."""
+    d = eta.problem.dimension
+    sign = (-1) ** comb(d, 2) if eta.form == "theorem" else 1
+    return sign / (2 * np.pi**d)
+
+
+def _change(old: Estimate, new: Estimate) -> float:
+    """The relative difference of two rules. An empty region has no moments, so the integrand's size stands in."""
+    size = max(abs(new.moments).max(), new.magnitude / 100)
+    return float(abs(new.moments - old.moments).max() / size) if size else 0.0
 
 
 def _balanced(problem: LocalProblem) -> tuple[Problem, float]:
@@ -116,15 +140,3 @@ def _balanced(problem: LocalProblem) -> tuple[Problem, float]:
         system.append(replace(p, weights=factor * p.weights, noise=factor * p.noise))
         product *= factor
     return Problem(system, len(system)), product
-
-
-def _sum(eta: Eta, sketch: Sketch, powers: Array, entries: int, points: Array, weights: Array) -> tuple[Array, float]:
-    """Some nodes' part of the moments, and of the integral of the integrand's modulus."""
-    signed = weights * (-1) ** np.arange(points.shape[1])
-    total, magnitude = np.zeros((len(powers), sketch.size**2), complex), 0.0
-    for run in batches(len(points), 8 * max(entries, sketch.size**2)):
-        values = eta.integrand(points[run], signed[run], sketch).reshape(-1, sketch.size**2)
-        values[~np.isfinite(values)] = 0  # a node exactly on an eigenvalue
-        total += monomials(points[run], powers).T @ values
-        magnitude += abs(values[:, 0]).sum()
-    return total.reshape(-1, sketch.size, sketch.size), magnitude

@@ -1,157 +1,44 @@
-"""Moments and the count as finite sums over the eigenvalues of slices.
+"""The default quadrature."""
 
-On the curve where P_1, ..., P_{d-1} are singular, F g Res' x P_d^-1 has poles at the eigenvalues and where a
-coordinate is at a node of the filter F, and its residues sum to zero. So the sum of F g Res over the
-eigenvalues is a sum over those points, exactly. The same holds for F g d(log det P_d), which counts.
-"""
+from collections.abc import Iterator
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from math import ceil
+from ..arrays import Array, integer
+from ..contours import Contour
+from ..errors import InputError
+from ..problems import Problem
+from ..sketch import Sketch
+from .base import Quadrature, local
 
-import numpy as np
-
-from ..arrays import EPS, Array
-from ..basis import monomials
-from ..errors import Degenerate
-from ..linalg import batches, generic, invert, times
-from ..models.polynomial import MatrixPolynomial
-from ..newton import solutions_in_slice
-from ..parallel import SERIAL, Pool
-from ..sketch import Sketch, random_sketch, sketched
-from ..table import Table
-from .cuts import Family, Plan, cut
-
-TASK_SECONDS = 0.1  # estimated work per task: short enough to share out, long enough to stack
-WINDOW = 32  # rows and columns of each P_d^-1 that are kept for the moments, in generic bases
-NEAR_SINGULAR = 100.0  # errors within which P_d counts as singular at a point
-NEAR_ZERO = 10.0  # a point's errors within which det P_d may vanish
-NEAR_REGION = 1e-3  # filter weight from which a curve of solutions may reach the region
-SUM_ROUNDING = 100 * EPS  # of the sum of the terms' moduli
+NODE_RANGE = 8, 1024  # fewer leave no room for moments; with more the filter's powers overflow
 
 
-@dataclass(eq=False)
-class Terms(Table):
-    """One term per point: its weight in the count, and the factors of its part of the moments."""
+class SliceQuadrature(Quadrature):
+    """Moments from the eigenvalues of a few dozen problems with one parameter fixed. The default.
 
-    points: Array
-    counts: Array
-    residues: Array
-    inverses: Array
-    left: tuple[Array, ...]
-    right: tuple[Array, ...]
+    Each eigenvalue enters with the weight of a rational filter, which is near one inside the region and
+    falls quickly outside it. Too few nodes change those weights only, never the eigenvalues.
 
+    Parameters
+    ----------
+    nodes : int, optional
+        Nodes per coordinate: even, from 8 to 1024. By default the solver chooses, and adds more as needed.
+    sketch_size, degree : int, optional
+        Fixed values for k and for the highest total degree of the moments.
+    """
 
-class Slices:
-    """All slices of one system, solved. A real system needs only those in the upper half plane."""
+    _filtered = True
 
-    def __init__(self, family: Family, plan: Plan, pool: Pool = SERIAL) -> None:
-        self.family, self.plan, self.system = family, plan, family.equations
-        self.filters = family.filters.only(family.free)
-        self.real = all(equation.real for equation in self.system)
-        count = self.filters.count // (1 + self.real)
-        self.work = count * len(self.system)
-        each = slice_seconds(self.system, self.filters.count)
-        groups = np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS)))
-        tasks = [(family, axis, nodes, plan) for axis in range(len(self.system)) for nodes in groups]
-        self._parts, defects, tied = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
-        self.points = np.concatenate([part.points for part in self._parts])
-        self.counts = np.concatenate([part.counts for part in self._parts])
-        if self.real:
-            self.points, self.counts = (np.r_[self.points, self.points.conj()], np.r_[self.counts, self.counts.conj()])
-        self.tied = all(tied) and len(self.points) > 0  # whether slices had to be perturbed throughout
-        self.inexact = max(defects)  # the relative error that the slices' own solves leave
+    def __init__(self, nodes: int | None = None, *, sketch_size: int | None = None, degree: int | None = None) -> None:
+        self.nodes = None if nodes is None else integer(nodes, "nodes", NODE_RANGE[0])
+        if self.nodes and (self.nodes % 2 or self.nodes > NODE_RANGE[1]):
+            raise InputError(f"nodes must be even and at most {NODE_RANGE[1]}, not {nodes}")
+        self._fix(sketch_size, degree)
 
-    def power_sums(self, powers: Array, center: Array | float = 0.0) -> Array:
-        """The sum over the eigenvalues, with multiplicity, of F (u - center)^power for each power."""
-        return self.counts @ monomials(self.points - center, powers)
+    @property
+    def _slice_nodes(self) -> int | None:  # type: ignore[override]
+        return getattr(self, "nodes", None)
 
-    def sketch(self, columns: int, rng: np.random.Generator) -> Sketch:
-        """A random sketch that sees P_d^-1 through the window that was kept."""
-        bases = _window(self.system[-1].size)
-        drawn = random_sketch([*(p.size for p in self.system[:-1]), bases.shape[2]], columns, rng)
-        return Sketch(*((*side[:-1], b @ side[-1]) for b, side in zip(bases, (drawn.left, drawn.right), strict=True)))
-
-    def integrate(self, sketch: Sketch, powers: Array) -> tuple[Array, float]:
-        """The moments of the monomials, and an estimate of their error."""
-        last, k = self.system[-1], sketch.size
-        bases, factors = _window(last.size), np.array([sketch.left[-1], sketch.right[-1]])
-        kept = np.allclose(bases @ (bases.mT @ factors), factors, rtol=0, atol=SUM_ROUNDING * last.size)
-        left, right = bases.mT @ factors if kept else factors
-        total, magnitude = np.zeros((len(powers), k * k), float if self.real else complex), 0.0
-        for part in filter(len, self._parts):
-            for run in batches(len(part), 4 * max(len(left) ** 2, k * k, len(powers))):
-                terms = part[run]
-                inverses = terms.inverses if kept else invert(last.values(terms.points))
-                columns, rows = sketched(sketch, terms.left, terms.right)
-                blocks = _between(left, inverses, right)
-                blocks *= rows[:, None]
-                blocks *= columns[:, :, None]
-                blocks = blocks.reshape(len(terms), -1)
-                part_sum = (terms.residues[:, None] * monomials(terms.points, powers)).T @ blocks
-                total += 2 * part_sum.real if self.real else part_sum
-                magnitude += abs(terms.residues) @ abs(blocks[:, :: k + 1]).sum(axis=1)
-        level = max(SUM_ROUNDING, (self.plan.lightest + self.inexact / 100) / max(len(self.points), 1))
-        return total.reshape(-1, k, k), level * magnitude
-
-
-@lru_cache(maxsize=8)
-def _window(size: int) -> Array:
-    """Two generic orthonormal bases, or two identities for a small equation."""
-    return np.linalg.qr(generic(2, size, WINDOW))[0] if size > WINDOW else np.array([np.eye(size)] * 2)
-
-
-def _between(left: Array, stack: Array, right: Array) -> Array:
-    """The products left^T M right. A real factor acts on real and imaginary parts alike, at half the cost."""
-    for factor in (right, left):
-        stack = (factor.T @ np.ascontiguousarray(stack.mT).view(float)).view(complex)
-    return stack
-
-
-def slice_seconds(system: Sequence[MatrixPolynomial], count: int) -> float:
-    """A rough time for one slice. It only groups tasks, and is the same on every machine."""
-    rows = max((p.size * int(p.degrees.max()) for p in system[:-1]), default=0)
-    own = 1e-4 + 2e-8 * rows**3 + 1e-9 * max(rows, 1) * system[-1].size ** 3
-    return own if len(system) <= 2 else (0.005 + 2 * count * own) * count ** (len(system) - 3)
-
-
-def _terms(family: Family, axis: int, nodes: Array, plan: Plan) -> tuple[Terms, float, bool]:
-    """The terms of some slices, the worst defect of their own counts, and whether they were perturbed."""
-    system = family.equations
-    found, defect = cut(family, system, axis, nodes, plan)
-    d, last, points = len(system), system[-1], found.points
-    label = family.free[axis]
-    others = family.filters.only([other for other in family.free if other != label])
-    filtered = others(np.delete(points, axis, 1))
-    weights = found.shares * family.filters.weights[label, found.nodes] * filtered
-    square = np.delete(found.jacobians, axis, axis=2)
-    tangents = np.insert(-times(invert(square), found.jacobians[:, :, axis]), axis, 1, axis=1)
-
-    kept, traces, sizes = [], np.zeros(points.shape, complex), np.zeros(len(points))
-    left, right = _window(last.size)
-    for run in batches(len(points), last.entries):
-        inverses = invert(last.values(points[run]))
-        traces[run] = last.traces(points[run], inverses)
-        flat = inverses.reshape(-1, last.size**2).view(float)
-        sizes[run] = np.sqrt(np.einsum("ij,ij->i", flat, flat))
-        kept.append(_between(left, inverses, right) if last.size > WINDOW else inverses)
-    counts = weights * (tangents * traces).sum(axis=1)
-    residues = (-1) ** (d + axis + 1) * weights / np.linalg.det(square)
-    terms = Terms(points, counts, residues, np.concatenate(kept), found.left, found.right)
-
-    # The identity holds on each component of the curve, so a distant one that solves P_d too can be left out.
-    usable = np.isfinite(counts) & np.isfinite(residues)
-    suspect = np.flatnonzero(
-        (NEAR_SINGULAR * sizes * (last.rounding(points) + last.noise) > 1)
-        | (NEAR_ZERO * found.errors * abs(traces).max(axis=1, initial=0) > 1)
-    )
-    if len(suspect):
-        solved, ends = solutions_in_slice(system, points[suspect], axis)
-        if (abs(others(np.delete(ends[solved], axis, 1))) > NEAR_REGION).any():
-            raise Degenerate("the equations are singular together along a curve, to working precision")
-        moved = abs(ends - points[suspect]).max(axis=1)
-        usable[suspect[solved & (moved <= NEAR_SINGULAR * found.errors[suspect])]] = False
-    if (abs(filtered[~usable]) > NEAR_REGION).any():
-        raise Degenerate("a slice is singular")
-    return (terms if usable.all() else terms[usable], defect, bool(found.shares.min(initial=1) < 1 or not len(found)))
+    def integrate(self, problem: Problem, contour: Contour, sketch: Sketch, powers: Array) -> Iterator[Array]:
+        given = local(problem)
+        moments, given.error = given.slices().integrate(sketch, powers)
+        yield moments

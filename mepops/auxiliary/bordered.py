@@ -1,0 +1,128 @@
+"""Points at which a matrix falls below its usual rank r, as eigenvalues of a square regular one.
+
+With m - r random columns U and n - r random rows V, the m x n matrix P becomes the regular [[P, U], [V, 0]]. That is
+singular wherever P has a rank below r, and at other points that depend on U and V. At a true point both [P, U] and
+[P; V] lose rank; at a spurious one only one of them does. Unlike a projection, a border keeps P sparse.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import EPS, Array, Matrix, point_text
+from ..contours import Contour
+from ..counting.verdict import Doubt, Outcome, verdict
+from ..linalg import lengths, norm_bound, normalized
+from ..local.balance import balance, scaled
+from ..polishing.points import Eigenpairs
+from ..problems import Problem
+from ..problems.base import Equation
+from ..solver.membership import uncertainty
+from ..solver.queue import Search, Survey
+from .rank import least_singular_pair, vanishing
+
+SAMPLES = 8  # of the region, from which an equation is balanced
+BORDERS = 2  # tried before an incomplete result stands; its fault may lie with a spurious point
+
+
+@dataclass(frozen=True, eq=False)
+class Border:
+    """An equation, its balancing, and random columns and rows that suit the balanced matrix."""
+
+    equation: Equation
+    rows: Array
+    columns: Array
+    beside: Array
+    below: Array
+
+    @classmethod
+    def random(cls, equation: Equation, rank: int, contour: Contour, rng: np.random.Generator) -> "Border":
+        """A border for an equation of the given usual rank."""
+        rows, columns = balancing(equation, contour, rng)
+        m, n = len(rows), len(columns)
+        return cls(
+            equation, rows, columns, rng.standard_normal((m, m - rank)) / m, rng.standard_normal((n - rank, n)) / n
+        )
+
+    def regular(self) -> Equation:
+        """The square equation."""
+        (m, p), (q, n) = self.beside.shape, self.below.shape
+        if not p and not q:
+            return self.equation
+        blocks = [
+            [sparse.csr_array((m, n)), self.beside / self.rows[:, None]],
+            [self.below / self.columns, np.zeros((q, p))],
+        ]
+        border = sparse.block_array([list(map(sparse.csr_array, row)) for row in blocks], format="csr")
+        return self.equation.mapped(partial(_padded, m + q), border)
+
+    def measure(self, point: Array) -> tuple[float, Array, Array, Array]:
+        """The larger of the least singular values of [P, U] and [P; V], the slopes of P, and its two null vectors."""
+        point = point if point.imag.any() else point.real
+        matrix = scaled(self.equation.value(point), self.rows, self.columns)
+        stack = sparse.vstack if sparse.issparse(matrix) else np.vstack
+        first, left = least_singular_pair(stack([matrix.conj().T, self.beside.T]))
+        second, right = least_singular_pair(stack([matrix, self.below]))
+        slopes = [norm_bound(scaled(slope, self.rows, self.columns)) for slope in self.equation.derivatives(point)]
+        return max(first, second), np.array(slopes), left * self.rows, right * self.columns
+
+    def test(self, pairs: Eigenpairs, radius: Array) -> tuple[Array, Array, Array, Array]:
+        """At which points the rank drops, at which that is unclear, and the left and right null vectors."""
+        if not len(pairs):
+            return np.zeros(0, bool), np.zeros(0, bool), np.zeros((0, len(self.rows))), np.zeros((0, len(self.columns)))
+        values, slopes, left, right = map(np.array, zip(*map(self.measure, pairs.points), strict=True))
+        # The balanced matrix has about unit size.
+        errors = EPS + (slopes * pairs.errors).sum(axis=1) * pairs.multiplicities**2
+        uncertain = (slopes * uncertainty(pairs.errors, pairs.multiplicities, radius, 0 * radius)).sum(axis=1)
+        return *vanishing(values, errors, uncertain), normalized(left), normalized(right)
+
+    def backward_errors(self, points: Array, vectors: Array) -> Array:
+        """The norm of P v over the size of P."""
+        images = [self.equation.value(z) @ v for z, v in zip(points, vectors, strict=True)]
+        sizes = np.maximum([self.equation.magnitude(z) for z in points], np.finfo(float).tiny)
+        return lengths(np.reshape(images, (len(points), len(self.rows)))) / sizes
+
+
+def balancing(equation: Equation, contour: Contour, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Row and column factors that give an equation about unit size in a region."""
+    points = contour._samples(contour._cover(), rng, SAMPLES)
+    return balance(sum(abs(equation.value(point)) for point in points) / len(points))
+
+
+def rank_drops(
+    equations: Sequence[Equation], ranks: Sequence[int], contour: Contour, search: Search, rng: np.random.Generator
+) -> Survey:
+    """The points at which each of d equations is below its usual rank. One equation may be listed several times."""
+    for _ in range(BORDERS):
+        borders = [Border.random(e, rank, contour, rng) for e, rank in zip(equations, ranks, strict=True)]
+        survey = search(Problem([border.regular() for border in borders], len(borders)), contour)
+        survey = survey.tested(partial(_true_points, borders, contour._cover().frame.radius))
+        if survey.stopped or verdict(survey.final) is None:
+            break
+    return survey
+
+
+def _true_points(borders: Sequence[Border], radius: Array, outcome: Outcome) -> Outcome:
+    """The outcome without its spurious points, and with the vectors of each original equation."""
+    pairs = outcome.pairs
+    tested = list({id(border.equation): border for border in borders}.values())
+    drops, unclear, left, right = zip(*(border.test(pairs, radius) for border in tested), strict=True)
+    true = np.all(drops, axis=0)
+    undecided = ~true & np.all(np.logical_or(drops, unclear), axis=0)
+    pairs = replace(pairs, left=left, right=right)[true]
+    errors = [border.backward_errors(pairs.points, v) for border, v in zip(tested, pairs.right, strict=True)]
+    reason = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
+    doubts = [Doubt(reason.format(point_text(point))) for point in outcome.pairs.points[undecided][:1]]
+    return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)
+
+
+def _padded(size: int, matrix: Matrix) -> Matrix:
+    """The matrix in the upper left corner of a square one."""
+    if not sparse.issparse(matrix):
+        return np.pad(matrix, [(0, size - length) for length in matrix.shape])
+    copy = sparse.csr_array(matrix, copy=True)
+    copy.resize((size, size))
+    return copy

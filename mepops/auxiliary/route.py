@@ -1,0 +1,21 @@
+"""Which auxiliary problems lie between a user's problem and the solver."""
+
+from functools import partial
+
+import numpy as np
+
+from ..contours import Contour
+from ..parallel import Pool
+from ..problems import Problem, RectangularMEP
+from ..solver.cell import Settings
+from ..solver.queue import Survey, survey
+from .bordered import rank_drops
+
+
+def solve(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> Survey:
+    """The eigenvalues of any problem in any region."""
+    search = partial(survey, settings=settings, pool=pool)
+    if isinstance(problem, RectangularMEP):
+        d, rng = problem.dimension, np.random.default_rng(settings.seed)
+        return rank_drops(problem._equations * d, [problem._shapes[0][1]] * d, contour, search, rng)
+    return search(problem, contour)

@@ -1,0 +1,34 @@
+"""The time limit of a run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from math import inf
+from time import time
+
+_deadline: ContextVar[float] = ContextVar("deadline", default=inf)
+
+
+class OutOfTime(BaseException):
+    """Internal: the deadline has passed. As with Ctrl-C, no handler of ordinary errors may swallow it."""
+
+
+def deadline() -> float:
+    """When the current run must end, in seconds of the wall clock, which workers share."""
+    return _deadline.get()
+
+
+@contextmanager
+def until(moment: float) -> Iterator[None]:
+    """Replace the deadline, for this thread and this block."""
+    token = _deadline.set(moment)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check() -> None:
+    """Raise `OutOfTime` if the deadline has passed. Every long loop calls this."""
+    if time() > _deadline.get():
+        raise OutOfTime

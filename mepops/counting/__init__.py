@@ -1,0 +1,1 @@
+"""Is anything missing? Power sums, multiplicities and the verdict."""

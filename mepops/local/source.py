@@ -1,0 +1,140 @@
+"""One equation on one patch, and what the solver makes of it in a cell."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..arrays import EPS, Array, dense
+from ..basis import Frame
+from ..errors import NotAnalyticError, Unresolved
+from ..linalg import norm_estimate
+from ..problems.analytic import Function
+from .balance import scaled
+from .fitting import fit
+from .polynomial import MatrixPolynomial
+from .reduction import CONTRACTION, reduced
+from .restriction import restricted
+
+LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell, and in a close look
+ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
+WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
+REFIT = 1e-11  # noise over size at which a close look samples the function afresh
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A user's polynomial, or a polynomial close to diag(rows) function diag(columns)."""
+
+    polynomial: MatrixPolynomial
+    function: Function | None = None
+    rows: Any = 1.0
+    columns: Any = 1.0
+
+    def __sizeof__(self) -> int:
+        # Dask sends an argument once, not per task, only if it knows it to be large.
+        return self.polynomial.nbytes
+
+    @cached_property
+    def norms(self) -> Array:
+        """The 2-norms of the polynomial's matrices in the user's scaling."""
+        matrices = self.polynomial.matrices
+        if self.function is not None:
+            matrices = scaled(matrices, 1 / self.rows, 1 / self.columns)
+        return np.array([norm_estimate(matrix) for matrix in matrices])
+
+
+class LocalEquation:
+    """An equation in one frame. It evaluates the user's own equation, balanced, at global points."""
+
+    def __init__(self, source: Source, frame: Frame, precise: bool = False) -> None:
+        self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
+        if precise and source.function and self.local.noise > REFIT * self.local.bounds.sum():
+            with suppress(Unresolved, NotAnalyticError):  # a close look may reach outside the region
+                fresh = fit(source.function, frame, np.random.default_rng(0), even=False)
+                source = Source(fresh.polynomial, source.function, fresh.rows, fresh.columns)
+                self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
+        self.source, self.precise = source, precise
+        self._rows, self._columns = rows, columns
+        self.rows, self.columns = rows * source.rows, columns * source.columns
+        self.size, self.entries, self.noise = self.local.size, self.local.entries, 0.0
+
+    def __sizeof__(self) -> int:
+        return self.local.nbytes
+
+    @cached_property
+    def whole(self) -> MatrixPolynomial:
+        """The local polynomial with its matrices in one dense stack."""
+        return replace(self.local, matrices=np.array([dense(matrix) for matrix in self.local.matrices]))
+
+    @cached_property
+    def model(self) -> MatrixPolynomial:
+        """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame."""
+        if self.size <= LARGEST_UNREDUCED[self.precise]:
+            return self.whole
+        small, excess = reduced(self.local, self.precise)
+        if small is not None:
+            return small
+        # Cutting must shrink G by this factor in every real dimension of the cell.
+        cells = (excess / CONTRACTION) ** (2 - (abs(self.local.frame.shape) == 1)).sum()
+        cheaper = (self.size / WHOLE_PER_CELL) ** 3 / (1 if len(self.local.degrees) > 1 else 8) < cells
+        if self.size <= ALWAYS_WHOLE or (self.size <= limits.MAX_UNREDUCED_SIZE and cheaper):
+            return self.whole
+        bounds = self.local.bounds
+        slopes = [np.delete(bounds, 0, axis).sum() for axis in range(bounds.ndim)]
+        raise Unresolved("an equation is too large for the cell", int(np.argmax(slopes)), 0)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the user's equation."""
+        return self.size, self.size
+
+    @property
+    def real(self) -> bool:
+        """Whether the equation is real at real points."""
+        return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
+
+    def vectors(self, left: Array, right: Array) -> tuple[Array, Array]:
+        """The user's null vectors, from those of the balanced equation."""
+        return left * self.rows, right * self.columns
+
+    def values(self, points: Array) -> Any:
+        """The balanced matrices at global points."""
+        function, polynomial = self.source.function, self.source.polynomial
+        if function is None:
+            return scaled(polynomial.values(points), self.rows, self.columns)
+        values = scaled(function.sample(points), self.rows, self.columns)
+        if isinstance(values, np.ndarray):
+            undefined = ~np.isfinite(values).all(axis=(1, 2))
+            if undefined.any():  # just outside the region
+                values = values.astype(complex)
+                values[undefined] = self.whole.values(self.local.frame.to_local(points[undefined]))
+            return values
+        return [
+            value if np.isfinite(value.data).all() else self.local.value(self.local.frame.to_local(point))
+            for value, point in zip(values, points, strict=True)
+        ]
+
+    def gradient(self, points: Array, left: Array, right: Array) -> Array:
+        """The numbers w^H (dP/du_j) v for the balanced equation, at global points."""
+        polynomial = self.source.polynomial
+        slopes = polynomial.gradient(polynomial.frame.to_local(points), left * self._rows, right * self._columns)
+        return slopes * (self.local.frame.scale / polynomial.frame.scale)
+
+    def rounding(self, points: Array) -> Array:
+        """The error of `values` at each point."""
+        if self.source.function is not None:
+            return np.full(len(points), self.local.noise)
+        return EPS * (self.source.polynomial.factors(abs(points))[:, 0] @ self._norms)
+
+    def magnitudes(self, points: Array) -> Array:
+        """The size, in the user's scaling, that a backward error is relative to."""
+        polynomial = self.source.polynomial
+        if self.source.function is None:
+            return polynomial.factors(abs(points))[:, 0] @ self.source.norms
+        sizes = abs(polynomial.weights) @ self.source.norms
+        slopes = np.tensordot(np.indices(sizes.shape), sizes, sizes.ndim) / polynomial.frame.scale
+        return sizes.sum() + abs(points) @ slopes

@@ -1,0 +1,205 @@
+"""The solver's public face."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter, time
+from typing import Any
+
+import numpy as np
+
+from . import clock, limits
+from .arrays import integer, positive
+from .auxiliary.route import solve
+from .contours import Contour, ProductContour
+from .counting.verdict import Interruption, verdict
+from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
+from .extractors import Extractor, MixedMomentExtractor
+from .local.covering import patches
+from .local.source import LocalEquation
+from .moments import Moments
+from .parallel import Pool, numerics
+from .problems import LinearMEP, Problem
+from .progress import progress_bar
+from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
+from .sketch import Sketch
+from .solver.assembly import assemble
+from .solver.attempts import Method
+from .solver.cell import Settings
+from .solver.plain import raw_moments
+from .solver.queue import Survey, surely
+from .solver.result import Result
+from .solver.sizes import subproblems
+
+ADVICE = "Try a smaller or shifted region, another seed, a larger budget, or the default quadrature and settings."
+
+
+class MultiBeyn:
+    """Find all eigenvalues of a multiparameter problem in a region.
+
+    Parameters
+    ----------
+    problem : LinearMEP, PolynomialMEP, AnalyticMEP or RectangularMEP
+    contour : Contour
+        The region is closed. An eigenvalue counts as on its boundary if it lies outside by no more than
+        1e-12 of the region's radius plus four times its own error estimate.
+    quadrature : Quadrature, optional
+        `SliceQuadrature` for a product region, and `BoundaryQuadrature` for any other.
+    extractor : Extractor, optional
+        `MixedMomentExtractor` by default.
+    seed : int, default 0
+        The same seed gives the same result, with any number of workers.
+    n_jobs : int, default 1
+        Workers, as in joblib: -1 for all cores, or for a whole Dask cluster.
+    progress : bool, optional
+        Show a progress bar. By default long runs show one in a terminal or a notebook.
+    max_cells : int, default 5000
+        The budget: how many cells may be searched.
+    polish : bool, default True
+        False returns the extractor's raw candidates, uncounted and so never complete.
+    max_seconds : float, optional
+        The run ends soon after this time, and returns what it has confirmed as an incomplete result.
+
+    Attributes
+    ----------
+    result : Result or None
+        That of the last run, even if it was interrupted.
+
+    References
+    ----------
+    Graf and Townsend, "A Contour Method for Multiparameter Eigenvalue Problems".
+
+    Examples
+    --------
+    >>> from mepops import PolynomialMEP, RealBox
+    >>> circle, line = {(2, 0): 1, (0, 2): 1, (0, 0): -25}, {(1, 0): 1, (0, 1): -1, (0, 0): 1}
+    >>> result = MultiBeyn(PolynomialMEP([circle, line]), RealBox([(-9, 9), (-9, 9)])).run()
+    >>> result.eigenvalues.round(12).tolist(), result.complete
+    ([[-4.0, -3.0], [3.0, 4.0]], True)
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        contour: Contour,
+        *,
+        quadrature: Quadrature | None = None,
+        extractor: Extractor | None = None,
+        seed: int = 0,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        max_cells: int = 5000,
+        polish: bool = True,
+        max_seconds: float | None = None,
+    ) -> None:
+        self.problem, self.contour = (_instance(problem, Problem, "problem"), _instance(contour, Contour, "contour"))
+        default = SliceQuadrature if isinstance(contour, ProductContour) else BoundaryQuadrature
+        self.quadrature = _instance(default if quadrature is None else quadrature, Quadrature, "quadrature", True)
+        self.extractor = _instance(
+            MixedMomentExtractor if extractor is None else extractor, Extractor, "extractor", True
+        )
+        self.seed, self.max_cells = integer(seed, "seed", 0), integer(max_cells, "max_cells")
+        self.n_jobs, self.progress, self.polish = integer(n_jobs, "n_jobs", -(2**31)), progress, bool(polish)
+        if not self.n_jobs:
+            raise InputError("n_jobs must not be 0")
+        self.max_seconds = None if max_seconds in (None, np.inf) else positive(max_seconds, "max_seconds")
+        self.result: Result | None = None
+        _require_match(problem, contour)
+
+    def run(self) -> Result:
+        """Search the region.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        MepopsError
+            If the solutions are not isolated, a function is not analytic, or a limit is passed.
+        Interrupted
+            On Ctrl-C. It is a `KeyboardInterrupt` whose `result` holds the eigenvalues found until then.
+
+        Warns
+        -----
+        IncompleteWarning
+            If the count could not confirm the list.
+        """
+        start = perf_counter()
+        with self._running() as pool:
+            survey = surely(self.problem, lambda: solve(self.problem, self.contour, self._settings, pool))
+        self.result = assemble(survey, self.contour, perf_counter() - start)
+        return announced(self.result, survey)
+
+    def moments(self) -> Moments:
+        """The quadrature's raw moments over the whole region, with no reduction, extraction or count.
+
+        Their sketch size and degree are the quadrature's, where it fixes them.
+
+        Returns
+        -------
+        Moments
+            With residues in the problem's own coordinates and scaling.
+        """
+        rng, frame = np.random.default_rng(self.seed), self.contour._cover().frame
+        with numerics(), progress_bar(self.progress) as report:
+            square = all(rows == columns for rows, columns in self.problem._shapes)
+            patch = next(patches(self.problem, self.contour, rng)) if square else None
+            if patch is None or not patch.whole:
+                raise InputError("raw moments need a square problem that one polynomial fits in the whole region")
+            equations = [LocalEquation(source, frame) for source in patch.sources]
+            size = max(equation.size for equation in equations)
+            limits.require(size, limits.MAX_UNREDUCED_SIZE, "the size of an unreduced equation")
+            system = [equation.whole for equation in equations]
+            moments, _ = raw_moments(system, self.quadrature, self.contour, rng, Pool(self.n_jobs, report))
+        # Balancing and the change of variables both pass into the sketch.
+        left = [f / p.columns[:, None] for f, p in zip(moments.sketch.left, equations, strict=True)]
+        right = [
+            f / (p.rows[:, None] * s) for f, p, s in zip(moments.sketch.right, equations, frame.scale, strict=True)
+        ]
+        moments.sketch = Sketch(tuple(left), tuple(right))
+        return moments
+
+    @property
+    def _settings(self) -> Settings:
+        return Settings(Method(self.quadrature, self.extractor), self.seed, self.polish, self.max_cells)
+
+    @contextmanager
+    def _running(self) -> Iterator[Pool]:
+        """One BLAS thread, the deadline and the progress bar, for as long as a run lasts."""
+        deadline = min(clock.deadline(), time() + (self.max_seconds or np.inf))
+        with numerics(), clock.until(deadline), progress_bar(self.progress) as report:
+            yield Pool(self.n_jobs, report)
+
+
+def announced(result: Result, survey: Survey) -> Result:
+    """The result, after a warning if it is incomplete. Raises `Interrupted` if Ctrl-C ended the survey."""
+    if isinstance(verdict(survey.final), Interruption):
+        warn("interrupted: the list of eigenvalues is incomplete", IncompleteWarning)
+        stop = Interrupted("the eigenvalues found so far are in the solver's .result")
+        stop.result = result
+        raise stop
+    if not result.complete:
+        warn(f"the list of eigenvalues may be incomplete: {result.diagnostics.reason}. {ADVICE}", IncompleteWarning)
+    return result
+
+
+def _require_match(problem: Problem, contour: Contour) -> None:
+    """Refuse a region that does not suit the problem, and a problem with too many parameters."""
+    cell, d = contour._cover(), problem.dimension
+    if len(cell.center) != d:
+        raise InputError(f"the contour has {len(cell.center)} coordinates, but the problem has {d} parameters")
+    if (cell.frame.scale < limits.SMALLEST_REGION * abs(cell.center)).any():
+        raise limits.LimitError(
+            f"the region is smaller than {limits.SMALLEST_REGION:g} of its distance from the origin, "
+            "which double precision cannot resolve. Shift the variables."
+        )
+    if not isinstance(problem, LinearMEP):
+        limits.require(subproblems(d, 8), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters")
+
+
+def _instance(value: Any, kind: type, name: str, classes_too: bool = False) -> Any:
+    if classes_too and isinstance(value, type) and issubclass(value, kind):
+        return value()
+    if not isinstance(value, kind):
+        raise InputTypeError(f"{name} must be a mepops.{kind.__name__}, not a {type(value).__name__}")
+    return value

@@ -1,0 +1,116 @@
+"""The last Newton steps, on the user's own equations, and the vectors and errors that they yield."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..linalg import batches, first_of_each, invert, lengths, normalized, times
+from ..local.source import LocalEquation
+from ..parallel import Pool
+from .newton import PROBE, SAME, SETTLED, Linearization, linearize
+from .points import Eigenpairs, Points
+
+FINAL_STEPS = 4  # the search leaves at least four digits
+TASK_ROWS, ROW_SECONDS = 8_000, 2e-5  # eigenvalues times rows in one task, and a rough time for each
+ZERO = 1e-14  # of the cell: up to here a coordinate within its error of zero is zero
+CONSISTENT = 300.0  # residual, over what the search's error explains, that refutes a root
+
+
+def confirm(
+    equations: Sequence[LocalEquation], found: Points, pool: Pool, polish: bool = True
+) -> Iterator[tuple[Eigenpairs, Array]]:
+    """In batches: the eigenpairs at points of the equations' frame, and whether the equations hold at each."""
+    points = equations[0].local.frame.to_global(found.points)
+    real, paired, copies = np.zeros((3, len(found)), bool)
+    if polish and all(equation.real for equation in equations):
+        real, paired, copies = _symmetries(points, found.errors, equations[0].local.frame.scale)
+    size = sum(equation.size for equation in equations)
+    step = max(1, TASK_ROWS // size)
+    tasks, doubled = [], []
+    for group in (real, ~real & ~paired, paired & ~copies):
+        for start in range(0, group.sum(), step):
+            rows = np.flatnonzero(group)[start : start + step]
+            tasks.append((points[rows].real if group is real else points[rows], found[rows], polish, *equations))
+            doubled.append(paired[rows[0]])
+    results = pool.map(_eigenpairs, tasks, ROW_SECONDS * len(points) * size)
+    for (pairs, confirmed), both in zip(results, doubled, strict=True):
+        yield pairs, confirmed
+        if both:
+            yield pairs.conjugated(), confirmed
+
+
+def _symmetries(points: Array, errors: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """For real equations: which points are real, which have their conjugate listed, and which have it before them.
+
+    A point that is its own conjugate within its error is real, since otherwise the count would have shown two.
+    """
+    count = len(points)
+    real = (abs(points.imag) / scale).max(axis=1) <= SAME / 2 * errors
+    twins = first_of_each(np.r_[points, points.conj()], np.zeros(2 * count))[count:]
+    paired = ~real & (twins < count)
+    return real, paired, paired & (twins < np.arange(count))
+
+
+def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEquation) -> tuple[Eigenpairs, Array]:
+    """The eigenpairs at points that are all real or all complex, and whether the equations hold at each."""
+    scale = equations[0].local.frame.scale
+    simple = found.multiplicities == 1
+    slopes = np.array([equation.local.bounds.ravel()[1:].sum() for equation in equations])
+    grain = EPS * (abs(starts) / scale).max(axis=1)  # rounding z itself moves it by this much
+    errors = found.errors + grain
+    points, state = _refined(equations, starts, np.where(simple & polish, PROBE * errors, 0), slopes)
+    confirmed = (abs(state.values) <= CONSISTENT * (state.rounding + errors[:, None] * slopes)).all(axis=1)
+
+    inverses = invert(state.jacobians)
+    attained = times(abs(inverses), state.rounding + abs(state.values)).max(axis=1) + grain
+    errors = np.where(simple & polish, np.fmin(errors, attained), errors)
+    points[abs(points) <= np.minimum(2 * errors, ZERO)[:, None] * scale] = 0
+
+    left, right = zip(*map(LocalEquation.vectors, equations, state.left, state.right), strict=True)
+    norms = np.array([lengths(w) * lengths(v) for w, v in zip(left, right, strict=True)])
+    unscaled = np.nan_to_num(scale[:, None] * inverses * norms.T[:, None])
+    pairs = Eigenpairs(
+        points + 0j,
+        errors[:, None] * scale,
+        found.multiplicities,
+        found.guessed,
+        np.max([_backward_errors(p, points, v) for p, v in zip(equations, state.right, strict=True)], axis=0),
+        np.where(simple, np.linalg.svd(unscaled, compute_uv=False)[:, 0], np.inf),
+        tuple(map(normalized, left)),
+        tuple(map(normalized, right)),
+    )
+    return pairs, confirmed
+
+
+def _refined(
+    equations: Sequence[LocalEquation], starts: Array, longest: Array, slopes: Array
+) -> tuple[Array, Linearization]:
+    """Newton's method, with local steps up to `longest`, and the last linearization of each point."""
+    points, scale = starts.copy(), equations[0].local.frame.scale
+    active, parts, places = np.arange(len(points)), [], []
+    for count in range(1, FINAL_STEPS + 1):
+        state = linearize(equations, points[active])
+        steps = times(invert(state.jacobians), state.values)
+        steps = steps if np.iscomplexobj(points) else steps.real
+        sizes = abs(steps).max(axis=1)
+        slight = (sizes[:, None] * slopes <= SETTLED * state.rounding).all(axis=1)  # it leaves the vectors right
+        moves = (sizes < longest[active]) & (count < FINAL_STEPS)
+        if count > 1:
+            moves &= slight | (abs(state.values) > state.rounding).any(axis=1)
+        points[active[moves]] -= scale * steps[moves]
+        going = moves & ~slight
+        parts.append(state[~going])
+        places.append(active[~going])
+        if not len(active := active[going]):
+            break
+    return points, Linearization.join(parts)[np.argsort(np.concatenate(places))]
+
+
+def _backward_errors(equation: LocalEquation, points: Array, vectors: Array) -> Array:
+    """The norm of P v over that of v and the size of P, in the user's scaling, for balanced vectors v."""
+    images = []
+    for run in batches(len(points), equation.entries):
+        images += [matrix @ vector for matrix, vector in zip(equation.values(points[run]), vectors[run], strict=True)]
+    sizes = np.maximum(equation.magnitudes(points), np.finfo(float).tiny)
+    return lengths(np.array(images) / equation.rows) / sizes / lengths(vectors * equation.columns)

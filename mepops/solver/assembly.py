@@ -1,0 +1,84 @@
+"""The outcomes of all cells, joined into one result."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Array
+from ..contours import Contour
+from ..counting.verdict import Outcome, verdict
+from ..polishing.newton import SAME
+from ..polishing.points import Eigenpairs
+from .queue import Survey
+from .result import Diagnostics, Result
+
+TIE = 1e-9  # of the region's radius: parts closer than this count as equal in the ordering
+
+
+def assemble(survey: Survey, contour: Contour, seconds: float) -> Result:
+    """The result of a survey. An incomplete one also draws on the cells that were subdivided."""
+    objection = verdict(survey.final)
+    pairs = distinct([*survey.final, *survey.subdivided] if objection else survey.final)
+    pairs = pairs[_order(pairs.points / contour._cover().frame.radius)]
+    if contour._real:
+        left, right = (tuple(x if x.imag.any() else x.real for x in side) for side in (pairs.left, pairs.right))
+        pairs = replace(pairs, points=pairs.points.real.copy(), left=left, right=right)
+    return Result(
+        pairs.points,
+        pairs.multiplicities,
+        objection is None,
+        pairs.right,
+        pairs.left,
+        pairs.backward_errors,
+        pairs.condition_numbers,
+        contour,
+        _diagnostics(survey, seconds, objection.reason if objection else "", int(pairs.guessed.sum())),
+    )
+
+
+def distinct(outcomes: list[Outcome]) -> Eigenpairs:
+    """The eigenpairs of some outcomes, each once."""
+    parts = [outcome.pairs for outcome in outcomes if len(outcome.pairs)] or [outcomes[0].pairs]
+    pairs = Eigenpairs.join(parts)
+    cells = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+    return pairs[_first_copies(pairs.points, pairs.errors, cells)]
+
+
+def _diagnostics(survey: Survey, seconds: float, reason: str, guessed: int) -> Diagnostics:
+    works = [outcome.work for outcome in (*survey.final, *survey.subdivided)]
+    return Diagnostics(
+        count=sum(outcome.work.count for outcome in survey.final),
+        defect=max(outcome.evidence.defect if outcome.evidence else np.inf for outcome in survey.final),
+        singular_values=max((work.singular_values for work in works), key=len),
+        cells=sum(work.cells for work in works),
+        slices=sum(work.slices for work in works),
+        boundary_nodes=sum(work.nodes for work in works),
+        seconds=seconds,
+        reason=reason,
+        guessed=guessed,
+    )
+
+
+def _first_copies(points: Array, errors: Array, cells: Array) -> Array:
+    """Which points to keep: an eigenvalue on a seam is reported by the cells on both sides."""
+    keep = np.ones(len(points), bool)
+    if len(np.unique(cells)) > 1:
+        units = np.median(errors, axis=0) + np.finfo(float).tiny  # the coordinates may differ in scale
+        scaled, radii = points / units, SAME * (errors / units).max(axis=1)
+        flat = np.c_[scaled.real, scaled.imag]
+        for index, near in enumerate(cKDTree(flat).query_ball_point(flat, radii, p=np.inf)):
+            for other in near:
+                if cells[other] != cells[index] and keep[min(index, other)]:
+                    keep[max(index, other)] = False
+    return keep
+
+
+def _order(points: Array) -> Array:
+    """Lexicographic order in which rounding errors break no ties."""
+    parts = np.ascontiguousarray(points).view(float).T
+    ranks = np.zeros(parts.shape, int)
+    for part, rank in zip(parts, ranks, strict=True):
+        order = np.argsort(part)
+        rank[order[1:]] = np.cumsum(np.diff(part[order]) > TIE)
+    return np.lexsort([*parts[::-1], *ranks[::-1]])

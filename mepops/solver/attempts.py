@@ -1,0 +1,185 @@
+"""All eigenvalues of one frame: the loop, on one set of slices and, if that fails, on a finer one."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import limits
+from ..arrays import Array
+from ..basis import Frame
+from ..contours import Contour
+from ..contours.local import local_contour
+from ..counting.count import Count
+from ..counting.found import Found
+from ..counting.multiplicity import Multiplicities
+from ..counting.verdict import Doubt, Evidence, Exclusion, Oversized, Work, objections
+from ..errors import Degenerate, Unresolved
+from ..extractors import Extractor, MixedMomentExtractor
+from ..local.polynomial import MatrixPolynomial
+from ..local.source import LocalEquation, Source
+from ..parallel import SERIAL, Pool
+from ..polishing.points import Points
+from ..quadrature import Quadrature, SliceQuadrature
+from ..quadrature.base import LocalProblem
+from ..slices.sums import Slices
+from . import sizes
+from .loop import search
+from .nested import extraction, solve_slice
+from .polisher import Polisher
+from .schedule import Deflation, Integral, Schedule, Truncation
+from .slicing import PERTURBATIONS, make_slices, refuse_hopeless
+
+CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
+BUSY, BUSY_NODES = 200, 64  # from so many eigenvalues so many nodes pay, by keeping those outside away
+DEEPEST = 6  # searches within searches, each at least ten times smaller
+AFFORDABLE = limits.MAX_SUBPROBLEMS / 50  # nested slices up to which a second attempt doubles the nodes
+
+logger = logging.getLogger("mepops")
+
+
+@dataclass(frozen=True)
+class Method:
+    """How candidates are found."""
+
+    quadrature: Quadrature = field(default_factory=SliceQuadrature)
+    extractor: Extractor = field(default_factory=MixedMomentExtractor)
+
+
+class FrameSearch:
+    """The search of the frame of `system`, which holds the models of `sources`.
+
+    Its state stays valid when Ctrl-C or the deadline ends it, so that what it has found can still be confirmed.
+    """
+
+    def __init__(
+        self,
+        sources: Sequence[Source],
+        system: Sequence[MatrixPolynomial],
+        rng: np.random.Generator,
+        pool: Pool = SERIAL,
+        depth: int = 0,
+    ) -> None:
+        self.sources, self.system, self.rng, self.pool, self.depth = list(sources), list(system), rng, pool, depth
+        # The last equation is only factorised, so it should be the dearest.
+        self.reorder(sorted(range(len(system)), key=lambda i: system[i].size * system[i].degrees.max()))
+        self.found, self.work = Found.none(self.system), Work(cells=1)
+        self.evidence: Evidence | None = None
+        self.doubts: list[Doubt] = []
+
+    @property
+    def objections(self) -> list[Doubt]:
+        """What stands against the list found."""
+        return objections(self.evidence, [*self.doubts, *self.found.doubts])
+
+    def run(
+        self, method: Method, contour: Contour | None = None, wanted: Callable[[Points], Array] | None = None
+    ) -> None:
+        """Search. A quadrature without the count's filter is given `contour`, and must find the `wanted` points."""
+        if any(p.singular for p in self.system):
+            self.doubts = [Doubt("an equation is singular to working precision all over a cell")]
+        elif any(p.regular for p in self.system):
+            self.evidence = Exclusion()
+        elif method.quadrature._filtered or wanted is None:
+            self.attempts(method)
+        else:
+            self.beside_the_count(method, local_contour(contour, self.system[0].frame), wanted)
+
+    def attempts(self, method: Method) -> None:
+        """Run the loop on up to two sets of slices. The second has more nodes, and another equation last."""
+        fixed = method.quadrature._slice_nodes
+        nodes = fixed or sizes.first_nodes(self.system)
+        for attempt in range(len(PERTURBATIONS)):
+            self.evidence, self.doubts = None, []
+            try:
+                nodes = self.attempt(method, nodes, attempt)
+            except Degenerate as error:
+                self.doubts.append(Doubt(str(error)))
+                return
+            except Unresolved as error:
+                self.doubts.append(Doubt(str(error)))
+            if (self.evidence and self.evidence.holds) or any(isinstance(doubt, Oversized) for doubt in self.doubts):
+                return
+            logger.debug("attempt %d with %d nodes failed: %s", attempt + 1, nodes, self.objections[0].reason)
+            if not fixed and sizes.subproblems(len(self.system), 2 * nodes) <= AFFORDABLE:
+                nodes *= 2
+
+    def attempt(self, method: Method, nodes: int, attempt: int) -> int:
+        """Count, and run the loop from the points known so far. Returns the number of nodes used."""
+        d = len(self.system)
+        if attempt and self.system[-1].size <= 2 * self.system[0].size:
+            self.reorder([d - 1, *range(d - 1)])
+        refuse_hopeless(self.system, self.rng)
+        total = self.count_on(nodes, attempt)
+        crowded = not self.depth and sizes.capacity(self.system, nodes) < total <= 2 * sizes.most_eigenvalues(
+            self.system
+        )
+        if not crowded or total <= CHEAP_TRY:
+            if total > BUSY and d <= 2 and nodes < BUSY_NODES and not method.quadrature._slice_nodes:
+                self.count_on(nodes := BUSY_NODES, attempt)
+            earlier, self.found = self.found.all, Found.none(self.system)
+            integral = self.integral(method, local_contour(None, self.system[0].frame))
+            self.loop(Deflation(integral, self.count, self.found, self.rng), method, earlier.points[~earlier.guessed])
+        if crowded and not (self.evidence and self.evidence.holds):
+            self.doubts.append(Oversized("a cell holds too many eigenvalues"))
+        return nodes
+
+    def beside_the_count(self, method: Method, contour: Contour, wanted: Callable[[Points], Array]) -> None:
+        """Run the loop with a quadrature that sees only the inside of its contour.
+
+        The count also weighs eigenvalues outside, and only its own slices can show those. So they are found first,
+        the wanted ones are forgotten, and the quadrature has to find them itself.
+        """
+        try:
+            self.attempts(Method())
+            known = self.found.all
+            roots = None if len(self.found.clustered) else self.found.roots
+        finally:
+            self.found.forget(wanted)
+        if self.evidence is None or not wanted(known).any():
+            return
+        inside = wanted(known) | contour._admits(known.points, np.zeros(known.points.shape))
+        rank = int(known.multiplicities[inside].sum())
+        self.loop(Truncation(self.integral(method, contour), self.count, self.found, self.rng, rank, roots), method)
+
+    def count_on(self, nodes: int, attempt: int) -> float:
+        """Solve a set of slices, and return their count."""
+        self.slices: Slices = make_slices(self.system, nodes, self.rng, self.pool, attempt)
+        self.count = Count(self.slices, self.slices.plan.goal)
+        self.work.slices += self.slices.work
+        self.work.count = self.count.total
+        return self.count.total
+
+    def integral(self, method: Method, contour: Contour) -> Integral:
+        """The quadrature, with a problem that shares the count's slices."""
+        return Integral(method.quadrature, LocalProblem(self.system, lambda: self.slices, self.pool), contour)
+
+    def loop(self, schedule: Schedule, method: Method, starts: Array | None = None) -> None:
+        """Run the loop, and take the count's leftover as evidence."""
+        self.evidence = None
+        clusters = Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng)
+        polisher = Polisher(self.system, self.count, self.found, clusters.settle, pool=self.pool)
+        if starts is not None and len(starts):
+            polisher.add(starts)
+        search(schedule, extraction(method.extractor, self.system, self.slices.filters, self.slices.plan), polisher)
+        self.evidence = self.count.tally(self.found)
+        self.work.nodes += schedule.integral.problem.nodes
+        self.work.singular_values = schedule.singular_values
+
+    def localize(self, frame: Frame) -> list[MatrixPolynomial]:
+        """The equations in a small polydisc, to full accuracy."""
+        return [LocalEquation(source, frame, precise=True).model for source in self.sources]
+
+    def closer(self, frame: Frame) -> Points | None:
+        """All eigenvalues in a small polydisc, or None."""
+        if self.depth >= DEEPEST:
+            return None
+        inner = FrameSearch(self.sources, self.localize(frame), self.rng, SERIAL, self.depth + 1)
+        inner.run(Method())
+        return None if inner.objections else inner.found.all
+
+    def reorder(self, order: list[int]) -> None:
+        """Permute the equations."""
+        self.sources = [self.sources[i] for i in order]
+        self.system = [self.system[i] for i in order]

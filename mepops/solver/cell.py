@@ -1,0 +1,160 @@
+"""One cell from start to end: its outcome, and the smaller cells to try if that is not complete."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import ceil
+
+import numpy as np
+
+from .. import clock, limits
+from ..arrays import Array
+from ..contours import Contour
+from ..contours.cell import Cell
+from ..counting.verdict import Doubt, Interruption, Lasting, Outcome, Oversized, Stopped, Work, objections
+from ..errors import Unresolved
+from ..local.source import LocalEquation, Source
+from ..parallel import SERIAL, Pool
+from ..polishing.confirm import confirm
+from ..polishing.newton import PROBE, SAME
+from ..polishing.points import Eigenpairs, Points
+from . import sizes
+from .attempts import FrameSearch, Method
+from .diagnosis import busiest_axis, refuse_degenerate
+from .membership import ON_BOUNDARY, allowance, members, uncertainty
+from .plain import unpolished
+
+PROGRESSING = 0.7  # a count below this share of its parent's shows that subdividing helps
+MOST_PIECES = 16  # of one subdivision; the count of the pieces then guides the next
+GRACE_SECONDS = 0.5  # after the deadline, for confirming what was found
+
+INTERRUPTED = Interruption("interrupted")
+OUT_OF_TIME = Stopped("the time limit is reached")
+UNCONFIRMED = Doubt(
+    "an eigenvalue could not be confirmed on the full problem; it may be a cluster too tight for this region"
+)
+UNPOLISHED = Lasting("polishing was switched off, so nothing was counted")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's choices."""
+
+    method: Method
+    seed: int = 0
+    polish: bool = True
+    max_cells: int = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A cell of a region whose half sides are `radius`. Its random numbers depend on the seed and its `key` alone."""
+
+    contour: Contour
+    radius: Array
+    cell: Cell
+    key: tuple[int, ...]  # (0,) for the whole region
+    mirrored: bool = False  # it stands for its complex conjugate too
+    parent_count: float = np.inf
+    stalls: int = 0  # subdivisions of its ancestors that did not help
+
+
+def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source) -> tuple[Outcome, list[Job]]:
+    """Search one cell."""
+    solver = CellSolver(settings, job, sources, pool or SERIAL)
+    try:
+        outcome = solver.outcome()
+        children = solver.subdivision(outcome)
+    except Unresolved as error:  # no model of an equation is small enough
+        outcome = Outcome(solver.no_pairs, None, (Oversized(str(error)),), Work(cells=1))
+        children = solver.children(error.axis or 0, 3, np.inf, stalled=False)
+    return outcome, children
+
+
+class CellSolver:
+    """The steps that make up the search of a cell."""
+
+    def __init__(self, settings: Settings, job: Job, sources: Sequence[Source], pool: Pool) -> None:
+        self.settings, self.job, self.sources, self.pool = settings, job, sources, pool
+        self.rng = np.random.default_rng([settings.seed, len(job.key), *job.key])
+        self.cell, self.frame = job.cell, job.cell.frame
+        self.whole = None if any(job.key) else job.contour
+        self.equations = [LocalEquation(source, self.frame, precise=job.stalls > 0) for source in sources]
+        self.no_pairs = Eigenpairs.none(len(sources), [equation.shape for equation in self.equations])
+
+    def outcome(self) -> Outcome:
+        """Search, and confirm what was found, even if the search is ended early."""
+        system = [equation.model for equation in self.equations]
+        if not self.settings.polish:
+            candidates, work = unpolished(system, self.settings.method, self.whole, self.rng, self.pool)
+            return Outcome(self.confirmed(candidates)[0], None, (UNPOLISHED,), work)
+        search = FrameSearch(self.sources, system, self.rng, self.pool)
+        try:
+            search.run(self.settings.method, self.whole, self.may_belong)
+        except KeyboardInterrupt:
+            search.doubts.append(INTERRUPTED)
+        except clock.OutOfTime:
+            search.doubts.append(OUT_OF_TIME)
+        pairs, doubts = self.confirmed(search.found.all)
+        return Outcome(pairs, search.evidence, (*search.doubts, *search.found.doubts, *doubts), search.work)
+
+    def may_belong(self, found: Points) -> Array:
+        """Which points of the search could, once polished, lie in the cell and the region."""
+        errors = (PROBE / SAME * found.errors[:, None] + ON_BOUNDARY) * self.frame.scale
+        slack = uncertainty(errors, found.multiplicities, self.frame.scale, self.job.radius)
+        points = self.frame.to_global(found.points)
+        return self.cell.owns(points, slack) & self.job.contour._admits(points, slack)
+
+    def confirmed(self, found: Points) -> tuple[Eigenpairs, list[Doubt]]:
+        """The eigenpairs of the cell's part of the region, from the user's own equations."""
+        parts, doubts = [self.no_pairs], []
+        with clock.until(clock.deadline() + GRACE_SECONDS):
+            try:
+                for pairs, holds in confirm(
+                    self.equations, found[self.may_belong(found)], self.pool, self.settings.polish
+                ):
+                    parts.append(pairs[holds | (not self.settings.polish)])
+                    doubts += [] if holds.all() else [UNCONFIRMED]
+            except clock.OutOfTime:
+                doubts.append(OUT_OF_TIME)
+        with clock.until(np.inf):
+            pairs, unsure = self.inside(Eigenpairs.join(parts))
+        return pairs, [*doubts, *unsure]
+
+    def inside(self, pairs: Eigenpairs) -> tuple[Eigenpairs, list[Doubt]]:
+        """Those in the cell and the region. One on a seam is kept by the cells on both sides."""
+        scale, radius = self.frame.scale, self.job.radius
+        near = allowance(pairs.errors, radius)
+        if not self.settings.polish:
+            return pairs[self.cell.owns(pairs.points, near) & self.job.contour._admits(pairs.points, near)], []
+        slack = np.maximum(SAME * near, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))
+        return members(pairs[self.cell.owns(pairs.points, slack)], self.job.contour, scale, radius)
+
+    def subdivision(self, outcome: Outcome) -> list[Job]:
+        """The cells to try instead, if that may help. Raises if the fault lies with the problem."""
+        against = objections(outcome.evidence, outcome.doubts)
+        if all(isinstance(doubt, Lasting) for doubt in against) or any(isinstance(doubt, Stopped) for doubt in against):
+            return []
+        system, count = [equation.model for equation in self.equations], outcome.work.count
+        axis = busiest_axis(system, self.frame, self.rng)
+        if any(isinstance(doubt, Oversized) for doubt in against):
+            limits.require(count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
+            aim = min(sizes.AIMED_PER_CELL, PROGRESSING * sizes.capacity(system, sizes.first_nodes(system)))
+            is_area = self.cell.box[axis].real and self.cell.box[axis].imag  # its pieces' ellipses overlap twofold
+            pieces = np.clip(ceil((2 if is_area else 1) * count / aim), 2, MOST_PIECES)
+            return self.children(axis, int(pieces), count, stalled=False)
+        refuse_degenerate(self.equations, self.cell, self.job.contour, self.rng)
+        if outcome.work.nodes and not self.settings.method.quadrature._refines:
+            return []
+        return self.children(axis, 2, count, stalled=not 2 < count < PROGRESSING * self.job.parent_count < np.inf)
+
+    def children(self, axis: int, pieces: int, count: float, stalled: bool) -> list[Job]:
+        """The pieces of the cell. Of a real problem in a symmetric region, the upper ones stand for the lower."""
+        cell, job = self.cell, self.job
+        real = all(equation.real and equation.local.real for equation in self.equations) and not cell.center.imag.any()
+        if real and self.whole and self.whole._symmetric and cell.box[axis].imag and not stalled:
+            cell, job, pieces = cell.upper(axis), replace(job, mirrored=True), ceil(pieces / 2)
+        return [
+            replace(job, cell=child, key=(*job.key, index), parent_count=count, stalls=job.stalls + stalled)
+            for index, child in enumerate(cell.split(axis, pieces, self.rng), 1)
+            if job.contour._may_meet(child)
+        ]

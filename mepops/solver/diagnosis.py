@@ -1,0 +1,84 @@
+"""Why a cell failed: a named fault of the problem, or else where to subdivide it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, point_text
+from ..basis import Frame
+from ..contours.cell import Cell
+from ..contours.region import Region
+from ..errors import NotIsolatedError
+from ..linalg import invert
+from ..local.polynomial import MatrixPolynomial
+from ..local.source import LocalEquation
+from ..polishing.curves import solutions_in_slice
+from ..polishing.newton import SAME, linearize
+
+STARTS = 24  # per coordinate, in the search for a curve of solutions
+WITNESSES = 3  # points of a curve that must hold for the user's own equations ...
+APART = 0.2  # ... and lie this far apart, in local coordinates
+ON_REGION = 1e-7  # local distance from the region within which such a point counts; Jordan blocks blur it
+
+
+@dataclass(frozen=True)
+class Localized:
+    """A user's own equation, taking local points."""
+
+    equation: LocalEquation
+    noise = 0.0
+
+    @property
+    def entries(self) -> int:
+        return self.equation.entries
+
+    @property
+    def size(self) -> int:
+        return self.equation.size
+
+    def values(self, points: Array) -> Any:
+        return self.equation.values(self.equation.local.frame.to_global(points))
+
+    def gradient(self, points: Array, left: Array, right: Array) -> Array:
+        return self.equation.gradient(self.equation.local.frame.to_global(points), left, right)
+
+    def rounding(self, points: Array) -> Array:
+        return self.equation.rounding(self.equation.local.frame.to_global(points))
+
+
+def refuse_degenerate(equations: Sequence[LocalEquation], cell: Cell, region: Region, rng: np.random.Generator) -> None:
+    """Raise `NotIsolatedError` if the region holds a continuum of solutions."""
+    frame, originals = cell.frame, [Localized(equation) for equation in equations]
+    state = linearize(originals, 0.99 * frame.random_rim(rng, WITNESSES))
+    for index in np.flatnonzero((abs(state.values) <= SAME * state.rounding).all(axis=0)):
+        raise NotIsolatedError(
+            f"equation {index + 1} is singular everywhere round z = {point_text(cell.center)}, to working precision, "
+            "so the problem has no isolated eigenvalues there. Remove its common null space."
+        )
+    starts = frame.to_local(region._samples(cell, rng, STARTS))
+    for axis in range(len(equations) if len(equations) > 1 and len(starts) else 0):
+        solved, ends = solutions_in_slice([equation.model for equation in equations], starts, axis)
+        ends = ends[solved]
+        ends = ends[region._admits(frame.to_global(ends), np.broadcast_to(ON_REGION * frame.scale, ends.shape))]
+        if len(ends) < WITNESSES:
+            continue
+        witnesses = ends[abs(ends[:, axis] - ends[0, axis]).argsort()[[0, len(ends) // 2, -1]]]
+        apart = abs(witnesses[-1, axis] - witnesses[0, axis]) > APART
+        if apart and solutions_in_slice(originals, witnesses, axis)[0].all():
+            first, second = (point_text(frame.to_global(np.round(u, 12))) for u in witnesses[::2])
+            raise NotIsolatedError(
+                "the solutions are not isolated: to working precision a curve of them runs through the region, "
+                f"with the points z = {first} and {second}. Do two equations share a factor?"
+            )
+
+
+def busiest_axis(system: Sequence[MatrixPolynomial], frame: Frame, rng: np.random.Generator) -> int:
+    """The coordinate along which the equations change most."""
+    activity = np.zeros((WITNESSES, len(system)))
+    for row, point in zip(activity, frame.random_rim(rng, WITNESSES) * 1.05, strict=True):
+        for equation in system:
+            changes = invert(equation.value(point)) @ np.array(equation.derivatives(point))
+            row += np.minimum(np.linalg.svd(changes, compute_uv=False), equation.degrees[:, None]).sum(axis=1)
+    return int(np.argmax(np.median(activity, axis=0)))

@@ -1,0 +1,35 @@
+"""Which eigenvalues belong to a region, and which are too close to its boundary to tell."""
+
+import numpy as np
+
+from ..arrays import EPS, Array, point_text
+from ..contours.region import Region
+from ..counting.verdict import Doubt, Lasting
+from ..polishing.newton import SAME
+from ..polishing.points import Eigenpairs
+
+ON_BOUNDARY = 1e-12  # of the region's radius: with its own error, how far outside an eigenvalue may lie
+INSIDE = 4.0  # error estimates within which an eigenvalue counts as on the boundary
+# The error of a simple eigenvalue is a first-order bound. That of a multiple one is a difference of two computations,
+# which can be small by chance, so it is trusted less, and never below the square root of the rounding error.
+SURELY_OUTSIDE, SURELY_OUTSIDE_MULTIPLE = SAME, 1e3
+LEAST_DOUBT = np.sqrt(EPS)  # of the cell
+
+
+def allowance(errors: Array, radius: Array) -> Array:
+    """How far outside a region of this radius an eigenvalue still counts as in it."""
+    return INSIDE * errors + ON_BOUNDARY * radius
+
+
+def uncertainty(errors: Array, multiplicities: Array, scale: Array, radius: Array) -> Array:
+    """How far from where it was computed an eigenvalue may lie, in a cell of this scale."""
+    multiple = SURELY_OUTSIDE_MULTIPLE * errors + LEAST_DOUBT * scale
+    return np.where(multiplicities[:, None] > 1, multiple, SURELY_OUTSIDE * errors) + ON_BOUNDARY * radius
+
+
+def members(pairs: Eigenpairs, region: Region, scale: Array, radius: Array) -> tuple[Eigenpairs, list[Doubt]]:
+    """The eigenpairs that are not surely outside the region, and a doubt if one of them is not surely inside."""
+    pairs = pairs[region._admits(pairs.points, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))]
+    unsure = pairs.points[~region._admits(pairs.points, allowance(pairs.errors, radius))]
+    reason = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
+    return pairs, [Lasting(reason.format(point_text(point))) for point in unsure[:1]]

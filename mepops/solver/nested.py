@@ -1,0 +1,136 @@
+"""Smaller problems that arise on the way, solved by the same loop: slices, and an extractor's subsets of equations."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from ..arrays import Array
+from ..contours.local import local_contour
+from ..counting.count import Count
+from ..counting.found import Found
+from ..errors import Degenerate, Unresolved
+from ..extractors import Extractor, MixedMomentExtractor
+from ..linalg import first_of_each
+from ..local.polynomial import MatrixPolynomial
+from ..parallel import SERIAL
+from ..polishing.newton import STEPS, Roots, linearize, newton
+from ..problems.determinants import linear_eigenvalues
+from ..quadrature import SliceQuadrature
+from ..quadrature.base import LocalProblem
+from ..slices.filters import Filters
+from ..slices.points import Plan, SliceProblem
+from ..slices.sums import SUM_ROUNDING, Slices
+from .loop import Extraction, search
+from .polisher import Polisher
+from .schedule import Deflation, Integral
+
+IMPATIENT_STEPS = 12  # of Newton's method, where a slow root only calls for a perturbation
+TOLERATED = 1e-3  # leftover of a slice's count that is accepted when no further root can be found
+DISTINCT = 1e-9  # local distance from which two solutions of a subset of the equations are two
+TINY_SIZE = 256  # eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion
+TINY_DIMENSION = 3  # parameters of a slice from which the recursion is slow enough for that to matter
+
+
+class _NotSimple(Exception):
+    """A slice has a root that may be multiple, and is better perturbed."""
+
+
+def _give_up(point: Array, guessed: bool, thorough: bool) -> None:
+    if not guessed and not thorough:
+        raise _NotSimple
+
+
+def _pass_over(point: Array, guessed: bool, thorough: bool) -> None:
+    """A slice that is perturbed already goes on with its simple roots."""
+
+
+def solve_slice(problem: SliceProblem, plan: Plan, rng: np.random.Generator) -> tuple[Roots, float] | None:
+    """All roots of a slice that carry weight, and its count's defect. None unless they are all simple."""
+    system = problem.equations
+    if is_tiny(system) and (roots := _all_roots(system, problem, plan)) is not None:
+        return (roots, 0.0) if roots.simple.all() else None
+    try:
+        slices = Slices(problem, plan)
+        if slices.tied and not problem.perturbed:
+            return None  # an equation has a repeated factor
+        polisher = _searched(slices, rng)
+    except Degenerate:
+        raise
+    except Unresolved:
+        return None
+    tally = polisher.count.tally(polisher.found)
+    if tally.holds or (tally.defect <= TOLERATED and not len(polisher.doubtful)):
+        return polisher.found.roots, tally.defect
+    return None
+
+
+def _searched(slices: Slices, rng: np.random.Generator) -> Polisher:
+    """Run the loop for the simple roots of a smaller problem."""
+    # It stands for nothing but itself, so its model's noise is no error.
+    system = [replace(p, noise=0.0) for p in slices.system]
+    count = Count(slices, max(slices.plan.goal, 10 * slices.inexact, SUM_ROUNDING * abs(slices.counts).sum()))
+    found = Found.none(system)
+    patience = (_pass_over, STEPS) if slices.problem.perturbed else (_give_up, IMPATIENT_STEPS)
+    polisher = Polisher(system, count, found, *patience)
+    problem = LocalProblem(system, lambda: slices, SERIAL)
+    integral = Integral(SliceQuadrature(), problem, local_contour(None, system[0].frame))
+    extract = extraction(MixedMomentExtractor(), system, slices.filters, slices.plan)
+    with suppress(_NotSimple):
+        search(Deflation(integral, count, found, rng, TOLERATED), extract, polisher)
+    return polisher
+
+
+def extraction(extractor: Extractor, system: Sequence[MatrixPolynomial], filters: Filters, plan: Plan) -> Extraction:
+    """An extractor that can solve subsets of these equations."""
+    return Extraction(extractor, partial(_subsolve, system, filters, plan))
+
+
+def _subsolve(
+    system: Sequence[MatrixPolynomial], filters: Filters, plan: Plan, value: complex, omit: int
+) -> tuple[Array, Array]:
+    """The solutions of all equations but one, with the last coordinate fixed, and their distances from that one."""
+    d = len(system)
+    points = np.zeros((int(d == 1), d - 1), complex)
+    if d > 1:
+        subset = [p.fixed(d - 1, value) for index, p in enumerate(system) if index != omit]
+        with suppress(Unresolved):  # this subset is degenerate at this value; the others serve
+            slices = Slices(SliceProblem(subset, filters.only(list(range(d - 1)))), plan)
+            polisher = _searched(slices, np.random.default_rng(plan.seed))
+            points = np.r_[polisher.found.roots.points, polisher.doubtful]
+    points = np.c_[points, np.full(len(points), value)]
+    points = points[first_of_each(points, np.full(len(points), DISTINCT)) == np.arange(len(points))]
+    if not len(points):
+        return points, np.zeros(0)
+    state = linearize([system[omit]], points)
+    return points, np.nan_to_num(abs(state.values[:, 0]) / abs(state.jacobians[:, 0]).sum(axis=1))
+
+
+def is_tiny(system: Sequence[MatrixPolynomial]) -> bool:
+    """Whether a slice is linear, with many parameters and few eigenvalues."""
+    return (
+        len(system) >= TINY_DIMENSION
+        and prod(p.size for p in system) <= TINY_SIZE
+        and all(p.total_degree() <= 1 for p in system)
+    )
+
+
+def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: Plan) -> Roots | None:
+    """The roots that carry weight, from operator determinants. None if those fail."""
+    filters, origin = problem.filters.only(problem.free), np.zeros(len(system))
+
+    def wanted(points: Array) -> Array:
+        return filters.importance(points, filters.count / 3) > plan.lightest
+
+    starts = linear_eigenvalues([[p.value(origin), *p.derivatives(origin)] for p in system])
+    if starts is None:
+        return None
+    starts = starts[wanted(starts)]
+    exact = [replace(p, noise=0.0) for p in system]
+    roots = newton(exact, starts, plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
+    if roots.simple.all() and len(roots.distinct()) == len(starts):
+        return roots
+    return roots if not roots.simple.all() and not problem.perturbed else None

@@ -1,0 +1,116 @@
+"""From candidates to eigenvalues: Newton's method for the simple ones, and local counts for the others."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..counting.count import Count, Weight
+from ..counting.found import Clusters, Found
+from ..linalg import generic, nearest
+from ..local.polynomial import MatrixPolynomial
+from ..parallel import SERIAL, Pool
+from ..polishing.newton import STEPS, Roots, newton
+
+# Weights are relative to the count's tolerance.
+FOLLOWED = 0.02  # weight from which a candidate is polished; many lighter ones add up
+URGENT = 0.1  # weight from which a doubtful point is settled without delay
+ROUGHEST = 1e-4  # relative error of a root's residue up to which it can be taken out of the moments
+STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
+CUBE_SECONDS = 1e-9  # a rough time for polishing one candidate, per n^3
+TASK_SECONDS, MOST_TASKS = 0.1, 8  # of polishing; the same for any number of workers, and so is the result
+
+# Adds the cluster round a point to those found: settle(point, guessed, thorough).
+Settle = Callable[[Array, bool, bool], None]
+
+
+@dataclass(frozen=True, eq=False)
+class Newton:
+    """Newton's method, kept to where eigenvalues carry weight. It is cheap to send to a worker."""
+
+    system: Sequence[MatrixPolynomial]
+    weight: Weight
+    steps: int
+
+    def __sizeof__(self) -> int:
+        return sum(equation.nbytes for equation in self.system)  # tells Dask to send it once
+
+    def run(self, starts: Array, known: Array, clusters: Clusters) -> Roots:
+        """Where the starts come to rest, apart from the known roots and clusters."""
+
+        def wanted(points: Array) -> Array:
+            return (self.weight(points) > FOLLOWED**2) & clusters.outside(points)
+
+        return newton(self.system, starts, min(self.weight.tolerance, ROUGHEST), wanted, self.steps, known)
+
+
+class Polisher:
+    """Adds to `found` what candidates lead to. Points that are not clearly simple roots go to `settle`."""
+
+    def __init__(
+        self,
+        system: Sequence[MatrixPolynomial],
+        count: Count,
+        found: Found,
+        settle: Settle,
+        steps: int = STEPS,
+        pool: Pool = SERIAL,
+    ) -> None:
+        self.count, self.found, self.pool, self._settle = count, found, pool, settle
+        self.newton = Newton(system, count.weight, steps)
+        self.real = all(equation.real for equation in system)
+        self.candidates = self.doubtful = np.zeros((0, len(system)), complex)
+
+    def add(self, candidates: Array) -> None:
+        """Keep the simple roots that the candidates lead to, and settle the heavy ones among the other points."""
+        self.candidates, roots = candidates, self.polished(candidates)
+        self.found.add_roots(roots[roots.simple])
+        doubtful = roots.points[~roots.simple]
+        weights = self.count.weight(doubtful)
+        self.doubtful = doubtful[np.argsort(-weights, kind="stable")[: (weights > FOLLOWED).sum()]]
+        if len(self.doubtful) > 2:  # they may all have stopped short of one point of high multiplicity
+            middle = self.polished(self.count.center_of_missing(self.found))
+            self.settle(middle.points[~middle.simple][:1])
+        self.settle(self.doubtful[: (weights > URGENT).sum()])
+
+    def guess(self, thorough: bool) -> None:
+        """Try the point that the count's leftover suggests. If `thorough`, count round all that may hide more."""
+        middle = self.polished(self.count.center_of_missing(self.found))
+        self.found.add_roots(middle[middle.simple], guessed=True)
+        if thorough:
+            before = self.found.total
+            self.settle(middle.points[~middle.simple][:1], guessed=True)
+            self.settle(self.doubtful)
+            if self.found.total == before:
+                self.settle(self.suspects(), thorough=True)
+
+    def suspects(self) -> Array:
+        """Roots that still draw candidates, and provisional clusters, as far as the count's leftover sits on them."""
+        if not len(self.candidates) or self.count.explained_by(self.found):
+            return self.candidates[:0]
+        roots, clusters = self.found.roots.points, self.found.clusters
+        points = np.r_[roots[nearest(roots, self.candidates) < STICKY], clusters.centers[clusters.provisional]]
+        points = points[self.count.weight(points) > FOLLOWED]
+        excess = self.count.excess(self.found, points)
+        return points[np.argsort(-excess)[: (excess > URGENT).sum()]]
+
+    def settle(self, points: Array, guessed: bool = False, thorough: bool = False) -> None:
+        """Have the clusters round some points settled, in order, until the count is explained."""
+        for point in points:
+            clusters = self.found.clusters
+            reopened = thorough and (clusters.centers[clusters.provisional] == point).all(axis=1).any()
+            if (reopened or clusters.outside(point[None])[0]) and not self.count.explained_by(self.found):
+                self._settle(point, guessed, thorough)
+
+    def polished(self, candidates: Array) -> Roots:
+        """Newton's method on the candidates that carry weight. Of a conjugate pair it takes only one."""
+        starts = candidates[self.count.weight(candidates) > FOLLOWED] + 0j
+        if self.real:
+            lower = starts.imag @ generic(starts.shape[1]) < 0
+            starts = np.unique(np.where(lower[:, None], starts.conj(), starts), axis=0)
+        seconds = len(starts) * sum(CUBE_SECONDS * p.size**3 for p in self.newton.system)
+        parts = np.array_split(starts, min(1 + int(seconds / TASK_SECONDS), MOST_TASKS))
+        tasks = [(self.newton, part, self.found.roots.points, self.found.clusters) for part in parts]
+        roots = Roots.join(list(self.pool.map(Newton.run, tasks, seconds)))
+        return Roots.join([roots, roots.conjugated()]) if self.real else roots

@@ -1,0 +1,130 @@
+"""The queue of cells: cover the region, search each cell, and subdivide those that are not complete."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from .. import clock, limits
+from ..contours import Contour
+from ..counting.verdict import Doubt, Lasting, Outcome, Stopped, Work, verdict
+from ..local.covering import Patch, patches
+from ..local.source import Source
+from ..parallel import Pool
+from ..polishing.points import Eigenpairs
+from ..problems import Problem
+from .cell import INTERRUPTED, OUT_OF_TIME, Job, Settings, solve_cell
+
+STALLS_IN_A_ROW = 4  # subdivisions of a failing cell whose count does not fall
+STALLS_IN_ALL = 40  # such cells; a fault that subdividing does not mend would multiply them
+WAVE = 32  # patches that are fitted before they are searched, so that a run that is ended early has results
+
+logger = logging.getLogger("mepops")
+
+
+@dataclass
+class Survey:
+    """The outcomes of the cells that cover a region, and those of the cells that were subdivided on the way."""
+
+    final: list[Outcome] = field(default_factory=list)
+    subdivided: list[Outcome] = field(default_factory=list)
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the run was ended early."""
+        return isinstance(verdict(self.final), Stopped)
+
+    def tested(self, test: Callable[[Outcome], Outcome]) -> "Survey":
+        """The survey after a test of every outcome, which no deadline cuts short."""
+        with clock.until(np.inf):
+            # Subdivided cells add to an incomplete result only.
+            final = list(map(test, self.final))
+            wanted = verdict(final) is not None
+            return Survey(final, [test(o if wanted else o.with_pairs(o.pairs[:0])) for o in self.subdivided])
+
+
+# Finds the eigenvalues of a problem in a region.
+Search = Callable[[Problem, Contour], Survey]
+
+
+def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> Survey:
+    """Search a bounded region for the eigenvalues of a regular square problem."""
+    queue = _Queue(problem, contour, settings, pool)
+    last = surely(problem, queue.run)
+    return queue.survey if last is queue.survey else Survey(queue.survey.final + last.final, queue.survey.subdivided)
+
+
+def surely(problem: Problem, action: Callable[[], Survey]) -> Survey:
+    """What an action returns, or an empty survey if Ctrl-C or the deadline ends it."""
+    try:
+        return action()
+    except KeyboardInterrupt:
+        return Survey([unsearched(problem, INTERRUPTED)])
+    except clock.OutOfTime:
+        return Survey([unsearched(problem, OUT_OF_TIME)])
+
+
+def unsearched(problem: Problem, doubt: Doubt) -> Outcome:
+    """The outcome of a part of the region that was left out."""
+    return Outcome(Eigenpairs.none(problem.dimension, problem._shapes), None, (doubt,))
+
+
+class _Queue:
+    def __init__(self, problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> None:
+        self.problem, self.contour, self.settings, self.pool = problem, contour, settings, pool
+        self.survey, self.room, self.stalls = Survey(), settings.max_cells, 0
+
+    def run(self) -> Survey:
+        """Search wave after wave, until no cell is left or the run must end."""
+        pending = self.first_jobs(patches(self.problem, self.contour, np.random.default_rng(self.settings.seed)))
+        wave: list[tuple[Job, list[Source]]] = []
+        while not self.survey.stopped and (wave := wave or list(islice(pending, WAVE))):
+            if len(wave) > self.room:
+                wave = wave[: self.room]
+                self.leave_out(Stopped(f"the budget of {self.settings.max_cells} cells is spent"))
+            wave = self.search(wave)
+        return self.survey
+
+    def first_jobs(self, cover: Iterator[Patch]) -> Iterator[tuple[Job, list[Source]]]:
+        """A job for each patch on which the equations are known."""
+        radius = self.contour._cover().frame.radius
+        for index, patch in enumerate(cover, 1):
+            if patch.gap:
+                self.leave_out(Lasting(patch.gap))
+            else:
+                yield Job(self.contour, radius, patch.cell, (0 if patch.whole else index,)), patch.sources
+
+    def search(self, wave: list[tuple[Job, list[Source]]]) -> list[tuple[Job, list[Source]]]:
+        """Search some cells side by side, and return their pieces that are still to do."""
+        inner = None if self.pool.sends(len(wave)) else self.pool
+        answers = self.pool.map(solve_cell, [(self.settings, job, inner, *sources) for job, sources in wave])
+        self.room -= len(wave)
+        pending = []
+        for (job, sources), (outcome, children) in zip(wave, answers, strict=True):
+            logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), verdict([outcome]) or "")
+            stalled = any(child.stalls > job.stalls for child in children)
+            self.stalls += stalled
+            if children and not (stalled and (job.stalls >= STALLS_IN_A_ROW or self.stalls > STALLS_IN_ALL)):
+                self.survey.subdivided += _with_mirror_image(job, outcome)
+                pending += [(child, sources) for child in children]
+            else:
+                self.survey.final += _with_mirror_image(job, outcome)
+            if INTERRUPTED in outcome.doubts:
+                return []
+        found = sum(len(outcome.pairs) for outcome in self.survey.final)
+        limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
+        logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(pending))
+        return pending
+
+    def leave_out(self, doubt: Doubt) -> None:
+        """Record that a part of the region was not searched."""
+        self.survey.final.append(unsearched(self.problem, doubt))
+
+
+def _with_mirror_image(job: Job, outcome: Outcome) -> list[Outcome]:
+    """The outcome of a cell, and that of its complex conjugate if it stands for that too."""
+    if not job.mirrored:
+        return [outcome]
+    return [outcome, replace(outcome, pairs=outcome.pairs.conjugated(), work=Work(outcome.work.count))]

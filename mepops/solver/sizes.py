@@ -1,0 +1,76 @@
+"""How many nodes, columns and moments a system needs."""
+
+from collections.abc import Sequence
+from math import ceil, comb, prod
+
+from ..counting.count import Count
+from ..local.polynomial import MatrixPolynomial
+
+NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
+FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
+MANY = 400, 2500  # n_1 n_2 from which half as many nodes again pay, by keeping eigenvalues outside away
+CHEAP_SLICE = 80  # rows of a slice up to which that holds
+SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
+HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
+WIDE_SKETCH = 100  # columns from which a higher degree is cheaper than more columns ...
+CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
+LARGEST_RANK = 420  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
+MOST_PER_CELL = 12_000  # eigenvalues; subdividing costs threefold, but keeps memory and rounds bounded
+AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
+FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest is for those outside
+
+
+def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> int:
+    """Bezout's bound. `faint` is as for `MatrixPolynomial.total_degree`."""
+    return prod(p.size * p.total_degree(faint) for p in system)
+
+
+def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
+    """Nodes per coordinate for the first attempt."""
+    d = len(system)
+    nodes = NODES.get(d, 8)
+    if d <= 2 and most_eigenvalues(system, FAINT) <= FEW:
+        return nodes // 2
+    if d == 2 and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE:
+        return nodes + nodes // 2 * sum(prod(p.size for p in system) >= many for many in MANY)
+    return nodes
+
+
+def highest_degree(nodes: int) -> int:
+    """Of the Hankel rows, with so many nodes."""
+    return min((nodes - SPARE_NODES - 1) // 2, HIGHEST_DEGREE)
+
+
+def largest_rank(system: Sequence[MatrixPolynomial], nodes: int) -> int:
+    """The size of the largest Hankel matrix that is of use."""
+    return min(LARGEST_RANK, _reach(system, nodes))
+
+
+def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
+    """The count above which a cell is subdivided. Tiny matrices have too few columns to tell many roots apart."""
+    return min(MOST_PER_CELL, max(FILLING * _reach(system, nodes), FEW))
+
+
+def expected_rank(system: Sequence[MatrixPolynomial], count: Count, lightest: float) -> int:
+    """The count, widened by the eigenvalues outside the cell whose weight is at least `lightest` tolerances."""
+    widening = 1.5 * (count.tolerance * lightest) ** (-len(system) / count.filters.count)
+    return int(min(widening * (count.total + 3), 1.2 * most_eigenvalues(system, count.tolerance)) + 4)
+
+
+def subproblems(dimension: int, nodes: int) -> int:
+    """How many two-parameter problems the slices come down to."""
+    return comb(dimension, 2) * nodes ** max(dimension - 2, 0)
+
+
+def _reach(system: Sequence[MatrixPolynomial], nodes: int) -> int:
+    return prod(p.size for p in system) * comb(highest_degree(nodes) + len(system), len(system))
+
+
+def hankel_shape(system: Sequence[MatrixPolynomial], nodes: int, rank: int, least: int = 1) -> tuple[int, int]:
+    """Columns of the sketch and degree of the rows, for a Hankel matrix of about that size."""
+    d, most = len(system), prod(p.size for p in system)
+    for degree in range(min(least, highest_degree(nodes)), highest_degree(nodes) + 1):
+        columns = ceil(rank / comb(degree + d, d))
+        if columns <= most and (columns <= WIDE_SKETCH or degree >= CHEAP_DEGREE):
+            break
+    return min(max(columns, 2), most), degree

@@ -1,0 +1,148 @@
+"""Each safeguard of `complete`, by a fault that only it catches."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import SQUARE, UNIT, assert_finds, incomplete, matrices, planes, reference, solve
+
+import mepops
+from mepops.auxiliary import bordered
+from mepops.counting.count import Count
+from mepops.counting.found import Found
+from mepops.counting.multiplicity import Multiplicities
+from mepops.counting.verdict import Doubt, Exclusion, Interruption, Outcome, Stopped, Tally, verdict
+from mepops.local.polynomial import MatrixPolynomial
+from mepops.parallel import SERIAL
+from mepops.polishing.points import Eigenpairs, Points
+from mepops.solver.cell import CellSolver
+from mepops.solver.membership import members
+from mepops.solver.slicing import make_slices
+
+NOTHING = Eigenpairs.none(1, [(1, 1)])
+
+
+def test_only_evidence_without_doubts_makes_a_list_complete():
+    good = [Outcome(NOTHING, Tally(0.01, 0.01)), Outcome(NOTHING, Exclusion())]
+    assert verdict(good) is None
+    assert verdict([]).reason == "nothing was searched"
+    for bad, reason in [
+        (Outcome(NOTHING), "nothing was counted"),
+        (Outcome(NOTHING, Tally(0.011, 0.01)), "the count is off by 0.011"),
+        (Outcome(NOTHING, Tally(np.nan, 0.01)), "the count is off by nan"),
+        (Outcome(NOTHING, Exclusion(), (Doubt("why"),)), "why"),
+        (Outcome(NOTHING, None, (Doubt("why"),)), "why"),
+        (good[0].with_pairs(NOTHING, Doubt("later")), "later"),
+    ]:
+        assert verdict([*good, bad]).reason == reason
+
+
+def test_the_gravest_objection_is_reported():
+    doubts = [Doubt("a"), Stopped("b"), Interruption("c")]
+    assert [verdict([Outcome(NOTHING, None, tuple(doubts[:k]))]).reason for k in (1, 2, 3)] == ["a", "b", "c"]
+
+
+def count_of(roots):
+    polynomial = mepops.PolynomialMEP([dict(enumerate(np.polynomial.polynomial.polyfromroots(roots)))])
+    model = MatrixPolynomial.exact(polynomial._equations[0])
+    system = [replace(model, matrices=np.array(model.matrices))]
+    return Count(make_slices(system, 32, np.random.default_rng(0), SERIAL), 0.01), system
+
+
+def found_at(system, points, multiplicities=1):
+    return replace(Found.none(system), clustered=Points.of(np.reshape(points, (-1, 1)) + 0j, 0.0, multiplicities))
+
+
+def test_the_count_knows_more_than_the_number():
+    turns = 0.5 * np.exp(2j * np.pi * np.arange(3) / 3)
+    count, system = count_of(turns)
+    assert count.total == pytest.approx(3)
+    assert count.explained_by(found_at(system, turns))
+    # These have the same power sums up to degree two.
+    assert count.tally(found_at(system, [0], 3)).defect == pytest.approx(3 * 0.5**3)
+    assert not count.explained_by(found_at(system, turns[:2]))
+    assert count.center_of_missing(found_at(system, turns[:2]))[0, 0] == pytest.approx(turns[2])
+    assert count.excess(found_at(system, turns[1:]), turns[:2, None]) == pytest.approx([1, 0], abs=1e-9)
+
+
+def test_a_withheld_eigenvalue(monkeypatch):
+    problem = mepops.LinearMEP(matrices(1, 4, 4, real=False))
+    withheld, add_roots = reference(problem)[0], Found.add_roots
+    vector = np.linalg.svd(problem.evaluate(withheld)[0])[2][-1]  # it is the same in every cell
+
+    def withholding(self, roots, guessed=False):
+        add_roots(self, roots[np.max([abs(v @ vector) for v in roots.right], axis=0, initial=0) < 0.99], guessed)
+
+    monkeypatch.setattr(Found, "add_roots", withholding)
+    monkeypatch.setattr(Multiplicities, "settle", lambda *arguments: None)
+    result = incomplete("count is off", problem)
+    assert result.diagnostics.defect > 0.25
+    assert abs(result.eigenvalues - withheld).max(axis=1).min() > 1e-3
+
+
+def test_a_root_of_the_model_that_the_equations_refute(monkeypatch):
+    confirmed = CellSolver.confirmed
+    monkeypatch.setattr(
+        CellSolver, "confirmed", lambda s, found: confirmed(s, replace(found, points=found.points + 1e-9))
+    )
+    assert not len(incomplete("could not be confirmed", planes([(0.5, 1, 0)], [(0.2, 0, 1)]), max_cells=500))
+
+
+def test_a_rectangular_point_that_is_neither_true_nor_spurious(monkeypatch):
+    measure = bordered.Border.measure
+
+    def blurred(self, point):
+        return 3e-14, *measure(self, point)[1:]
+
+    monkeypatch.setattr(bordered.Border, "measure", blurred)
+    problem = mepops.RectangularMEP({(0, 0): [[-0.1], [-0.2]], (1, 0): [[1], [0]], (0, 1): [[0], [1]]})
+    incomplete("neither confirmed nor ruled out", problem)
+
+
+def test_a_cluster_that_cannot_be_separated(monkeypatch):
+    monkeypatch.setattr("mepops.solver.attempts.DEEPEST", 0)
+    problem = mepops.PolynomialMEP([{4: 1, 2: -2e-10, 0: 1e-20}])
+    monkeypatch.setattr("mepops.counting.multiplicity.crossing", lambda system: None)
+    result = incomplete("4 eigenvalues near .* too little to be told apart", problem, mepops.Polydisc([0.1], 1))
+    assert result.multiplicities.tolist() == [4]
+
+
+@pytest.mark.parametrize(
+    ("offset", "multiplicity", "kept", "doubted"),
+    [(3e-9, 1, 1, 0), (1e-8, 1, 1, 1), (1e-7, 1, 0, 0), (1e-7j, 2, 1, 1), (1e-5j, 2, 0, 0)],
+)
+def test_a_point_near_the_boundary_is_kept_unless_surely_outside(offset, multiplicity, kept, doubted):
+    one, vectors = np.ones(1), (np.ones((1, 1)),)
+    pairs = Eigenpairs(
+        np.array([[1 + offset]]), np.array([[1e-9]]), multiplicity * one, one < 0, one, one, vectors, vectors
+    )
+    inside, doubts = members(pairs, mepops.RealBox([(-1, 1)]), one, one)
+    assert (len(inside), len(doubts)) == (kept, doubted)
+
+
+def test_a_mean_that_is_off_by_more_than_its_error_is_not_dropped(monkeypatch):
+    record = Multiplicities.record
+
+    def biased(self, center, radius, content, *arguments, **options):
+        record(
+            self,
+            center,
+            radius,
+            replace(content, points=content.points + 1e-12j, errors=0 * content.errors + 1e-14),
+            *arguments,
+            **options,
+        )
+
+    monkeypatch.setattr(Multiplicities, "record", biased)
+    monkeypatch.setattr("mepops.solver.membership.ON_BOUNDARY", 0)
+    result = incomplete("too close to the region's boundary", mepops.PolynomialMEP([{3: 1}]), mepops.RealBox([(-1, 1)]))
+    assert result.multiplicities.tolist() == [3]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("contour", [UNIT, SQUARE])
+def test_a_repeated_factor_on_a_tangent(contour, seed):
+    """The determinants are y^3 + x (...) and x^2, so the slices have double eigenvalues throughout."""
+    first = [np.eye(3, k=1), [[1, 0, 1], [0, -1, 0], [1, 1, 0]], np.eye(3)]
+    problem = mepops.LinearMEP([first, [np.zeros((2, 2)), [[1, 0], [-1, 1]], np.zeros((2, 2))]])
+    assert_finds(solve(problem, contour, seed=seed), [0, 0], 6)

@@ -1,0 +1,90 @@
+"""Reduction of large equations."""
+
+import numpy as np
+import pytest
+from helpers import UNIT, assert_finds, matrices, reference, solve
+from scipy import sparse
+
+import mepops
+from mepops.local import reduction
+
+
+def banded(n, spacing=1.5):
+    """A sparse symmetric matrix with evenly spaced eigenvalues, one of them 0.3 (Clement's matrix)."""
+    k = np.arange(1, n)
+    off = spacing / 2 * np.sqrt(k * (n - k))
+    matrix = sparse.diags_array([off, np.full(n, 0.3), off], offsets=[-1, 0, 1]).tocsr()
+    return matrix, sparse.eye_array(n, format="csr")
+
+
+@pytest.mark.parametrize("quadrature", [mepops.SliceQuadrature, mepops.BoundaryQuadrature])
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("kind", ["linear", "polynomial", "analytic"])
+def test_every_kind_of_problem_is_reduced(kind, dense, quadrature):
+    a, one = (m.toarray() if dense else m for m in banded(301, 8))
+    second = {(0, 1): 1, (1, 0): -0.5}
+    problem, x = {
+        "linear": (mepops.LinearMEP([[a, -one, 0 * one], [0, -0.5, 1]]), [0.3]),
+        "polynomial": (mepops.PolynomialMEP([{(0, 0): a, (1, 1): -2 * one}, second]), np.sqrt(0.3) * np.array([1, -1])),
+        "analytic": (mepops.AnalyticMEP([lambda x, y: a - np.sin(x) * one, lambda x, y: y - x / 2]), [np.arcsin(0.3)]),
+    }[kind]
+    result = solve(problem, quadrature=quadrature())
+    assert_finds(result, np.outer(x, [1, 0.5]))
+    assert result.right_vectors[0].shape == (len(x), 301)
+    assert result.backward_errors.max() < 1e-13
+
+
+def test_sparse_matrices_stay_sparse(monkeypatch):
+    for kind in (sparse.csr_array, sparse.csc_array):
+        monkeypatch.setattr(kind, "toarray", lambda *arguments, **options: pytest.fail("made dense"))
+    a, one = banded(20_001)
+    result = solve(mepops.LinearMEP([[a, -one, -one], [a, -one, one]]), mepops.Polydisc((0, 0), (0.5, 0.4)))
+    assert_finds(result, [0.3, 0], tolerance=1e-9)
+
+
+def test_a_nonnormal_equation_against_operator_determinants():
+    first, second = matrices(0, 120, 2)
+    first[0] += np.diag(np.arange(120) ** 2 * 30.0)
+    problem, contour = mepops.LinearMEP([first, second]), mepops.Polydisc((0, 0), 3)
+    expected = reference(problem, contour)
+    assert len(expected)
+    assert_finds(solve(problem, contour), expected, tolerance=1e-8)
+
+
+def decoy():
+    """The direction most nearly singular at the centre never gets singular. One far from it does."""
+    constant, slope = np.full(200, 1.0), np.zeros(200)
+    constant[:8], slope[:8] = 1e-3, 1e-4
+    slope[-1] = -2
+    left, right = np.linalg.qr(np.random.default_rng(0).standard_normal((2, 200, 200)))[0]
+    return mepops.LinearMEP([[left * d @ right for d in (constant, slope, 0 * slope)], [0, 0, 1]])
+
+
+def test_a_basis_of_the_smallest_singular_vectors_would_lose_this_eigenvalue():
+    assert_finds(solve(decoy()), [0.5, 0])
+
+
+def test_too_small_a_basis_is_caught_by_its_check(monkeypatch):
+    a, one = banded(301, 0.5)
+    problem, estimates = mepops.LinearMEP([[a, -one, 0 * one], [0, 0, 1]]), []
+    remainder = reduction.Expansion.remainder
+    monkeypatch.setattr(reduction, "CONTRACTION", 3.0)  # the search for the core now stops far too early
+    monkeypatch.setattr(reduction.Expansion, "remainder", lambda *a: estimates.append(remainder(*a)) or estimates[-1])
+    assert_finds(solve(problem, UNIT), [(x, 0) for x in (-0.7, -0.2, 0.3, 0.8)])
+    assert min(estimates) > 1
+
+
+def test_multiple_and_close_eigenvalues_survive_reduction():
+    a, one = banded(101, 4)
+    a, one = sparse.block_diag([a, a, a + 1e-8 * one]), sparse.eye_array(303)
+    result = solve(mepops.LinearMEP([[a, -one, -one], [0, 0, 1]]))
+    assert_finds(result, [(0.3, 0), (0.3 + 1e-8, 0)], [2, 1], 1e-12)
+
+
+def test_a_large_sparse_rectangular_problem():
+    a, one = banded(401, 8)
+    row = sparse.csr_array(np.ones((1, 401)))
+    terms = {(0, 0): [a, -0.2 * row], (1, 0): [-one, 0 * row], (0, 1): [0 * one, row]}
+    result = solve(mepops.RectangularMEP({power: sparse.vstack(blocks) for power, blocks in terms.items()}))
+    assert_finds(result, [0.3, 0.2], tolerance=1e-9)
+    assert (result.left_vectors[0].shape, result.right_vectors[0].shape) == ((1, 402), (1, 401))

@@ -1,0 +1,142 @@
+"""Workers, a Dask cluster, and the progress bar."""
+
+import os
+import signal
+import threading
+
+import joblib
+import numpy as np
+import pytest
+from dask.distributed import Client, LocalCluster
+from helpers import UNIT, assert_finds, matrices, solve
+from threadpoolctl import threadpool_info
+
+import mepops
+from mepops import parallel
+
+LINE = mepops.RealBox([(-1, 1)])
+ZEROS = np.pi * np.arange(-63, 64) / 200
+
+
+def waves():
+    return mepops.AnalyticMEP([lambda x: np.sin(200 * x)])
+
+
+def saboteur(marker):
+    """An extractor that kills the first worker that uses it."""
+    parent = os.getpid()
+
+    class Saboteur(mepops.MixedMomentExtractor):
+        def extract(self, moments, subsolve):
+            if os.getpid() != parent and not marker.exists():
+                marker.touch()
+                os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+            return super().extract(moments, subsolve)
+
+    return Saboteur()
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    ("problem", "contour", "options"),
+    [
+        (waves(), LINE, {}),
+        (mepops.LinearMEP(matrices(0, 12, 12)), UNIT, {}),
+        (mepops.LinearMEP(matrices(0, 2, 2, 2)), mepops.Polydisc((0, 0, 0), 1), {}),
+        (mepops.LinearMEP(matrices(1, 3, 3)), UNIT, {"quadrature": mepops.BoundaryQuadrature(order=24)}),
+    ],
+    ids=["cells", "Newton", "slices", "boundary nodes"],
+)
+def test_the_result_does_not_depend_on_the_workers(monkeypatch, problem, contour, options):
+    sent, send = [], parallel.Pool._send
+    monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
+    monkeypatch.setattr("mepops.solver.polisher.TASK_SECONDS", 1e-5)
+    monkeypatch.setattr(parallel.Pool, "_send", lambda *arguments: sent.append(1) or send(*arguments))
+    one, two = (solve(problem, contour, n_jobs=n, **options) for n in (1, 2))
+    assert sent
+    assert np.array_equal(one.eigenvalues, two.eigenvalues)
+    assert np.array_equal(one.right_vectors[0], two.right_vectors[0])
+
+
+def test_workers_use_one_blas_thread():
+    with joblib.parallel_config(backend="loky", inner_max_num_threads=2):
+        infos = list(parallel.Pool(2).map(threadpool_info, [(), ()]))
+    assert {pool["num_threads"] for info in infos for pool in info if pool["user_api"] == "blas"} == {1}
+
+
+def test_a_killed_worker_loses_nothing(tmp_path):
+    assert_finds(solve(waves(), LINE, n_jobs=2, extractor=saboteur(tmp_path / "killed")), ZEROS)
+    assert (tmp_path / "killed").exists()
+
+
+def test_dask_gives_the_same_result_with_a_worker_killed(client, tmp_path):
+    with joblib.parallel_config(backend="dask"):
+        result = solve(waves(), LINE, n_jobs=-1, extractor=saboteur(tmp_path / "killed"))
+    assert (tmp_path / "killed").exists()
+    assert_finds(result, ZEROS)
+    assert np.array_equal(result.eigenvalues, solve(waves(), LINE).eigenvalues)
+
+
+def crowded_and_large(monkeypatch):
+    """A problem whose cells all need the same large matrices, and its eigenvalues."""
+    monkeypatch.setattr("mepops.solver.sizes.MOST_PER_CELL", 1)
+    monkeypatch.setattr("mepops.solver.attempts.CHEAP_TRY", 0)
+    monkeypatch.setattr("mepops.solver.sizes.AIMED_PER_CELL", 1)
+    return mepops.LinearMEP([[np.diag(np.r_[-0.7, -0.1, 0.3, 0.8, 100:396]), -np.eye(300)]]), [-0.7, -0.1, 0.3, 0.8]
+
+
+def test_dask_is_sent_large_matrices_once(client, monkeypatch):
+    client.wait_for_workers(2)
+    (problem, expected), scattered, scatter = crowded_and_large(monkeypatch), [], Client.scatter
+    monkeypatch.setattr(Client, "scatter", lambda self, data, **o: scattered.append(data) or scatter(self, data, **o))
+    with joblib.parallel_config(backend="dask"):
+        result = solve(problem, LINE, n_jobs=-1)
+    assert_finds(result, expected)
+    assert result.diagnostics.cells > 4
+    assert [type(data).__name__ for data in scattered] == ["Source"]
+
+
+def test_dask_recovers_matrices_that_a_killed_worker_held(client, monkeypatch, tmp_path):
+    client.wait_for_workers(2)
+    problem, expected = crowded_and_large(monkeypatch)
+    with joblib.parallel_config(backend="dask"):
+        result = solve(problem, LINE, n_jobs=-1, extractor=saboteur(tmp_path / "killed"))
+    assert (tmp_path / "killed").exists()
+    assert_finds(result, expected)
+
+
+def test_the_progress_bar_shows_only_when_wanted(capsys, monkeypatch):
+    solve(waves(), LINE)
+    assert capsys.readouterr() == ("", "")
+    solve(waves(), LINE, progress=True)
+    assert "task" in capsys.readouterr().err
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    monkeypatch.setattr("mepops.progress.QUIET_SECONDS", 0)
+    solve(waves(), LINE)
+    assert "task" in capsys.readouterr().err
+    solve(waves(), LINE, progress=False)
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_back_end_that_cannot_stream():
+    problem = mepops.LinearMEP(matrices(0, 3, 3))
+    with joblib.parallel_config(backend="multiprocessing"):
+        result = solve(problem, n_jobs=2, quadrature=mepops.BoundaryQuadrature(order=24))
+    assert_finds(result, solve(problem).eigenvalues)
+
+
+def test_a_function_that_cannot_be_pickled_runs_here(caplog):
+    lock = threading.Lock()
+
+    def guarded(x):
+        with lock:
+            return np.sin(200 * x)
+
+    assert_finds(solve(mepops.AnalyticMEP([guarded]), LINE, n_jobs=2), ZEROS)
+    assert "going on in one process" in caplog.text
