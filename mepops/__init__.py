@@ -15,7 +15,7 @@ from .extractors import Extractor, HankelExtractor, MixedMomentExtractor, Recurs
 from .moments import Moments
 from .multibeyn import MultiBeyn
 from .operators import DenseEta, Eta, StructuredEta
-from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, operator_determinants
+from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP, operator_determinants
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
 from .sketch import Sketch
 from .solver.result import Diagnostics, Result
@@ -61,6 +61,7 @@ __all__ = [
     "Result",
     "Sketch",
     "SliceQuadrature",
+    "SplitMEP",
     "StructuredEta",
     "applications",
     "gallery",

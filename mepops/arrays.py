@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 from . import limits
 from .errors import InputError, InputTypeError
@@ -75,8 +76,12 @@ def sequence(value: Any, name: str) -> list[Any]:
 
 
 def matrix(value: Any, name: str, *, finite: bool = True) -> Matrix:
-    """A copy of a matrix, dense or CSR. A scalar counts as 1 x 1."""
+    """A copy of a matrix, dense or CSR. A scalar counts as 1 x 1, and a LinearOperator is made dense."""
     shape = getattr(value, "shape", ())
+    if isinstance(value, LinearOperator):
+        advice = "The solver factorises its matrices, so give a large one as a sparse matrix."
+        limits.require(max(shape), limits.MAX_OPERATOR_SIZE, f"the size of the LinearOperator for {name}", advice)
+        value = value @ np.eye(shape[1])
     limit = limits.MAX_SPARSE_SIZE if sparse.issparse(value) else limits.MAX_DENSE_SIZE
     limits.require(max(shape, default=0), limit, f"the size of {name}")
     if sparse.issparse(value) and len(shape) == 2:

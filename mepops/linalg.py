@@ -15,6 +15,8 @@ from .arrays import EPS, Array, Matrix
 
 BATCH_ENTRIES = 2**18  # per stacked call: 4 MB stays near the cache, and Ctrl-C is seen between calls
 LARGEST_INVERTED = 100  # rows; above it an LU with a few solves is much cheaper than an inverse
+BANDED = 4  # entries per row up to which a sparse matrix has no fill to avoid
+PIVOTING = 0.01  # of its column: the least diagonal entry that is kept as a pivot, as in MUMPS
 TINY = 1e-100  # stands in for a zero pivot; its inverse can still be squared
 
 
@@ -40,6 +42,12 @@ def norm_bound(matrix: Matrix) -> float:
     """An upper bound on the 2-norm, of the matrix and of its absolute value."""
     size = abs(matrix)
     return float(np.sqrt(size.sum(axis=0).max()) * np.sqrt(size.sum(axis=1).max()))
+
+
+def norm_bounds(stack: Array) -> Array:
+    """That bound for each matrix of a dense stack."""
+    size = abs(stack)
+    return np.sqrt(size.sum(axis=1).max(axis=1)) * np.sqrt(size.sum(axis=2).max(axis=1))
 
 
 def norm_estimate(matrix: Matrix, steps: int = 3) -> float:
@@ -98,6 +106,16 @@ def invert(stack: Array) -> Array:
     return np.linalg.inv(nudged(stack, 1024 * EPS))
 
 
+def _superlu(matrix: Matrix) -> Any:
+    """A sparse LU. With a symmetric pattern, as from finite elements, an ordering for that gives far less fill."""
+    columns = sparse.csc_array(matrix)
+    if columns.nnz > BANDED * columns.shape[0]:
+        rows = columns.tocsr()
+        if np.array_equal(rows.indptr, columns.indptr) and np.array_equal(rows.indices, columns.indices):
+            return splu(columns, "MMD_AT_PLUS_A", PIVOTING, options={"SymmetricMode": True})
+    return splu(columns)
+
+
 class LU:
     """One dense or sparse LU factorisation. A singular matrix is perturbed at rounding level."""
 
@@ -107,10 +125,10 @@ class LU:
         self._sparse: Any = None
         if sparse.issparse(matrix):
             try:
-                self._sparse = splu(sparse.csc_array(matrix))
+                self._sparse = _superlu(matrix)
             except RuntimeError:
                 shift = sparse.diags_array((EPS * abs(matrix).max() + TINY) * (4 + generic(matrix.shape[0])))
-                self._sparse = splu(sparse.csc_array(matrix + shift))
+                self._sparse = _superlu(matrix + shift)
         else:
             lu, pivots, _ = linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
             zeros = np.flatnonzero(lu.diagonal() == 0)

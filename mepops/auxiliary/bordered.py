@@ -15,13 +15,14 @@ from scipy import sparse
 from ..arrays import EPS, Array, Matrix, point_text
 from ..contours import Contour
 from ..counting.verdict import Doubt, Outcome, verdict
-from ..linalg import lengths, norm_bound, normalized
+from ..linalg import norm_bound, normalized
 from ..local.balance import balance, scaled
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation
 from ..solver.membership import uncertainty
 from ..solver.queue import Search, Survey
+from .measures import backward_errors
 from .rank import least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced
@@ -79,12 +80,6 @@ class Border:
         uncertain = (slopes * uncertainty(pairs.errors, pairs.multiplicities, radius, 0 * radius)).sum(axis=1)
         return *vanishing(values, errors, uncertain), normalized(left), normalized(right)
 
-    def backward_errors(self, points: Array, vectors: Array) -> Array:
-        """The norm of P v over the size of P."""
-        images = [self.equation.value(z) @ v for z, v in zip(points, vectors, strict=True)]
-        sizes = np.maximum([self.equation.magnitude(z) for z in points], np.finfo(float).tiny)
-        return lengths(np.reshape(images, (len(points), len(self.rows)))) / sizes
-
 
 def balancing(equation: Equation, contour: Contour, rng: np.random.Generator) -> tuple[Array, Array]:
     """Row and column factors that give an equation about unit size in a region."""
@@ -113,7 +108,7 @@ def _true_points(borders: Sequence[Border], radius: Array, outcome: Outcome) -> 
     true = np.all(drops, axis=0)
     undecided = ~true & np.all(np.logical_or(drops, unclear), axis=0)
     pairs = replace(pairs, left=left, right=right)[true]
-    errors = [border.backward_errors(pairs.points, v) for border, v in zip(tested, pairs.right, strict=True)]
+    errors = [backward_errors(border.equation, pairs.points, v) for border, v in zip(tested, pairs.right, strict=True)]
     reason = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
     doubts = [Doubt(reason.format(point_text(point))) for point in outcome.pairs.points[undecided][:1]]
     return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)

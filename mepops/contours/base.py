@@ -86,17 +86,24 @@ class Contour(Region):
         for start in range(0, len(points), size):
             yield points[start : start + size], weights[start : start + size]
 
-    def _cover(self) -> Cell:
-        """One cell that covers the region."""
+    def _survey(self) -> Array:
+        """Enough points of the boundary to show where it lies."""
         for order in SURVEY_ORDERS:
             points = self._checked_nodes(order)[0]
             if len(points) >= SURVEY_NODES:
                 break
+        return points
+
+    def _cover(self) -> Cell:
+        points = self._survey()
         center = bounding_box(points)[0]
         radius = SURVEY_MARGIN * abs(points - center).max(axis=0)
         if not radius.all():
             raise InputError(f"the nodes of {type(self).__name__} have no extent in some coordinate")
         return Cell(center, radius * (1 + 1j), radius * (1 + 1j))
+
+    def _extreme_points(self, rng: np.random.Generator, count: int) -> Array:
+        return rng.permutation(self._survey())[:count]
 
     def _admits(self, points: Array, slack: Array) -> Array:
         inside = self._checked_contains(points)

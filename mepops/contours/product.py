@@ -123,6 +123,10 @@ class ProductContour(Contour):
     def _cover(self) -> Cell:
         return Cell(*np.array([curve._cover() for curve in self.curves]).T)
 
+    def _extreme_points(self, rng: np.random.Generator, count: int) -> Array:
+        turns = [rng.permutation(np.arange(count) + rng.random()) / count for _ in self.curves]
+        return np.column_stack([curve.point(t) + 0j for curve, t in zip(self.curves, turns, strict=True)])
+
     def _may_meet(self, cell: Cell) -> bool:
         return all(c._meets(cell.center[[j]], cell.box[[j]])[0] for j, c in enumerate(self.curves))
 

@@ -37,6 +37,10 @@ class Region(ABC):
         """Whether all its points are real."""
         return False
 
+    @abstractmethod
+    def _extreme_points(self, rng: np.random.Generator, count: int) -> Array:
+        """Random points of a set on which every analytic function takes its largest modulus in the region."""
+
     def _samples(self, cell: Cell, rng: np.random.Generator, most: int) -> Array:
         """Up to `most` random points of the region in a cell."""
         tries = 64 + 8 * most

@@ -12,19 +12,27 @@ from ..linalg import LU
 BALANCED = 8.0  # largest over smallest column sum at which scaling stops
 FULL = 0.8  # share of nonzero entries from which sweeps alone converge at once
 ANCHOR = 1e-13  # fixes the free constant of the least-squares scaling; below a long band's least eigenvalue
-WIDEST = 300  # powers of two in a column factor, so that squares do not overflow
+LOPSIDED = 4.0  # asymmetry, summed along the diagonal, from which a similarity may gain a digit
+WIDEST = 450  # powers of two in a column factor, so that squares do not overflow
 SWEEPS = 50  # triangular patterns never balance
 
 
 def balance(magnitudes: Matrix) -> tuple[Array, Array]:
     """Powers of two that bring the row and column sums of a nonnegative matrix near one."""
     rows, columns = best = _sweeps(magnitudes, np.ones(magnitudes.shape[1]))
-    if (columns != 1).any() and (magnitudes > 0).sum() < FULL * prod(magnitudes.shape):
+    if (magnitudes > 0).sum() < FULL * prod(magnitudes.shape) and ((columns != 1).any() or _lopsided(magnitudes)):
         # Sweeps even out neighbours only, so along a band the scales can drift without bound.
         other = _sweeps(magnitudes, _least_squares(magnitudes))
         if _log_determinant(*other) > _log_determinant(*best):
             rows, columns = other
     return 2 ** np.round(np.log2(rows)), 2 ** np.round(np.log2(columns))
+
+
+def _lopsided(magnitudes: Matrix) -> bool:
+    """Whether a square matrix is far from symmetric, as with convection, though all its sums may be equal."""
+    if magnitudes.shape[0] != magnitudes.shape[1]:
+        return False
+    return bool(abs(magnitudes - magnitudes.T).sum() * len(magnitudes.diagonal()) > LOPSIDED * magnitudes.sum())
 
 
 def _sweeps(magnitudes: Matrix, columns: Array) -> tuple[Array, Array]:

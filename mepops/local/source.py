@@ -12,17 +12,17 @@ from ..arrays import EPS, Array, dense
 from ..basis import Frame
 from ..errors import NotAnalyticError, Unresolved
 from ..linalg import norm_estimate
-from ..problems.analytic import Function
+from ..problems.function import Function
 from .balance import scaled
-from .fitting import fit
+from .meromorphic import WithoutPoles, fit
 from .polynomial import MatrixPolynomial
 from .reduction import CONTRACTION, reduced
 from .restriction import restricted
 
-LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell, and in a close look
+LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell, and in a small polydisc
 ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
 WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
-REFIT = 1e-11  # noise over size at which a close look samples the function afresh
+REFIT = 1e-11  # noise over size at which a small polydisc samples the function afresh
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,11 @@ class LocalEquation:
     def __init__(self, source: Source, frame: Frame, precise: bool = False) -> None:
         self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         if precise and source.function and self.local.noise > REFIT * self.local.bounds.sum():
-            with suppress(Unresolved, NotAnalyticError):  # a close look may reach outside the region
+            with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
                 fresh = fit(source.function, frame, np.random.default_rng(0), even=False)
-                source = Source(fresh.polynomial, source.function, fresh.rows, fresh.columns)
-                self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
+                if fresh.function is source.function:
+                    source = Source(fresh.polynomial, source.function, fresh.rows, fresh.columns)
+                    self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         self.source, self.precise = source, precise
         self._rows, self._columns = rows, columns
         self.rows, self.columns = rows * source.rows, columns * source.columns
@@ -78,7 +79,7 @@ class LocalEquation:
         small, excess = reduced(self.local, self.precise)
         if small is not None:
             return small
-        # Cutting must shrink G by this factor in every real dimension of the cell.
+        # Subdividing must shrink G by this factor in every real dimension of the cell.
         cells = (excess / CONTRACTION) ** (2 - (abs(self.local.frame.shape) == 1)).sum()
         cheaper = (self.size / WHOLE_PER_CELL) ** 3 / (1 if len(self.local.degrees) > 1 else 8) < cells
         if self.size <= ALWAYS_WHOLE or (self.size <= limits.MAX_UNREDUCED_SIZE and cheaper):
@@ -90,7 +91,9 @@ class LocalEquation:
     @property
     def shape(self) -> tuple[int, int]:
         """That of the user's equation."""
-        return self.size, self.size
+        function = self.source.function
+        size = function.original.size if isinstance(function, WithoutPoles) else self.size
+        return size, size
 
     @property
     def real(self) -> bool:
@@ -99,7 +102,14 @@ class LocalEquation:
 
     def vectors(self, left: Array, right: Array) -> tuple[Array, Array]:
         """The user's null vectors, from those of the balanced equation."""
-        return left * self.rows, right * self.columns
+        size = self.shape[0]
+        return (left * self.rows)[:, :size], (right * self.columns)[:, :size]
+
+    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
+        """Which of some zeros of the model, with their balanced vectors, are poles of the user's equation."""
+        if isinstance(self.source.function, WithoutPoles):
+            return self.source.function.is_pole(points, errors, left, right)
+        return np.zeros(len(points), bool)
 
     def values(self, points: Array) -> Any:
         """The balanced matrices at global points."""

@@ -1,5 +1,10 @@
-"""A matrix function as a combination of a few constant matrices, found from samples."""
+"""A matrix function as a combination of a few constant matrices."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from copy import copy
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,9 +13,12 @@ from scipy import sparse
 from ..arrays import EPS, Array
 from ..basis import Frame
 from ..errors import Unresolved
-from ..linalg import batches
-from ..problems.analytic import Function
+from ..linalg import batches, norm_bound, norm_bounds
+from ..problems.function import Function
+from ..problems.polynomial import combine
+from ..problems.split import SplitFunction
 from .balance import balance, scaled
+from .polynomial import MatrixPolynomial
 
 INSET = 1 - 1e-9  # keeps samples in the region in spite of rounding
 FIRST_SAMPLES = 8  # most equations in use have fewer terms than this
@@ -25,43 +33,67 @@ class Undefined(Unresolved):
     """The function is NaN, or raises, at `point`."""
 
     def __init__(self, point: Array) -> None:
-        super().__init__("undefined")
+        super().__init__("it is undefined")
         self.point = point
 
 
-class Span:
-    """Orthonormal matrices that span the balanced values of a function in a frame."""
+class LeavesSpan(Exception):
+    """A function has a value outside the span that its samples showed."""
 
-    def __init__(self, function: Function, frame: Frame, rng: np.random.Generator) -> None:
+
+class Span(ABC):
+    """A balanced matrix function in a frame, as sum over k of c_k(u) matrices[k] with matrices of about unit norm.
+
+    It may be multiplied by scalar polynomials, the `denominators`, which remove its poles.
+    """
+
+    matrices: Any
+    rows: Array
+    columns: Array
+    noise = 0.0  # relative, beyond what samples show
+
+    def __init__(self, function: Function, frame: Frame) -> None:
         self.function, self.frame = function, frame
-        samples = self._sample(self.rim(rng, FIRST_SAMPLES))
-        magnitudes: Any = sum(abs(sample) for sample in samples) / FIRST_SAMPLES
-        self.size = magnitudes.shape[0]
-        self.rows, self.columns = balance(magnitudes)
-        self.pattern = sparse.csr_array(magnitudes).sorted_indices() if sparse.issparse(magnitudes) else None
-        flat = self._flatten(samples)
-        self.basis = np.eye(flat.shape[1]) if flat.shape[1] <= FIRST_SAMPLES else self._directions(flat, rng)
-        self.matrices: Any = (
-            self.basis.reshape(-1, self.size, self.size)
-            if self.pattern is None
-            else tuple(
-                sparse.csr_array((row, self.pattern.indices, self.pattern.indptr), self.pattern.shape)
-                for row in self.basis
-            )
-        )
+        self.denominators: tuple[MatrixPolynomial, ...] = ()
+
+    @abstractmethod
+    def _coordinates(self, points: Array) -> Array:
+        """The c_k at local points, before any multiplication."""
+
+    def coordinates(self, points: Array) -> Array:
+        """The c_k at local points, of shape (m, K)."""
+        return self._coordinates(points) * self.denominator(points)[:, None]
+
+    def errors(self, polynomial: MatrixPolynomial, points: Array) -> tuple[Array, Array]:
+        """At each point: a bound on the norm of a polynomial's error, and the sums of the rows and the columns."""
+        errors, sums = [], []
+        for run in batches(len(points), polynomial.entries):
+            true = scaled(self._sample(points[run]), self.rows, self.columns)
+            factors, fitted = self.denominator(points[run]), polynomial.values(points[run])
+            if isinstance(true, np.ndarray) and isinstance(fitted, np.ndarray):
+                true = factors[:, None, None] * true
+                errors += list(norm_bounds(true - fitted))
+                sums += list(np.c_[abs(true).sum(axis=1), abs(true).sum(axis=2)])
+            else:
+                errors += [norm_bound(q * a - b) for q, a, b in zip(factors, true, fitted, strict=True)]
+                sums += [
+                    abs(q) * np.r_[abs(a).sum(axis=0), abs(a).sum(axis=1)] for q, a in zip(factors, true, strict=True)
+                ]
+        return np.array(errors), np.array(sums)
+
+    def denominator(self, points: Array) -> Array:
+        """The product of the denominators."""
+        return prod((q.factors(points)[:, 0, 0] for q in self.denominators), start=np.ones(len(points)))
+
+    def times(self, denominator: MatrixPolynomial) -> "Span":
+        """The function times a scalar polynomial."""
+        other = copy(self)
+        other.denominators = (*self.denominators, denominator)
+        return other
 
     def rim(self, rng: np.random.Generator, count: int) -> Array:
         """Random local points just inside the frame's rim."""
         return INSET * self.frame.random_rim(rng, count)
-
-    def values(self, points: Array) -> Any:
-        """The balanced matrices at local points."""
-        return scaled(self._sample(points), self.rows, self.columns)
-
-    def coordinates(self, points: Array) -> Array:
-        """The function's coefficients in the span, of shape (m, K)."""
-        runs = batches(len(points), max(self.basis.shape[1], 16))
-        return np.concatenate([self._flatten(self._sample(points[run])) @ self.basis.conj().T for run in runs])
 
     def _sample(self, points: Array) -> Any:
         z = self.frame.to_global(points)
@@ -73,6 +105,82 @@ class Span:
         if not finite.all():
             raise Undefined(z[~finite])
         return samples
+
+
+def span_of(function: Function, frame: Frame, rng: np.random.Generator) -> Span:
+    """The span of a function in a frame."""
+    if isinstance(function, SplitFunction):
+        return GivenSpan(function, frame, rng)
+    return SampledSpan(function, frame, lambda count: INSET * frame.random_rim(rng, count))
+
+
+class GivenSpan(Span):
+    """The matrices of a function in split form."""
+
+    function: SplitFunction
+
+    def __init__(self, function: SplitFunction, frame: Frame, rng: np.random.Generator) -> None:
+        super().__init__(function, frame)
+        sizes = abs(self._factors(self.rim(rng, FIRST_SAMPLES))).mean(axis=0)
+        self.rows, self.columns = balance(combine(sizes, [abs(matrix) for matrix in function.matrices]))
+        matrices = [scaled(matrix, self.rows, self.columns) for matrix in function.matrices]
+        self.norms = np.array([norm_bound(matrix) or 1.0 for matrix in matrices])
+        units = [matrix / norm for matrix, norm in zip(matrices, self.norms, strict=True)]
+        self.matrices = tuple(units) if sparse.issparse(units[0]) else np.array(units)
+        self.noise = function.noise
+
+    def _coordinates(self, points: Array) -> Array:
+        return self._factors(points) * self.norms
+
+    def _factors(self, points: Array) -> Array:
+        z = self.frame.to_global(points)
+        factors = self.function.factors(z)
+        if not (finite := np.isfinite(factors).all(axis=1)).all():
+            raise Undefined(z[~finite])
+        return factors
+
+
+class SampledSpan(Span):
+    """Orthonormal matrices that span a function's values at random local points, which `draw` supplies."""
+
+    def __init__(self, function: Function, frame: Frame, draw: Callable[[int], Array]) -> None:
+        super().__init__(function, frame)
+        samples = self._sample(draw(FIRST_SAMPLES))
+        magnitudes: Any = (
+            abs(samples).mean(axis=0) if isinstance(samples, np.ndarray) else sum(map(abs, samples)) / len(samples)
+        )
+        self.size = magnitudes.shape[0]
+        self.rows, self.columns = balance(magnitudes)
+        self.pattern: Any = None
+        if sparse.issparse(magnitudes):
+            self.pattern = sparse.csr_array(
+                magnitudes + sparse.eye_array(self.size) * (not magnitudes.nnz)
+            ).sorted_indices()
+        flat = self._flatten(samples)
+        self.basis = np.eye(flat.shape[1]) if flat.shape[1] <= FIRST_SAMPLES else self._directions(flat, draw)
+        if self.pattern is None:
+            self.matrices = self.basis.reshape(-1, self.size, self.size)
+        else:
+            structure = self.pattern.indices, self.pattern.indptr
+            self.matrices = tuple(sparse.csr_array((row, *structure), self.pattern.shape) for row in self.basis)
+
+    def _coordinates(self, points: Array) -> Array:
+        runs = batches(len(points), max(self.basis.shape[1], 16))
+        return np.concatenate([self._flatten(self._sample(points[run])) @ self.basis.T for run in runs])
+
+    def factors(self, points: Array) -> Array:
+        """The c_k at global points, with NaN where the function is undefined. Raises `LeavesSpan` if it does."""
+        factors = np.full((len(points), len(self.basis)), np.nan, complex)
+        for row, point in zip(factors, self.frame.to_local(points), strict=True):
+            with suppress(Undefined):
+                sample = self._sample(point[None])
+                parts = self._flatten(sample).astype(complex).reshape(-1, 1).view(float)
+                inside = self.basis @ parts
+                outside = self.pattern is not None and np.count_nonzero(parts.any(axis=1)) < (sample[0] != 0).sum()
+                if outside or np.linalg.norm(parts - self.basis.T @ inside) > SPAN_PLATEAU * np.linalg.norm(inside):
+                    raise LeavesSpan
+                row[:] = inside.view(complex)[:, 0]
+        return factors
 
     def _flatten(self, samples: Any) -> Array:
         if self.pattern is None:
@@ -88,7 +196,7 @@ class Span:
             return matrix.data
         return matrix[np.repeat(np.arange(self.size), np.diff(pattern.indptr)), pattern.indices]
 
-    def _directions(self, flat: Array, rng: np.random.Generator) -> Array:
+    def _directions(self, flat: Array, draw: Callable[[int], Array]) -> Array:
         while True:
             # A real basis serves complex values too, and keeps a real problem real.
             _, sizes, basis = np.linalg.svd(np.r_[flat.real, flat.imag], full_matrices=False)
@@ -98,4 +206,4 @@ class Span:
                 return basis[: max(1, int((sizes > max(SPAN_ROUNDING * sizes[0], 4 * spare)).sum()))]
             if len(flat) >= MOST_SAMPLES or 2 * flat.size > HELD_ENTRIES:
                 raise Unresolved("its values span too many matrices")
-            flat = np.r_[flat, self._flatten(self._sample(self.rim(rng, len(flat))))]
+            flat = np.r_[flat, self._flatten(self._sample(draw(len(flat))))]

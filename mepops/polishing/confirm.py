@@ -80,7 +80,9 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
         tuple(map(normalized, left)),
         tuple(map(normalized, right)),
     )
-    return pairs, confirmed
+    zeros = zip(equations, state.left, state.right, strict=True)
+    poles = np.any([equation.is_pole(pairs.points, pairs.errors, w, v) for equation, w, v in zeros], axis=0)
+    return pairs[~poles], confirmed[~poles]
 
 
 def _refined(

@@ -5,116 +5,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from .. import clock
-from ..arrays import EPS, Array, Matrix, dense, matrix, numbers, point_text, sequence
-from ..errors import InputError, InputTypeError, NotAnalyticError
+from ..arrays import EPS, Array, Matrix, point_text, sequence
+from ..errors import InputError, NotAnalyticError
 from ..linalg import norm_estimate
 from .base import Problem
+from .function import Function
 from .polynomial import combine
 
 CAUCHY_NODES = 12  # on the circle from which a derivative is taken
 CAUCHY_RADII = 4.0 ** -np.arange(1, 24)  # tried in turn, times max(1, |z_j|)
 CAUCHY_TOLERANCE = 1e-11  # of the derivative: the estimated error at which a radius is good enough
-SMALL = 64  # rows up to which a sparse matrix is handled faster as a dense one
-SCALARS = complex, float
-
-
-def _kept(value: Any) -> Any:
-    """A result that stays as it is, even if the function writes its next one into the same buffer."""
-    if isinstance(value, list):
-        return [row.copy() if hasattr(row, "copy") else row for row in value]
-    return value.copy() if hasattr(value, "copy") else value
-
-
-class Function:
-    """A user's callable, with its results checked."""
-
-    def __init__(self, function: Any, name: str, vectorized: bool) -> None:
-        if not callable(function):
-            raise InputTypeError(f"{name} must be callable, not a {type(function).__name__}")
-        self.function, self.name, self.vectorized = function, name, vectorized
-        self.size = 0
-
-    def __call__(self, point: Array) -> Matrix:
-        """The matrix at one point, where the function must be defined."""
-        try:
-            raw = self.function(*(point[:, None] + 0j if self.vectorized else map(complex, point)))
-        except Exception as error:
-            raise NotAnalyticError(
-                f"{self.name} raised {error!r} at z = {point_text(point)}. It is called with {len(point)} "
-                f"complex {'arrays' if self.vectorized else 'numbers'} and must be analytic in the region."
-            ) from error
-        value = self._checked(self._unstack(raw, 1)[0] if self.vectorized else raw, point)
-        if not np.isfinite(value.data if sparse.issparse(value) else value).all():
-            raise NotAnalyticError(f"{self.name} is NaN or Inf at z = {point_text(point)}")
-        return value
-
-    def sample(self, points: Array) -> Array | list[Matrix]:
-        """The matrices at many points: a stack, or a list if sparse. NaN marks where it is undefined."""
-        clock.check()
-        if self.vectorized:
-            try:
-                raw = self.function(*(points.T + 0j))
-            except Exception:
-                if len(points) == 1:
-                    return np.full((1, self.size or 1, self.size or 1), np.nan)
-                return self._stack([self.sample(point[None])[0] for point in points], points)
-            stack = self._unstack(raw, len(points))
-            self._checked(stack[0], points[0])
-            return stack
-        results = []
-        for point in (points + 0j).tolist():
-            clock.check()
-            try:
-                value = self.function(*point)
-            except Exception:
-                value = np.nan
-            results.append(value if isinstance(value, SCALARS) else _kept(value))
-        return self._stack(results, points)
-
-    def _stack(self, results: list[Any], points: Array) -> Array | list[Matrix]:
-        n = self.size
-        if n and not sparse.issparse(results[0]):
-            try:
-                stack = np.array(results)
-                if stack.dtype.kind in "fc" and stack.shape[1:] in ((n, n), () if n == 1 else None):
-                    return stack.reshape(-1, n, n)
-            except ValueError:
-                pass  # the loop below names the cause
-        checked = [self._checked(value, point) for value, point in zip(results, points, strict=True)]
-        n = self.size or 1
-        if any(map(sparse.issparse, checked)):
-            blank = sparse.csr_array(([np.nan], ([0], [0])), shape=(n, n))
-            return [sparse.csr_array(m) if m.shape == (n, n) else blank for m in checked]
-        return np.array([np.broadcast_to(value, (n, n)) for value in checked])
-
-    def _checked(self, raw: Any, point: Array) -> Matrix:
-        value = matrix(raw, f"the value of {self.name}", finite=False)
-        rows, columns = value.shape
-        if rows == columns == 1 and not np.isfinite(value.sum()):
-            return value  # a bare NaN stands for a matrix of any size
-        if rows != columns:
-            raise InputError(f"{self.name} must return a square matrix, not {rows} x {columns}")
-        if self.size and rows != self.size:
-            raise InputError(
-                f"{self.name} changes its shape from {self.size} x {self.size} to {rows} x {rows} "
-                f"at z = {point_text(point)}"
-            )
-        self.size = rows
-        return dense(value) if rows <= SMALL else value
-
-    def _unstack(self, raw: Any, count: int) -> Array:
-        stack = numbers(raw, f"the value of {self.name}", finite=False)
-        if stack.shape in ((), (count,)):
-            return np.broadcast_to(stack, count).reshape(count, 1, 1)
-        if stack.ndim != 3 or len(stack) != count:
-            raise InputError(
-                f"{self.name} is declared vectorized, so for {count} points it must return the shape "
-                f"({count}, n, n) or ({count},), not {stack.shape}"
-            )
-        return stack
 
 
 class AnalyticEquation:
@@ -136,9 +37,18 @@ class AnalyticEquation:
         with np.errstate(all="ignore"):
             return [self._cauchy(point, axis) for axis in range(len(point))]
 
-    def magnitude(self, point: Array) -> float:
-        slopes = [norm_estimate(slope) for slope in self.derivatives(point)]
-        return float(norm_estimate(self.value(point)) + (1 + abs(point)) @ slopes)
+    def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
+        images, sizes = [], []
+        for point, vector in zip(points, vectors, strict=True):
+            value = self.value(point)
+            slopes = [norm_estimate(slope) for slope in self.derivatives(point)]
+            images.append(value @ vector)
+            sizes.append(norm_estimate(value) + (1 + abs(point)) @ slopes)
+        return np.array(images), np.array(sizes)
+
+    def gradients(self, points: Array, left: Array, right: Array) -> Array:
+        rows = zip(points, left, right, strict=True)
+        return np.array([[np.vdot(w, slope @ v) for slope in self.derivatives(z)] for z, w, v in rows])
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "AnalyticEquation":
         function = partial(_mapped, self.function, linear, constant)
@@ -173,8 +83,8 @@ class AnalyticMEP(Problem):
     Parameters
     ----------
     functions : sequence of d callables
-        ``P(z1, ..., zd)`` takes complex numbers and returns a square matrix, dense or sparse, or a scalar.
-        It must be analytic in the region. Outside it, it may raise or return NaN.
+        ``P(z1, ..., zd)`` takes complex numbers and returns a square matrix (dense, sparse or a LinearOperator) or a
+        scalar. It must be analytic in the region, apart from poles. Outside it, it may raise or return NaN.
     derivatives : sequence of d sequences of d callables, optional
         ``derivatives[i][j]`` is dP_i/dz_j. They are checked against the functions. Without them,
         accurate derivatives are found automatically.

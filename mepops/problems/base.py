@@ -24,8 +24,11 @@ class Equation(Protocol):
     def derivatives(self, point: Array) -> list[Matrix]:
         """Its partial derivatives at one point."""
 
-    def magnitude(self, point: Array) -> float:
-        """The size that a backward error at one point is relative to."""
+    def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
+        """At each point, P v and the size of P that a backward error is relative to."""
+
+    def gradients(self, points: Array, left: Array, right: Array) -> Array:
+        """At each point, the numbers w^H (dP/dz_j) v."""
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "Equation":
         """The equation linear(P(z)) + constant, for a linear map of matrices."""

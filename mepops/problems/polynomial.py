@@ -12,7 +12,7 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, Matrix, dense, integer, matrix, sequence
 from ..errors import InputError, InputTypeError
-from ..linalg import norm_estimate
+from ..linalg import dots, norm_estimate, times
 from .base import Problem
 
 
@@ -31,13 +31,20 @@ class PolynomialEquation:
         return combine((point**self.exponents).prod(axis=1), self.matrices)
 
     def derivatives(self, point: Array) -> list[Matrix]:
-        return [
-            combine(powers * (point ** np.maximum(self.exponents - step, 0)).prod(axis=1), self.matrices)
-            for powers, step in zip(self.exponents.T, np.eye(len(point), dtype=int), strict=True)
-        ]
+        return [combine(row, self.matrices) for row in self._slopes(point[None])[0]]
 
-    def magnitude(self, point: Array) -> float:
-        return float(abs(point**self.exponents).prod(axis=1) @ self._norms)
+    def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
+        factors = (points[:, None] ** self.exponents).prod(axis=2)
+        images = [f * (matrix @ vectors.T) for f, matrix in zip(factors.T, self.matrices, strict=True)]
+        return np.sum(images, axis=0).T, abs(factors) @ self._norms
+
+    def gradients(self, points: Array, left: Array, right: Array) -> Array:
+        return times(self._slopes(points), np.transpose([dots(left, (m @ right.T).T) for m in self.matrices]))
+
+    def _slopes(self, points: Array) -> Array:
+        """The partial derivatives of the monomials, of shape (m, d, K)."""
+        lowered = np.maximum(self.exponents - np.eye(points.shape[1], dtype=int)[:, None], 0)
+        return self.exponents.T * (points[:, None, None] ** lowered).prod(axis=3)
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "PolynomialEquation":
         terms = {tuple(power): linear(m) for power, m in zip(self.exponents.tolist(), self.matrices, strict=True)}
@@ -109,8 +116,8 @@ class PolynomialMEP(Problem):
     Parameters
     ----------
     equations : sequence of d mappings
-        Each maps exponents (tuples of d integers) to square coefficients: arrays, nested lists, scalars
-        or SciPy sparse matrices. The coefficients are copied.
+        Each maps exponents (tuples of d integers) to square coefficients: arrays, nested lists, scalars,
+        SciPy sparse matrices or LinearOperators. The coefficients are copied.
 
     Examples
     --------
@@ -136,7 +143,7 @@ class LinearMEP(PolynomialMEP):
     ----------
     equations : sequence of d sequences
         Each holds the d + 1 square coefficients of one equation, the constant one first: arrays, nested
-        lists, scalars or SciPy sparse matrices. The coefficients are copied.
+        lists, scalars, SciPy sparse matrices or LinearOperators. The coefficients are copied.
 
     Examples
     --------

@@ -15,11 +15,12 @@ from ..linalg import invert
 from ..local.polynomial import MatrixPolynomial
 from ..local.source import LocalEquation
 from ..polishing.curves import solutions_in_slice
-from ..polishing.newton import SAME, linearize
+from ..polishing.newton import PROBE, SAME, linearize
 
 STARTS = 24  # per coordinate, in the search for a curve of solutions
 WITNESSES = 3  # points of a curve that must hold for the user's own equations ...
 APART = 0.2  # ... and lie this far apart, in local coordinates
+FAR_AWAY = 1e2, 1e4, 1e8  # radii, over the cell's, at which an equation that is singular in it is tried
 ON_REGION = 1e-7  # local distance from the region within which such a point counts; Jordan blocks blur it
 
 
@@ -53,10 +54,7 @@ def refuse_degenerate(equations: Sequence[LocalEquation], cell: Cell, region: Re
     frame, originals = cell.frame, [Localized(equation) for equation in equations]
     state = linearize(originals, 0.99 * frame.random_rim(rng, WITNESSES))
     for index in np.flatnonzero((abs(state.values) <= SAME * state.rounding).all(axis=0)):
-        raise NotIsolatedError(
-            f"equation {index + 1} is singular everywhere round z = {point_text(cell.center)}, to working precision, "
-            "so the problem has no isolated eigenvalues there. Remove its common null space."
-        )
+        raise _singular_everywhere(index, equations[index], rng)
     starts = frame.to_local(region._samples(cell, rng, STARTS))
     for axis in range(len(equations) if len(equations) > 1 and len(starts) else 0):
         solved, ends = solutions_in_slice([equation.model for equation in equations], starts, axis)
@@ -70,8 +68,26 @@ def refuse_degenerate(equations: Sequence[LocalEquation], cell: Cell, region: Re
             first, second = (point_text(frame.to_global(np.round(u, 12))) for u in witnesses[::2])
             raise NotIsolatedError(
                 "the solutions are not isolated: to working precision a curve of them runs through the region, "
-                f"with the points z = {first} and {second}. Do two equations share a factor?"
+                f"with the points z = {first} and {second}. Do two equations share a factor? "
+                "For the isolated eigenvalues beside it, pass singular=True."
             )
+
+
+def _singular_everywhere(index: int, equation: LocalEquation, rng: np.random.Generator) -> NotIsolatedError:
+    """The refusal of an equation that is singular all over a cell. If it is regular far away, it is only nonnormal."""
+    frame = equation.local.frame
+    start = f"equation {index + 1} is singular everywhere round z = {point_text(frame.center)}, to working precision"
+    nonnormal = "it is so nonnormal that its pseudospectrum covers the region, and no diagonal scaling mends that"
+    if equation.source.function is None:
+        for growth in FAR_AWAY:
+            far = LocalEquation(equation.source, Frame.polydisc(frame.center, growth * frame.radius))
+            state = linearize([Localized(far)], far.local.frame.random_rim(rng, 1))
+            if (abs(state.values) > PROBE * SAME * state.rounding).all():
+                return NotIsolatedError(
+                    f"{start}, though not elsewhere: {nonnormal}. Discretise a better conditioned form."
+                )
+    other = "" if equation.source.function is None else f" Otherwise {nonnormal}."
+    return NotIsolatedError(f"{start}. For the points at which its rank drops further, pass singular=True.{other}")
 
 
 def busiest_axis(system: Sequence[MatrixPolynomial], frame: Frame, rng: np.random.Generator) -> int:

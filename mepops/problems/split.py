@@ -1,0 +1,135 @@
+"""Problems given as sums of constant matrices with scalar functions."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Matrix, dense, matrix, number, point_text, sequence
+from ..errors import InputError, InputTypeError, NotAnalyticError
+from ..linalg import norm_estimate
+from .analytic import AnalyticEquation
+from .base import Problem
+from .function import SMALL, Function
+from .polynomial import alike, combine
+
+
+class SplitFunction(Function):
+    """The sum over k of f_k(z) matrices[k]. `factors` gives all f_k at m points, with NaN where undefined.
+
+    `noise` is the relative error of the matrices, if they stand for others. `scalars` are the user's own f_k.
+    """
+
+    def __init__(
+        self,
+        matrices: Sequence[Matrix],
+        factors: Callable[[Array], Array],
+        name: str,
+        noise: float = 0.0,
+        scalars: Sequence[Function] = (),
+    ) -> None:
+        self.size = matrices[0].shape[0]
+        keep_sparse = sparse.issparse(matrices[0]) and self.size > SMALL
+        self.matrices: Any = tuple(matrices) if keep_sparse else np.array(list(map(dense, matrices)))
+        self.factors, self.name, self.noise, self.scalars = factors, name, noise, scalars
+
+    def __call__(self, point: Array) -> Matrix:
+        factors = self.factors(point[None])[0]
+        if not np.isfinite(factors).all():
+            for scalar in self.scalars:
+                scalar(point)  # it names the cause
+            raise NotAnalyticError(f"{self.name} is NaN or Inf at z = {point_text(point)}")
+        return combine(factors if factors.imag.any() else factors.real, self.matrices)
+
+    def sample(self, points: Array) -> Array | list[Matrix]:
+        factors = self.factors(points)
+        if isinstance(self.matrices, np.ndarray):
+            return np.tensordot(factors, self.matrices, 1)
+        return [combine(row, self.matrices) for row in factors]
+
+
+class SplitEquation(AnalyticEquation):
+    """An equation in split form."""
+
+    function: SplitFunction
+
+    def __init__(self, function: SplitFunction) -> None:
+        super().__init__(function, None)
+
+    def derivatives(self, point: Array) -> list[Matrix]:
+        function = self.function
+        diagonal = Function(lambda *z: np.diag(function.factors(np.array([z]))[0]), function.name, vectorized=False)
+        return [
+            combine(np.diag(slope), function.matrices) for slope in AnalyticEquation(diagonal, None).derivatives(point)
+        ]
+
+    def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
+        factors, matrices = self.function.factors(points), self.function.matrices
+        images = [f * (matrix @ vectors.T) for f, matrix in zip(factors.T, matrices, strict=True)]
+        return np.sum(images, axis=0).T, abs(factors) @ [norm_estimate(matrix) for matrix in matrices]
+
+    def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "SplitEquation":
+        old = self.function
+        matrices = alike([*map(linear, old.matrices), constant])
+        return SplitEquation(SplitFunction(matrices, partial(_with_one, old.factors), old.name, old.noise, old.scalars))
+
+
+def _with_one(factors: Callable[[Array], Array], points: Array) -> Array:
+    return np.c_[factors(points), np.ones(len(points))]
+
+
+def _factors(scalars: Sequence[Function | complex], points: Array) -> Array:
+    """Each function or number at each point."""
+    values = np.empty((len(points), len(scalars)), complex)
+    for column, scalar in zip(values.T, scalars, strict=True):
+        samples = scalar.sample(points) if isinstance(scalar, Function) else np.full((1, 1, 1), scalar)
+        if np.shape(samples)[1:] != (1, 1):
+            raise InputError(f"{getattr(scalar, 'name', '')} must return a number, not a matrix")
+        column[:] = np.ravel(samples)
+    return values
+
+
+def parse_sum(terms: Any, name: str, vectorized: bool) -> SplitEquation:
+    """Check and copy a list of pairs (matrix, function or number)."""
+    matrices, scalars = [], []
+    for index, term in enumerate(sequence(terms, name), 1):
+        label = f"term {index} of {name}"
+        if not isinstance(term, tuple | list) or len(term) != 2:
+            raise InputTypeError(f"{label} must be a pair (matrix, function or number)")
+        coefficient, scalar = term
+        if callable(coefficient) and not hasattr(coefficient, "shape"):
+            raise InputTypeError(f"{label} must have its matrix first, and then its function")
+        matrices.append(matrix(coefficient, f"the matrix in {label}"))
+        if matrices[-1].shape != (matrices[0].shape[0],) * 2:
+            raise InputError(
+                f"the matrix in {label} has the shape {matrices[-1].shape}, but all must be square and alike"
+            )
+        label = f"the function in {label}"
+        scalars.append(Function(scalar, label, vectorized) if callable(scalar) else number(scalar, label))
+    functions = [scalar for scalar in scalars if isinstance(scalar, Function)]
+    return SplitEquation(SplitFunction(alike(matrices), partial(_factors, scalars), name, scalars=functions))
+
+
+class SplitMEP(Problem):
+    """A problem in split form: each P_i is a sum of terms f(z_1, ..., z_d) A, as in NLEVP, NEP-PACK and SLEPc.
+
+    Parameters
+    ----------
+    equations : sequence of d sequences of (A, f)
+        A is a square array, a SciPy sparse matrix or a LinearOperator, and is copied. f is a number, or a function of
+        d complex numbers that is analytic in the region, apart from poles.
+    vectorized : bool, default False
+        Whether the functions take d arrays of m points and return m values.
+
+    Examples
+    --------
+    >>> SplitMEP([[(np.diag([1, 2]), 1), (np.eye(2), lambda z: -np.exp(z))]]).evaluate([0])
+    [array([[0., 0.],
+           [0., 1.]])]
+    """
+
+    def __init__(self, equations: Sequence[Sequence[tuple[Any, Any]]], *, vectorized: bool = False) -> None:
+        rows = sequence(equations, "the list of equations")
+        super().__init__([parse_sum(row, f"equation {i}", vectorized) for i, row in enumerate(rows, 1)], len(rows))
