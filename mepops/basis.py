@@ -45,6 +45,10 @@ class Frame:
         """Map z to u."""
         return (points - self.center) / self.scale
 
+    def only(self, axis: int) -> "Frame":
+        """The frame of one coordinate."""
+        return Frame(self.center[[axis]], self.scale[[axis]], self.shape[[axis]])
+
     def without(self, axis: int) -> "Frame":
         """The frame of the other coordinates."""
         others = np.arange(len(self.center)) != axis

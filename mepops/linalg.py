@@ -1,6 +1,7 @@
 """Stacked dense and sparse linear algebra that tolerates singular matrices."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from math import prod
 from typing import Any
@@ -93,17 +94,15 @@ def nudged(stack: Array, size: float = EPS / 2) -> Array:
 
 def invert(stack: Array) -> Array:
     """Inverses, where a singular matrix gives a huge one instead of an error."""
-    if stack.ndim == 3 and stack.shape[1] > LARGEST_INVERTED:
-        inverses = np.empty(stack.shape, stack.dtype)
-        for inverse, matrix in zip(inverses, stack, strict=True):
-            inverse[:] = LU(matrix.T).inverse().T  # LAPACK reads the transpose without a copy
-        return inverses
-    for size in (0, EPS, 16 * EPS):
-        try:
-            return np.linalg.inv(nudged(stack, size) if size else stack)
-        except np.linalg.LinAlgError:
-            continue
-    return np.linalg.inv(nudged(stack, 1024 * EPS))
+    if stack.ndim < 3 or stack.shape[1] <= LARGEST_INVERTED:
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(stack)
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.inv(nudged(stack, EPS))
+    inverses = np.empty(stack.shape, np.result_type(stack, float))
+    for index in np.ndindex(stack.shape[:-2]):
+        inverses[index] = LU(stack[index].T).inverse().T  # LAPACK reads the transpose without a copy
+    return inverses
 
 
 def _superlu(matrix: Matrix) -> Any:

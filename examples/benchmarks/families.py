@@ -2,6 +2,7 @@
 
 import cmath
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -24,6 +25,12 @@ class Known:
     multiplicities: np.ndarray | None = None
     radius: np.ndarray | float = 1.0
     tolerance: float = 1e-9  # of the radius
+    solver: Callable | None = None  # in place of MultiBeyn; it takes the seed
+    gap: bool = False  # whether a sliver is left out, so that the right verdict is incomplete
+
+    def solve(self, seed=0):
+        """The solver's result."""
+        return self.solver(seed=seed) if self.solver else mepops.MultiBeyn(self.problem, self.contour, seed=seed).run()
 
     def fault(self, result):
         """What is wrong with the list in a result, or None."""
@@ -289,16 +296,16 @@ def not_isolated(rng):
 
 
 def not_analytic(rng):
-    """A pole, a cut, conj or abs in the region. The pole may nearly cancel an eigenvalue."""
+    """A cut, an essential singularity, conj or abs in the region, or curved poles in a matrix."""
     a, b = rng.uniform(-0.6, 0.6, 2)
     small = 10 ** rng.uniform(-6, 0)
     function = [
-        lambda x, y: (x - a - small) / (x - a) + 0 * y,
-        lambda x, y: x - b + small / (x + y / 3 - a),
+        lambda x, y: np.exp(small**0.5 / (x - a)) - 2 + y,
+        lambda x, y: [[x - b + small / (x + y / 3 - a), 1], [y, 2]],
         lambda x, y: np.sqrt(x - a) - y,
         lambda x, y: x - b + small * np.conj(y),
         lambda x, y: abs(x - a) - 0.2 + y,
-        lambda x, y: np.tan(2 * x + y),
+        lambda x, y: np.log((x - a - small**0.5) / (x - a)) + y - 0.1,
     ][rng.integers(6)]
     contour = mepops.Polydisc((0, 0), 1) if rng.random() < 0.6 else mepops.RealBox([(-1, 1)] * 2)
     return Known(mepops.AnalyticMEP([function, lambda x, y: y - b][:: rng.choice([1, -1])]), contour)

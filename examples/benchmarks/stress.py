@@ -8,13 +8,15 @@ import time
 import warnings
 from collections import Counter
 
+import families
 import numpy as np
-from families import FAMILIES
+import stated_families
 from joblib import Parallel, delayed
 
 import mepops
 
-VERDICTS = ("complete", "refused", "incomplete", "WRONG")
+FAMILIES = [*families.FAMILIES, *stated_families.FAMILIES]
+VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")
 
 
 def trial(family, seed):
@@ -24,13 +26,24 @@ def trial(family, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mepops.IncompleteWarning)
         try:
-            result = mepops.MultiBeyn(case.problem, case.contour, seed=seed).run()
+            result = case.solve(seed)
         except mepops.MepopsError as error:
             verdict, remark = ("refused", "") if case.points is None else ("incomplete", repr(error))
+        except Exception as error:
+            verdict, remark = "WRONG", repr(error)
         else:
-            remark = case.fault(result) if result.complete else result.diagnostics.reason
-            verdict = "incomplete" if not result.complete else "WRONG" if remark else "complete"
+            verdict, remark = judged(case, result)
     return verdict, remark, time.perf_counter() - start
+
+
+def judged(case, result):
+    """The verdict on a result, and a remark. With a singular edge it must have all points, and name a sliver."""
+    if result.complete:
+        fault = "a sliver went unnoticed" if case.gap else case.fault(result)
+        return "WRONG" if fault else "complete", fault
+    if case.gap and "sliver" in result.diagnostics.reason:
+        return ("incomplete", fault) if (fault := case.fault(result)) else ("sliver", "")
+    return "incomplete", result.diagnostics.reason
 
 
 def main():
@@ -41,18 +54,18 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     chosen = [family for family in FAMILIES if family.__name__ in options.names] if options.names else FAMILIES
-    print(f"{'family':18}", *(f"{v:>10}" for v in (*VERDICTS, "median s", "longest s")))
+    print(f"{'family':26}", *(f"{v:>10}" for v in (*VERDICTS, "median s", "longest s")))
     total = Counter()
     for index, family in enumerate(chosen):
         seeds = range(options.first + index, options.first + options.count, len(chosen))
         verdicts, remarks, seconds = zip(*Parallel(options.jobs)(delayed(trial)(family, s) for s in seeds), strict=True)
         total += (counts := Counter(verdicts))
         times = f"{np.median(seconds):10.2f} {max(seconds):10.2f}"
-        print(f"{family.__name__:18}", *(f"{counts[v]:10}" for v in VERDICTS), times, flush=True)
+        print(f"{family.__name__:26}", *(f"{counts[v]:10}" for v in VERDICTS), times, flush=True)
         for seed, verdict, remark, spent in zip(seeds, verdicts, remarks, seconds, strict=True):
             if remark or spent > 10:
                 print(f"    seed {seed}: {verdict} in {spent:.1f} s. {remark or ''}")
-    print(f"{'all':18}", *(f"{total[v]:10}" for v in VERDICTS))
+    print(f"{'all':26}", *(f"{total[v]:10}" for v in VERDICTS))
     return int(total["WRONG"] > 0)
 
 

@@ -9,97 +9,130 @@ V = P(center)^-1 W grows by the largest residuals. For a linear pencil that is s
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg
 
 from ..arrays import EPS, Array, Matrix
-from ..linalg import LU, norm_bound
+from ..linalg import LU, norm_bound, null_pairs, unit
 from ..problems.polynomial import combine
 
-ACCURACY = 20 * EPS  # of the residual, over ||P|| ||X||
-CERTAIN = 1e-5  # of the residual, for B of unit variance; the chance to miss an eigenvalue is about its square
-WORST_POINTS = 4  # of the boundary, whose residuals one step adds
-NEW = 1e-2  # share of the largest residual from which a further direction is added
-LARGEST, LEAST_GAIN = 900, 3  # columns of V, and rows of P per column, at which the projection is given up
+ACCURACY = 1e-12  # of the residual, over ||P|| ||X||; Newton's method on the full problem does the rest
+CERTAIN = 1e-4  # of the residual, for B of unit variance; the chance to miss an eigenvalue is about its square
+WORST_POINTS = 6  # of the boundary, whose residuals one step adds
+NEW = 1e-1  # share of the largest residual from which a further direction is added
+LARGEST, LEAST_GAIN = 900, 2  # columns of V, and rows of P per column, at which the projection is given up
+SNAPSHOTS = 8  # points whose solutions one step of the compression adds
+POLISHING_STEPS, POLISHED = 2, 4 * EPS  # of the eigenvectors, and the residual over ||P|| at which they end
 
 
-@dataclass(frozen=True, eq=False)
 class Projection:
-    """The space V, in rows, and the small matrices W^H A_k V."""
+    """The sum of f_k matrices[k] on a growing space. `solve` applies its inverse at the centre, and `start` is B.
 
-    space: Array
-    matrices: Array
-
-
-def project(
-    matrices: Sequence[Matrix], factors: Array, solve: Callable[[Array], Array], start: Array
-) -> Projection | None:
-    """The projection of sum of f_k A_k that serves at each row of `factors`, or None if it grows too large.
-
-    `solve` applies the inverse of P at the centre, and `start` is B.
+    The rows of `test` and `trial` span W and V, and `small` holds the matrices W^H A_k V. Points are given by their
+    factors f_k.
     """
-    krylov = _Krylov(matrices, solve, start)
-    sizes = abs(factors) @ [norm_bound(matrix) for matrix in matrices]
-    excess = np.full(len(factors), np.inf)  # each point's residual over what is allowed, when it was last looked at
-    while True:
-        chosen = np.argsort(-excess)[: WORST_POINTS if excess.max() > 1 else None]
-        residuals = krylov.residuals(factors[chosen], sizes[chosen])
-        excess[chosen] = np.linalg.norm(residuals, axis=0).max(axis=1)
-        if len(chosen) == len(factors) and excess.max() <= 1:
-            return Projection(krylov.trial[: krylov.size].copy(), krylov.small[:, : krylov.size, : krylov.size].copy())
-        worst = np.argsort(-excess[chosen])[: min(WORST_POINTS, (excess[chosen] > 1).sum())]
-        if not np.isfinite(excess[chosen]).all() or (len(worst) and not krylov.extend(residuals[:, worst])):
-            return None
-
-
-class _Krylov:
-    """The spaces W and V, in rows, and the projected matrices, as they grow."""
 
     def __init__(self, matrices: Sequence[Matrix], solve: Callable[[Array], Array], start: Array) -> None:
         self.matrices, self.solve, self.start = matrices, solve, start
+        self.norms = np.array([norm_bound(matrix) for matrix in matrices])
         most = max(min(LARGEST, len(start) // LEAST_GAIN), start.shape[1])
         self.test, self.trial = np.zeros((2, most, len(start)), complex)  # untouched rows take no memory
         self.small = np.zeros((len(matrices), most, most), complex)
         self.size = 0
-        self._append(np.linalg.qr(start)[0] + 0j)
-        self.reduced_start = self.test[: self.size].conj() @ start
+        self.supports = [_support(matrix) for matrix in matrices]
+        basis, self.reduced_start = np.linalg.qr(start + 0j)
+        self._append(basis)
 
-    def residuals(self, factors: Array, sizes: Array) -> Array:
-        """B - P X at some points, over what is allowed, of shape (n, points, columns of B)."""
-        m, (n, width) = self.size, self.start.shape
-        right = np.pad(self.reduced_start, [(0, m - width), (0, 0)])
-        small = [LU(combine(row, self.small[:, :m, :m])).solve(right) for row in factors]
-        solutions = np.ascontiguousarray(self.trial[:m].T @ np.hstack(small))
-        images = [
-            (matrix @ solutions).reshape(n, -1, width) * f[:, None]
-            for matrix, f in zip(self.matrices, factors.T, strict=True)
-        ]
-        lengths = np.linalg.norm(solutions, axis=0).reshape(-1, width)
-        return (self.start[:, None] - sum(images)) / np.minimum(ACCURACY * sizes[:, None] * lengths, CERTAIN)
+    def cover(self, boundary: Array) -> bool:
+        """Grow until the residual is small at all these points. False if that takes too many columns."""
+        excess = np.full(len(boundary), np.inf)  # each residual over what is allowed, when it was last computed
+        while (excess > 1).any():
+            chosen = np.argsort(-excess)[: min(WORST_POINTS, (excess > 1).sum())]
+            residuals = self._residuals(boundary[chosen])
+            sizes = np.linalg.norm(residuals, axis=0)
+            excess[chosen] = sizes.reshape(len(chosen), -1).max(axis=1)
+            if not np.isfinite(sizes).all() or not self._extend(residuals[:, sizes > 1]):
+                return False
+        return True
 
-    def extend(self, residuals: Array) -> bool:
+    def compressed(self, boundary: Callable[[int], Array]) -> Array | None:
+        """The small matrices on the span of the solutions X alone. None if it has no end.
+
+        V holds much that only served on the way. The solutions at some boundary points are enough once they reproduce
+        those at further ones. `boundary` draws such points.
+        """
+        basis = np.zeros((self.size, 0), complex)
+        for _ in range(self.size):
+            block = unit(self._solutions(boundary(SNAPSHOTS)).T).T
+            for _ in range(2):
+                block = block - basis @ (basis.conj().T @ block)
+            directions, sizes, _ = np.linalg.svd(block, full_matrices=False)
+            if sizes[0] <= 10 * ACCURACY:
+                return basis.conj().T @ self.small[:, : self.size, : self.size] @ basis
+            basis = np.linalg.qr(np.c_[basis, directions[:, sizes > ACCURACY]])[0]
+        return None
+
+    def null_vectors(self, points: Array) -> Array:
+        """In rows, the null vectors at some eigenvalues. V grows by their residuals, as in nonlinear Arnoldi."""
+        for step in range(POLISHING_STEPS + 1):
+            small = np.concatenate([null_pairs([self._at(factors)])[1] for factors in points])
+            vectors = unit(small @ self.trial[: self.size])
+            # The part within W comes from the error of the eigenvalue, which no larger space would mend.
+            residuals = self._outside(self._images(points, np.ascontiguousarray(vectors.T)))
+            rough = np.linalg.norm(residuals, axis=0) > POLISHED * (abs(points) @ self.norms)
+            if step == POLISHING_STEPS or not rough.any() or not self._extend(residuals[:, rough]):
+                break
+        return vectors
+
+    def _at(self, factors: Array) -> Array:
+        return combine(factors, self.small[:, : self.size, : self.size])
+
+    def _solutions(self, points: Array) -> Array:
+        """The coordinates in V of the solutions X at some points, side by side."""
+        right = np.pad(self.reduced_start, [(0, self.size - len(self.reduced_start)), (0, 0)])
+        return np.hstack([LU(self._at(factors)).solve(right) for factors in points])
+
+    def _images(self, points: Array, vectors: Array) -> Array:
+        """P at each point times that point's column."""
+        images = (f * (matrix @ vectors) for f, matrix in zip(points.T, self.matrices, strict=True))
+        return sum(images, np.zeros(1))
+
+    def _residuals(self, points: Array) -> Array:
+        """The columns of B - P X at some points, side by side, over what is allowed."""
+        solutions = np.ascontiguousarray(self.trial[: self.size].T @ self._solutions(points))
+        by_column = np.repeat(points, self.start.shape[1], axis=0)
+        allowed = ACCURACY * (abs(by_column) @ self.norms) * np.linalg.norm(solutions, axis=0)
+        return (np.tile(self.start, len(points)) - self._images(by_column, solutions)) / np.minimum(allowed, CERTAIN)
+
+    def _extend(self, residuals: Array) -> bool:
         """Add the main directions of some residuals, if there is room."""
-        block = residuals.reshape(len(residuals), -1)
-        block = block / np.linalg.norm(block, axis=0)
+        if not residuals.size:
+            return True
+        block = residuals / np.linalg.norm(residuals, axis=0)
         squares, turn = np.linalg.eigh(block.conj().T @ block)
         block = block @ turn[:, squares > NEW**2 * squares[-1]]
         if self.size + block.shape[1] > len(self.test):
             return False
-        test = self.test[: self.size]
-        for _ in range(2):
-            block = linalg.qr(block - test.T @ (test @ block.conj()).conj(), mode="economic", check_finite=False)[0]
-        self._append(block)
+        # Galerkin's residuals are nearly orthogonal to W already, so one pass is enough.
+        self._append(linalg.qr(self._outside(block), mode="economic", check_finite=False)[0])
         return True
+
+    def _outside(self, block: Array) -> Array:
+        """The part of some columns that is orthogonal to W."""
+        test = self.test[: self.size]
+        return block - test.T @ (test @ block.conj()).conj()
 
     def _append(self, block: Array) -> None:
         old, new = self.size, self.size + block.shape[1]
         solved = np.ascontiguousarray(self.solve(block))
         self.test[old:new], self.trial[old:new], self.size = block.T, solved.T, new
-        images = np.hstack([matrix @ solved for matrix in self.matrices])
-        coimages = np.hstack([matrix.T @ block.conj() for matrix in self.matrices])
-        columns = (self.test[:new] @ images.conj()).conj().reshape(new, len(self.matrices), -1)
-        rows = (self.trial[:old] @ coimages).reshape(old, len(self.matrices), new - old)
-        self.small[:, :new, old:new] = columns.transpose(1, 0, 2)
-        self.small[:, old:new, :old] = rows.transpose(1, 2, 0)
+        for small, matrix, rows in zip(self.small, self.matrices, self.supports, strict=True):
+            small[:new, old:new] = (self.test[:new, rows] @ (matrix @ solved)[rows].conj()).conj()
+            small[old:new, :old] = (self.trial[:old, rows] @ (matrix.T @ block.conj())[rows]).T
+
+
+def _support(matrix: Matrix) -> Array | slice:
+    """The rows and columns in which a matrix has entries, if they are few, as for a term on a boundary."""
+    used = np.flatnonzero(abs(matrix).sum(axis=0) + abs(matrix).sum(axis=1))
+    return used if len(used) < matrix.shape[0] / 4 else slice(None)

@@ -22,7 +22,7 @@ SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch c
 MOST_FITS = 4_000  # about a minute of sampling
 FIRST_SCOUT, SCOUTS = 48, 2  # fits after which so many lines per coordinate are searched for a singularity
 MOST_SLIVERS = 48  # left out at the region's edge; a point needs a few, and a cut along the edge has no end of them
-MOST_MOVING_POLES = 64  # cells with curved poles in the region that may fail, before smaller ones are given up
+MOST_MOVING_POLES = 2, 100  # cells that may fail on curved poles in the region: of a matrix, and of a scalar
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,12 @@ def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> Ite
 class _Covering:
     """Subdivides cells until every function fits, the deepest and worst first: that reaches a singularity soonest.
 
-    One that only `scouts` looks for singularities, and its patches are of no use.
+    With a `line`, it only looks for singularities along that coordinate, and its patches are of no use.
     """
 
-    def __init__(self, problem: Problem, contour: Contour, rng: np.random.Generator, scouts: bool = False) -> None:
-        self.problem, self.contour, self.rng, self.scouts = problem, contour, rng, scouts
+    def __init__(self, problem: Problem, contour: Contour, rng: np.random.Generator, line: int | None = None) -> None:
+        self.problem, self.contour, self.rng, self.line = problem, contour, rng, line
+        self.scouts = line is not None
         self.root = contour._cover()
         self.slivers: list[Failure] = []
         self.fits, self.moving_poles, self.next_scout = 0, 0, FIRST_SCOUT
@@ -93,19 +94,29 @@ class _Covering:
                 sources.append(Source(MatrixPolynomial.exact(equation)))
                 continue
             try:
-                sources.append(self.source(equation, cell))
+                if self.line is None:
+                    sources.append(self.source(equation, cell))
+                else:
+                    fit(
+                        equation.function.along(cell.center, self.line),
+                        cell.frame.only(self.line),
+                        self.rng,
+                        even=False,
+                    )
             except Unresolved as cause:
-                singularities.diagnose(equation.function, cause, cell, self.contour, self.rng, first=cell is self.root)
-                if not (self.scouts and isinstance(cause, MovingPoles)):
-                    return Failure(cell, equation.function.name, cause)
+                if self.line is None:
+                    singularities.diagnose(equation.function, cause, cell, self.contour, self.rng, cell is self.root)
+                else:
+                    cause.axis = self.line
+                return Failure(cell, equation.function.name, cause)
         return sources
 
     def source(self, equation: AnalyticEquation, cell: Cell) -> Source:
         """One function's polynomial."""
         sizes = cell.frame.radius / self.root.frame.radius
-        even = not self.scouts and bool((sizes >= SMALLEST_FOR_RANGE).all())
+        even = bool((sizes >= SMALLEST_FOR_RANGE).all())
         model = fit(equation.function, cell.frame, self.rng, even, float(np.minimum(sizes, 1).prod()))
-        if equation.partials and not self.scouts and model.function is equation.function:
+        if equation.partials and model.function is equation.function:
             singularities.check_derivatives(equation, model, self.contour._samples(cell, self.rng, 2))
         return Source(model.polynomial, model.function, model.rows, model.columns)
 
@@ -133,10 +144,7 @@ class _Covering:
         slack = SMALLEST_PATCH * failure.cell.frame.radius
         if np.isfinite(cause.point).all() and self.contour._admits(cause.point[None], slack[None])[0]:
             self.moving_poles += 1
-            if (
-                self.moving_poles > MOST_MOVING_POLES
-                or (failure.cell.frame.radius < 1e3 * SMALLEST_PATCH * self.root.frame.radius).any()
-            ):
+            if self.moving_poles > MOST_MOVING_POLES[cause.removable]:
                 raise singularities.curved_poles(failure.name, cause.point)
 
     def leave_out(self, failure: Failure, axis: int) -> None:
@@ -149,9 +157,10 @@ class _Covering:
 
     def refuse_if_hopeless(self, failure: Failure) -> None:
         """Raise if, along some coordinate, even the smallest patches that the limit allows fail at random places."""
-        root, scout = self.root, _Covering(self.problem, self.contour, self.rng, scouts=True)
-        for free, flat in zip(np.eye(len(root.center), dtype=bool), abs(root.frame.shape) == 1, strict=True):
-            thin = np.where(free, MOST_FITS ** (-1 if flat else -0.5), SMALLEST_PATCH)
+        root = self.root
+        for axis, flat in enumerate(abs(root.frame.shape) == 1):
+            scout = _Covering(self.problem, self.contour, self.rng, axis)
+            thin = MOST_FITS ** (-1 if flat else -0.5)
             cells = [Cell(at, root.box * thin, root.axes * thin) for at in self.contour._samples(root, self.rng, 4)]
             if len(cells) == 4 and all(isinstance(scout.attempt(cell), Failure) for cell in cells):
                 raise singularities.too_many_pieces(failure.name, failure.cell, MOST_FITS)
@@ -162,5 +171,5 @@ class _Covering:
             for anchor in self.contour._samples(cell, self.rng, SCOUTS):
                 thin = np.where(free, 1, SMALLEST_PATCH * self.root.frame.radius / cell.frame.radius)
                 anchor[axis] = cell.center[axis]
-                scout = _Covering(self.problem, self.contour, self.rng, scouts=True)
+                scout = _Covering(self.problem, self.contour, self.rng, axis)
                 list(scout.of(Cell(anchor, cell.box * thin, cell.axes * thin)))

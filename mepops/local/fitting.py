@@ -32,9 +32,9 @@ OFF_AXIS = 0.01  # local distance from a real interval at which complex values a
 class Divergent(Unresolved):
     """The series along one variable does not converge. `samples` are the coordinates on the probed lines."""
 
-    def __init__(self, axis: int, tail: float, anchors: Array, samples: Array) -> None:
+    def __init__(self, axis: int, tail: float, samples: Array) -> None:
         super().__init__("its series does not converge", axis, tail)
-        self.anchors, self.samples = anchors, samples
+        self.samples = samples
 
 
 class Misfit(Unresolved):
@@ -71,7 +71,7 @@ def interpolate(span: Span, rng: np.random.Generator, even: bool = True, share: 
     if even and _evenness(sums) < WIDEST_RANGE * size / max(sums.max(), EPS**2):
         raise Unresolved("its size varies too widely", int(np.argmax([probe.swing for probe in probes])), 0)
     _check_off_axis(span, polynomial, inside[1::2], MISFIT * allowed)
-    return replace(polynomial, noise=2 * float(errors.max()) + (EPS + span.noise) * size + EPS**4)
+    return replace(polynomial, noise=2 * float(errors.max()) + EPS * size + EPS**4)
 
 
 def blur(frame: Frame) -> float:
@@ -129,7 +129,7 @@ def _probe(span: Span, axis: int, rng: np.random.Generator) -> Probe:
             return Probe(needed + spare, floor, float((lengths.max(axis=1) / lengths.min(axis=1)).max()), samples)
         previous = tail
     assert samples is not None
-    raise Divergent(axis, float(tail), anchors, samples)
+    raise Divergent(axis, float(tail), samples)
 
 
 def _tripled(span: Span, anchors: Array, axis: int, count: int, coarse: Array | None) -> Array:

@@ -1,7 +1,8 @@
 """A function, with or without poles, as a polynomial with the same eigenvalues in a frame."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ from ..basis import Frame
 from ..errors import Unresolved
 from ..problems.function import Function
 from .balance import scaled
-from .fitting import Divergent, Misfit, interpolate
-from .poles import check_near_poles, denominator, from_roots, inner_point, near_roots, on_line
+from .fitting import FLAT, Divergent, Misfit, interpolate
+from .poles import amplification, check_near_poles, denominator, from_roots, inner_point, near_roots, on_line
 from .polynomial import MatrixPolynomial
 from .realization import divided, system_matrix
 from .span import Span, span_of
 
+ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
 NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
 INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue
 
@@ -42,15 +44,31 @@ def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool =
         except (Divergent, Misfit) as failure:
             if (factor := _next_denominator(span, failure, tried, rng)) is None:
                 raise
+            if not span.denominators and (abs(frame.shape) > FLAT).any():
+                with suppress(Unresolved):  # nodes close to a pole cost digits, and a rounder ellipse has none
+                    return fit(function, Frame(frame.center, *_rounder(frame)), rng, even)
             span = span.times(factor)
-    if not span.denominators:
-        return Fit(numerator, function, span.rows, span.columns)
+    model = (
+        _without_poles(span, numerator, rng) if span.denominators else Fit(numerator, function, span.rows, span.columns)
+    )
+    noise = model.polynomial.noise + span.noise * numerator.bounds.sum()
+    return replace(model, polynomial=replace(model.polynomial, noise=noise))
+
+
+def _without_poles(span: Span, numerator: MatrixPolynomial, rng: np.random.Generator) -> Fit:
+    """The numerator of a scalar function, or the system matrix of any other."""
     check_near_poles(span, numerator, rng)
     if numerator.size == 1:
         _check_lowest_terms(span, numerator, rng)
         return Fit(numerator, Numerator(span, 1), span.rows, span.columns)
-    system = SystemMatrix(span, system_matrix(numerator, span.denominators, function.name))
+    system = SystemMatrix(span, system_matrix(numerator, span.denominators, span.function.name))
     return Fit(system.model, system, system.rows, system.columns)
+
+
+def _rounder(frame: Frame) -> tuple[Array, Array]:
+    """The scales and shapes of ellipses as long as the frame's, of which none is flat."""
+    shape = np.where(abs(frame.shape) > FLAT, ROUNDER * np.sign(frame.shape), frame.shape)
+    return frame.radius / (1 + abs(shape)), shape
 
 
 def _next_denominator(
@@ -58,10 +76,10 @@ def _next_denominator(
 ) -> MatrixPolynomial | None:
     """A denominator along a coordinate in which the fit failed, unless that has been tried."""
     axes = range(len(span.frame.shape)) if failure.axis is None else [failure.axis]
-    lines = (failure.anchors, failure.samples) if isinstance(failure, Divergent) else (None, None)
+    samples = failure.samples if isinstance(failure, Divergent) else None
     for axis in sorted(set(axes) - tried):
         tried.add(axis)
-        if (factor := denominator(span, axis, *lines, rng)) is not None:
+        if (factor := denominator(span, axis, samples, rng)) is not None:
             return factor
     return None
 
@@ -79,11 +97,15 @@ def _check_lowest_terms(span: Span, numerator: MatrixPolynomial, rng: np.random.
 
 
 class WithoutPoles(Function, ABC):
-    """The user's function, changed as its model was. It is NaN so close to a pole that this would cancel."""
+    """The user's function, changed as its model was."""
 
     def __init__(self, span: Span, size: int) -> None:
         self.original, self.frame, self.denominators = span.function, span.frame, span.denominators
         self.name, self.size = span.function.name, size
+
+    def amplification(self, points: Array) -> Array:
+        """By how much the model's error can exceed its noise at global points, since poles are near."""
+        return np.ones(len(points))
 
     @abstractmethod
     def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
@@ -94,10 +116,11 @@ class Numerator(WithoutPoles):
     """A scalar function times its denominators."""
 
     def sample(self, points: Array) -> Array:
-        factors = np.array([q.factors(self.frame.to_local(points))[:, 0, 0] for q in self.denominators])
-        sizes = np.array([q.bounds.sum() for q in self.denominators])
-        far = (NEAR_POLE * abs(factors) > sizes[:, None]).all(axis=0)
-        return np.where(far, factors.prod(axis=0), np.nan)[:, None, None] * np.asarray(self.original.sample(points))
+        factors = np.prod([q.factors(self.frame.to_local(points))[:, 0, 0] for q in self.denominators], axis=0)
+        return factors[:, None, None] * np.asarray(self.original.sample(points))
+
+    def amplification(self, points: Array) -> Array:
+        return amplification(self.denominators, self.frame.to_local(points))
 
     def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
         on_pole = np.zeros(len(points), bool)
@@ -108,7 +131,10 @@ class Numerator(WithoutPoles):
 
 
 class SystemMatrix(WithoutPoles):
-    """The model's border, round the user's function less the principal part that this border stands for."""
+    """The model's border, round the user's function less the principal part that this border stands for.
+
+    It is NaN so close to a pole that this difference would cancel.
+    """
 
     def __init__(self, span: Span, model: MatrixPolynomial) -> None:
         super().__init__(span, model.size)

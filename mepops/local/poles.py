@@ -4,6 +4,7 @@ The high coefficients of q P depend linearly on those of q, so q is a null vecto
 """
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -20,35 +21,37 @@ CURVED_DEGREE = 4  # the highest total degree of a denominator in two coordinate
 HIGH = 52  # the degree from which the coefficients of q P must vanish
 LEVEL = 30.0  # residual, over the least that any degree attains, at which a degree is enough
 MARGIN = 1.12  # |w| up to which poles outside the ellipse are removed too; farther ones let the series converge
+RELATIVE = 0.01  # of the fit: its largest error near a pole
 DISTANCES = 10.0 ** -np.arange(1, 7)  # local; at which the fit is checked near each pole
 
 
 class MovingPoles(Unresolved):
-    """There are poles on every line, but not at fixed values of one coordinate. `point` is one of them."""
+    """There are poles on every line, but not at fixed values of one coordinate. `point` is one of them.
 
-    def __init__(self, axis: int, point: Array) -> None:
+    If they are `removable`, a smaller cell may have a denominator of low degree.
+    """
+
+    def __init__(self, point: Array, removable: bool) -> None:
         super().__init__("it has a curved set of poles")
-        self.point, self.line = point, axis
+        self.point, self.removable = point, removable
 
 
-def denominator(
-    span: Span, axis: int, anchors: Array | None, samples: Array | None, rng: np.random.Generator
-) -> MatrixPolynomial | None:
+def denominator(span: Span, axis: int, samples: Array | None, rng: np.random.Generator) -> MatrixPolynomial | None:
     """A polynomial that removes the poles which some lines along one coordinate show, or None if they show none."""
     frame, count = span.frame, LINE_COUNTS[-1]
-    if anchors is None or samples is None:
-        anchors = span.rim(rng, LINES)
-        samples = on_lines(span, anchors, axis, nodes(frame.shape[axis], count))
-    poles = _poles(frame, axis, samples)
-    if poles is not None:
-        return from_roots(frame, axis, poles) if len(poles) else None
-    on_one_line = _poles(frame, axis, samples[:1]) if len(samples) > 1 else None
-    if on_one_line is None or not len(on_one_line):
+    if samples is None:
+        samples = on_lines(span, span.rim(rng, LINES), axis, nodes(frame.shape[axis], count))
+    shared = _poles(frame, axis, samples)
+    separate = [_poles(frame, axis, line[None]) for line in samples] if len(samples) > 1 else [shared]
+    numbers = [len(poles) for poles in separate if poles is not None]
+    if not any(numbers):
         return None
+    if shared is not None and 0 < len(shared) <= min(numbers):  # moving poles would add up
+        return from_roots(frame, axis, shared)
     scalar = len(span.rows) == 1 and len(frame.shape) == 2 and not span.denominators
     if scalar and (curved := _curved(span)) is not None:
         return curved
-    raise MovingPoles(axis, _pole_inside(span, axis, rng))
+    raise MovingPoles(_pole_inside(span, axis, rng), scalar)
 
 
 def from_roots(frame: Frame, axis: int, roots: Array) -> MatrixPolynomial:
@@ -61,7 +64,7 @@ def from_roots(frame: Frame, axis: int, roots: Array) -> MatrixPolynomial:
 
 
 def comrade(weights: Array, q: float) -> Array:
-    """The matrix a with (u - a) phi(u) = p(u) e, where p has these weights, made monic, and e is the last unit vector."""
+    """The matrix a with (u - a) phi(u) = p(u) e, for the last unit vector e and the monic p of these weights."""
     matrix = multiplication(q, len(weights))[:-1, :-1].T.astype(weights.dtype)
     matrix[-1] -= weights[:-1] / weights[-1]
     return matrix
@@ -84,23 +87,31 @@ def on_line(polynomial: MatrixPolynomial, axis: int, anchor: Array) -> MatrixPol
 def check_near_poles(span: Span, numerator: MatrixPolynomial, rng: np.random.Generator) -> None:
     """Raise `Unresolved` unless q P fits close to each pole.
 
-    From the rim, a tight cluster of poles and zeros looks like fewer of each, and a short cut like a few poles.
+    From the rim, a tight cluster of poles and zeros looks like fewer of each, and a short cut like a few poles. The
+    error of a true fit grows like 1 / q there, but stays small beside the fit itself.
     """
-    frame, anchor = span.frame, inner_point(span, rng)
-    points = []
-    for axis, q in enumerate(frame.shape):
-        for factor in span.denominators:
-            poles = near_roots(on_line(factor, axis, anchor).weights[:, 0], q)
-            offsets = DISTANCES * np.exp(2j * np.pi * rng.random((len(poles), len(DISTANCES))))
-            for value in _within((poles[:, None] + offsets).ravel(), q):
-                points.append(np.where(np.arange(len(anchor)) == axis, value, anchor))
-    if points:
-        errors, sums = span.errors(numerator, np.array(points))
-        # An error of q at rounding level weighs with P itself, which is large here.
-        growth = sums.max(axis=1) / abs(span.denominator(np.array(points))) / numerator.bounds.sum()
-        size = np.prod([factor.bounds.sum() for factor in span.denominators])
-        if not (errors <= MISFIT * numerator.noise * (1 + size * growth)).all():
+    anchor = inner_point(span, rng)
+    parts = [np.zeros((0, len(anchor)), complex)]
+    for (axis, q), factor in product(enumerate(span.frame.shape), span.denominators):
+        poles = near_roots(on_line(factor, axis, anchor).weights[:, 0], q)
+        offsets = DISTANCES * np.exp(2j * np.pi * rng.random((len(poles), len(DISTANCES))))
+        values = _within((poles[:, None] + offsets).ravel(), q)
+        parts.append(np.where(np.arange(len(anchor)) == axis, values[:, None], anchor))
+    points = np.concatenate(parts)
+    growth = amplification(span.denominators, points)
+    allowed = MISFIT * numerator.noise * growth
+    visible = allowed < numerator.bounds.sum()  # closer in, q itself is lost in its error
+    if visible.any():
+        errors, sums = span.errors(numerator, points[visible])
+        beside_fit = np.maximum(RELATIVE * sums.max(axis=1), MISFIT * numerator.noise)
+        if not (errors <= np.minimum(allowed[visible], beside_fit)).all():
             raise Unresolved("it has a singularity that is no pole")
+
+
+def amplification(denominators: Sequence[MatrixPolynomial], points: Array) -> Array:
+    """By how much the error of a fit to q P can exceed that on the rim: the size of q over its value."""
+    ratios = [q.bounds.sum() / abs(q.factors(points)[:, 0, 0]) for q in denominators]
+    return np.prod(ratios, axis=0)
 
 
 def inner_point(span: Span, rng: np.random.Generator) -> Array:

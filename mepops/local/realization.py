@@ -27,6 +27,7 @@ from .poles import comrade
 from .polynomial import MatrixPolynomial
 
 NOISE, CLEAR = 10.0, 1e3  # singular values, over the residues' error: up to the first they vanish, from the second not
+ROUGHEST = 1e-11  # error of the residues over the function's size; a weak state that is lost takes an eigenvalue along
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +109,8 @@ def _bordered(
     """The system matrix with a constant B, times the `later` denominators. None if that is not minimal."""
     frame, n = numerator.frame, numerator.size
     quotient, part = divided(numerator, axis, weights)
+    if part.error > ROUGHEST * numerator.bounds.sum():
+        raise Unresolved("its residues are too rough to show their ranks")
     states = part.observable(frame.shape[axis], part.residues)
     if len(part.residues) > 1:
         # The size of a direction g_t plays no part in whether it is there.

@@ -102,8 +102,8 @@ def not_analytic(name: str, cell: Cell, cause: Unresolved) -> NotAnalyticError:
 def curved_poles(name: str, point: Array) -> NotAnalyticError:
     """The refusal of poles that the solver cannot remove."""
     return NotAnalyticError(
-        f"{name} has a curved set of poles, through z = {point_text(point)}. Multiply it by their denominator, or change "
-        "the variables so that the poles lie at fixed values of one of them."
+        f"{name} has a curved set of poles, through z = {point_text(point)}. Multiply it by their denominator, or "
+        "change the variables so that the poles lie at fixed values of one of them."
     )
 
 

@@ -105,6 +105,11 @@ class LocalEquation:
         size = self.shape[0]
         return (left * self.rows)[:, :size], (right * self.columns)[:, :size]
 
+    def amplification(self, points: Array) -> Array:
+        """By how much the model's error can exceed its noise at global points."""
+        function = self.source.function
+        return function.amplification(points) if isinstance(function, WithoutPoles) else np.ones(len(points))
+
     def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
         """Which of some zeros of the model, with their balanced vectors, are poles of the user's equation."""
         if isinstance(self.source.function, WithoutPoles):
@@ -139,6 +144,11 @@ class LocalEquation:
         if self.source.function is not None:
             return np.full(len(points), self.local.noise)
         return EPS * (self.source.polynomial.factors(abs(points))[:, 0] @ self._norms)
+
+    @property
+    def least_rounding(self) -> float:
+        """A function may be far more accurate than its model, whose noise `rounding` gives for it."""
+        return np.inf if self.source.function is None else 8 * EPS * float(self.local.bounds.sum())
 
     def magnitudes(self, points: Array) -> Array:
         """The size, in the user's scaling, that a backward error is relative to."""

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from copy import copy
 from math import prod
 from typing import Any
@@ -35,10 +34,6 @@ class Undefined(Unresolved):
     def __init__(self, point: Array) -> None:
         super().__init__("it is undefined")
         self.point = point
-
-
-class LeavesSpan(Exception):
-    """A function has a value outside the span that its samples showed."""
 
 
 class Span(ABC):
@@ -167,20 +162,6 @@ class SampledSpan(Span):
     def _coordinates(self, points: Array) -> Array:
         runs = batches(len(points), max(self.basis.shape[1], 16))
         return np.concatenate([self._flatten(self._sample(points[run])) @ self.basis.T for run in runs])
-
-    def factors(self, points: Array) -> Array:
-        """The c_k at global points, with NaN where the function is undefined. Raises `LeavesSpan` if it does."""
-        factors = np.full((len(points), len(self.basis)), np.nan, complex)
-        for row, point in zip(factors, self.frame.to_local(points), strict=True):
-            with suppress(Undefined):
-                sample = self._sample(point[None])
-                parts = self._flatten(sample).astype(complex).reshape(-1, 1).view(float)
-                inside = self.basis @ parts
-                outside = self.pattern is not None and np.count_nonzero(parts.any(axis=1)) < (sample[0] != 0).sum()
-                if outside or np.linalg.norm(parts - self.basis.T @ inside) > SPAN_PLATEAU * np.linalg.norm(inside):
-                    raise LeavesSpan
-                row[:] = inside.view(complex)[:, 0]
-        return factors
 
     def _flatten(self, samples: Any) -> Array:
         if self.pattern is None:

@@ -59,10 +59,12 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
     slopes = np.array([equation.local.bounds.ravel()[1:].sum() for equation in equations])
     grain = EPS * (abs(starts) / scale).max(axis=1)  # rounding z itself moves it by this much
     errors = found.errors + grain
-    points, state = _refined(equations, starts, np.where(simple & polish, PROBE * errors, 0), slopes)
+    trusted = PROBE * errors * np.max([equation.amplification(starts) for equation in equations], axis=0)
+    points, state = _refined(equations, starts, np.where(simple & polish, trusted, 0), slopes)
     confirmed = (abs(state.values) <= CONSISTENT * (state.rounding + errors[:, None] * slopes)).all(axis=1)
 
     inverses = invert(state.jacobians)
+    confirmed &= ~simple | (abs(times(inverses, state.values)).max(axis=1) <= PROBE * errors)
     attained = times(abs(inverses), state.rounding + abs(state.values)).max(axis=1) + grain
     errors = np.where(simple & polish, np.fmin(errors, attained), errors)
     points[abs(points) <= np.minimum(2 * errors, ZERO)[:, None] * scale] = 0
@@ -88,23 +90,28 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
 def _refined(
     equations: Sequence[LocalEquation], starts: Array, longest: Array, slopes: Array
 ) -> tuple[Array, Linearization]:
-    """Newton's method, with local steps up to `longest`, and the last linearization of each point."""
+    """Newton's method, with local steps up to `longest`, and the last linearization of each point.
+
+    It ends with a step too slight to change the vectors, or when steps stop shrinking.
+    """
     points, scale = starts.copy(), equations[0].local.frame.scale
-    active, parts, places = np.arange(len(points)), [], []
+    active, limits, parts, places = np.arange(len(points)), longest, [], []
     for count in range(1, FINAL_STEPS + 1):
         state = linearize(equations, points[active])
         steps = times(invert(state.jacobians), state.values)
         steps = steps if np.iscomplexobj(points) else steps.real
         sizes = abs(steps).max(axis=1)
-        slight = (sizes[:, None] * slopes <= SETTLED * state.rounding).all(axis=1)  # it leaves the vectors right
-        moves = (sizes < longest[active]) & (count < FINAL_STEPS)
+        rounding = np.minimum(state.rounding, [equation.least_rounding for equation in equations])
+        slight = (sizes[:, None] * slopes <= SETTLED * rounding).all(axis=1)
+        moves = (sizes < limits) & (count < FINAL_STEPS)
         if count > 1:
-            moves &= slight | (abs(state.values) > state.rounding).any(axis=1)
+            moves &= slight | (abs(state.values) > rounding).any(axis=1)
         points[active[moves]] -= scale * steps[moves]
         going = moves & ~slight
         parts.append(state[~going])
         places.append(active[~going])
-        if not len(active := active[going]):
+        active, limits = active[going], sizes[going] / 2
+        if not len(active):
             break
     return points, Linearization.join(parts)[np.argsort(np.concatenate(places))]
 

@@ -1,5 +1,6 @@
 """A user's callable, sampled and checked."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from ..arrays import Array, Matrix, dense, matrix, numbers, point_text
 from ..errors import InputError, InputTypeError, NotAnalyticError
 
 SMALL = 64  # rows up to which a sparse matrix is handled faster as a dense one
-SCALARS = complex, float
+SCALARS, BUFFERS = (complex, float), (list, np.ndarray)
 
 
 def _kept(value: Any) -> Any:
     """A result that stays as it is, even if the function writes its next one into the same buffer."""
-    if isinstance(value, list):
-        return [row.copy() if hasattr(row, "copy") else row for row in value]
+    if type(value) is list:
+        return [row.copy() if isinstance(row, BUFFERS) else row for row in value]
     return value.copy() if hasattr(value, "copy") else value
 
 
@@ -66,6 +67,18 @@ class Function:
             results.append(value if isinstance(value, SCALARS) else _kept(value))
         return self._stack(results, points)
 
+    def along(self, point: Array, axis: int) -> "Function":
+        """The function of one coordinate, with the others as in `point`."""
+        return _OnLine(self, point, axis)
+
+    def times(self, point: Array, vector: Array) -> Array:
+        """The matrix at one point times a vector, or NaN. It spares the copies that a checked matrix takes."""
+        clock.check()
+        if not self.vectorized:
+            with suppress(Exception):
+                return np.reshape(self.function(*map(complex, point)) @ vector, len(vector))
+        return self.sample(point[None])[0] @ vector
+
     def _stack(self, results: list[Any], points: Array) -> Array | list[Matrix]:
         n = self.size
         if 0 < n <= SMALL:
@@ -109,3 +122,12 @@ class Function:
                 f"({count}, n, n) or ({count},), not {stack.shape}"
             )
         return stack
+
+
+class _OnLine(Function):
+    def __init__(self, whole: Function, point: Array, axis: int) -> None:
+        self.whole, self.point, self.free = whole, point, np.arange(len(point)) == axis
+        self.name, self.size = whole.name, whole.size
+
+    def sample(self, points: Array) -> Array | list[Matrix]:
+        return self.whole.sample(np.where(self.free, points, self.point))

@@ -1,7 +1,7 @@
 """Problems given as sums of constant matrices with scalar functions."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,11 @@ class SplitEquation(AnalyticEquation):
     def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
         factors, matrices = self.function.factors(points), self.function.matrices
         images = [f * (matrix @ vectors.T) for f, matrix in zip(factors.T, matrices, strict=True)]
-        return np.sum(images, axis=0).T, abs(factors) @ [norm_estimate(matrix) for matrix in matrices]
+        return np.sum(images, axis=0).T, abs(factors) @ self._norms
+
+    @cached_property
+    def _norms(self) -> Array:
+        return np.array([norm_estimate(matrix) for matrix in self.function.matrices])
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "SplitEquation":
         old = self.function
