@@ -17,6 +17,7 @@ from .multibeyn import MultiBeyn
 from .operators import DenseEta, Eta, StructuredEta
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP, operator_determinants
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
+from .questions import Sweep, nearest, sweep
 from .sketch import Sketch
 from .solver.result import Diagnostics, Result
 
@@ -63,11 +64,14 @@ __all__ = [
     "SliceQuadrature",
     "SplitMEP",
     "StructuredEta",
+    "Sweep",
     "applications",
     "gallery",
+    "nearest",
     "operator_determinants",
     "operators",
     "plotting",
+    "sweep",
 ]
 
 

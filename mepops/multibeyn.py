@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from . import clock, limits
-from .arrays import integer, positive
-from .auxiliary.route import solve
+from .arrays import Array, integer, positive
+from .auxiliary.route import Route
 from .contours import Contour, ProductContour
 from .counting.verdict import Interruption, verdict
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
@@ -38,7 +38,7 @@ class MultiBeyn:
 
     Parameters
     ----------
-    problem : LinearMEP, PolynomialMEP, AnalyticMEP or RectangularMEP
+    problem : LinearMEP, PolynomialMEP, SplitMEP, AnalyticMEP or RectangularMEP
     contour : Contour
         The region is closed. An eigenvalue counts as on its boundary if it lies outside by no more than
         1e-12 of the region's radius plus four times its own error estimate.
@@ -58,6 +58,9 @@ class MultiBeyn:
         False returns the extractor's raw candidates, uncounted and so never complete.
     max_seconds : float, optional
         The run ends soon after this time, and returns what it has confirmed as an incomplete result.
+    singular : bool, default False
+        Return the isolated eigenvalues of a problem that also has curves of solutions. For an equation that is
+        singular everywhere, return the points at which its rank drops further.
 
     Attributes
     ----------
@@ -90,6 +93,7 @@ class MultiBeyn:
         max_cells: int = 5000,
         polish: bool = True,
         max_seconds: float | None = None,
+        singular: bool = False,
     ) -> None:
         self.problem, self.contour = (_instance(problem, Problem, "problem"), _instance(contour, Contour, "contour"))
         default = SliceQuadrature if isinstance(contour, ProductContour) else BoundaryQuadrature
@@ -102,6 +106,7 @@ class MultiBeyn:
         if not self.n_jobs:
             raise InputError("n_jobs must not be 0")
         self.max_seconds = None if max_seconds in (None, np.inf) else positive(max_seconds, "max_seconds")
+        self.singular, self._default_parts = bool(singular), quadrature is None and extractor is None
         self.result: Result | None = None
         _require_match(problem, contour)
 
@@ -126,7 +131,7 @@ class MultiBeyn:
         """
         start = perf_counter()
         with self._running() as pool:
-            survey = surely(self.problem, lambda: solve(self.problem, self.contour, self._settings, pool))
+            survey = self._survey(self.contour, pool)
         self.result = assemble(survey, self.contour, perf_counter() - start)
         return announced(self.result, survey)
 
@@ -159,9 +164,13 @@ class MultiBeyn:
         moments.sketch = Sketch(tuple(left), tuple(right))
         return moments
 
-    @property
-    def _settings(self) -> Settings:
-        return Settings(Method(self.quadrature, self.extractor), self.seed, self.polish, self.max_cells)
+    def _survey(self, contour: Contour, pool: Pool, starts: Array | None = None) -> Survey:
+        """Search a region, trying `starts` first."""
+        settings = Settings(
+            Method(self.quadrature, self.extractor), self.seed, self.polish, self.max_cells, starts=starts
+        )
+        route = Route(settings, pool, self.singular, shortcuts=self._default_parts and self.polish)
+        return surely(self.problem, lambda: route.solve(self.problem, contour))
 
     @contextmanager
     def _running(self) -> Iterator[Pool]:
@@ -185,10 +194,11 @@ def announced(result: Result, survey: Survey) -> Result:
 
 def _require_match(problem: Problem, contour: Contour) -> None:
     """Refuse a region that does not suit the problem, and a problem with too many parameters."""
-    cell, d = contour._cover(), problem.dimension
-    if len(cell.center) != d:
-        raise InputError(f"the contour has {len(cell.center)} coordinates, but the problem has {d} parameters")
-    if (cell.frame.scale < limits.SMALLEST_REGION * abs(cell.center)).any():
+    d = problem.dimension
+    if len(contour._scales) != d:
+        raise InputError(f"the contour has {len(contour._scales)} coordinates, but the problem has {d} parameters")
+    frame = None if contour._unbounded else contour._cover().frame
+    if frame and (frame.scale < limits.SMALLEST_REGION * abs(frame.center)).any():
         raise limits.LimitError(
             f"the region is smaller than {limits.SMALLEST_REGION:g} of its distance from the origin, "
             "which double precision cannot resolve. Shift the variables."

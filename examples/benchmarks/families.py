@@ -345,8 +345,8 @@ def exact_solutions(first, second):
     return points, counts
 
 
-def integer(rng):
-    """Sparse matrices with the entries -1, 0 and 1: multiple eigenvalues of every kind, against exact resultants."""
+def integer_problem(rng):
+    """Sparse matrices with the entries -1, 0 and 1, and the exact eigenvalues with their multiplicities."""
     x, y = flint.fmpz_mpoly_ctx.get(("x", "y")).gens()
     while True:
         density = rng.uniform(0.3, 0.7)
@@ -356,9 +356,14 @@ def integer(rng):
             for e in equations
         )
         if min(first.total_degree(), second.total_degree()) > 0 and first.gcd(second).total_degree() == 0:
-            break
+            return mepops.LinearMEP(equations), exact_solutions(first, second)
+
+
+def integer(rng):
+    """Those problems, which have multiple eigenvalues of every kind, against exact resultants."""
+    problem, answer = integer_problem(rng)
     contour = mepops.Polydisc((0, 0), 1.7) if rng.random() < 0.5 else mepops.RealBox([(-1.7, 1.7)] * 2)
-    return known(mepops.LinearMEP(equations), contour, *exact_solutions(first, second), tolerance=1e-6)
+    return known(problem, contour, *answer, tolerance=1e-6)
 
 
 def scalar_products(rng):

@@ -8,6 +8,7 @@ import time
 import warnings
 from collections import Counter
 
+import asked_families
 import families
 import numpy as np
 import stated_families
@@ -15,7 +16,7 @@ from joblib import Parallel, delayed
 
 import mepops
 
-FAMILIES = [*families.FAMILIES, *stated_families.FAMILIES]
+FAMILIES = [*families.FAMILIES, *stated_families.FAMILIES, *asked_families.FAMILIES]
 VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")
 
 

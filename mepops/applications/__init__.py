@@ -2,6 +2,7 @@
 
 from .arma import ArmaFit, ArmaPoint, arma_problem, fit_arma
 from .collocation import Eigenfunction, Ode
+from .critical import CriticalPoints, critical_points, neutral_points
 from .delay import CriticalDelays, critical_delays
 from .sturm_liouville import Mode, Modes, SturmLiouville
 
@@ -9,6 +10,7 @@ __all__ = [
     "ArmaFit",
     "ArmaPoint",
     "CriticalDelays",
+    "CriticalPoints",
     "Eigenfunction",
     "Mode",
     "Modes",
@@ -16,5 +18,7 @@ __all__ = [
     "SturmLiouville",
     "arma_problem",
     "critical_delays",
+    "critical_points",
     "fit_arma",
+    "neutral_points",
 ]

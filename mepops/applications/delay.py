@@ -14,8 +14,7 @@ from ..arrays import EPS, Array, numbers, sequence, square
 from ..contours import RealBox
 from ..contours.rectangle import interval
 from ..errors import InputError
-from ..multibeyn import MultiBeyn
-from ..problems import AnalyticMEP
+from .critical import neutral_points
 
 FIRST_PHASE = -0.377  # one turn of phases starts at a value that no symmetry favours
 STATIC = 1e-7  # of the largest frequency: below it a root is the one at zero, which no delay moves
@@ -66,7 +65,7 @@ def critical_delays(
 ) -> CriticalDelays:
     """Find all critical (frequency, delay) pairs of B x'(t) = A_0 x(t) + sum of A_k x(t - h_k).
 
-    The characteristic equation and its conjugate are solved for the frequency and the phase
+    They are the `neutral_points` of the characteristic matrix, in the frequency and the phase
     frequency * delay, so a long range of delays costs nothing more. The root 0 is left out.
 
     Parameters
@@ -110,8 +109,8 @@ def critical_delays(
 
     rows, complete, slack = [], True, ON_RANGE * (high - low)
     for fixed in settings:
-        functions = [partial(_characteristic, sign * 1j, np.array([*matrices, -mass]), fixed, free) for sign in (1, -1)]
-        result = MultiBeyn(AnalyticMEP(functions, vectorized=True), region, **options).run()
+        characteristic = partial(_characteristic, np.array([*matrices, -mass]), fixed, free)
+        result = neutral_points(characteristic, region, vectorized=True, **options)
         complete &= result.complete
         found = []
         for frequency, phase in result.eigenvalues:
@@ -124,12 +123,12 @@ def critical_delays(
     return CriticalDelays(table[:, 0], table[:, 1:], free, swept, complete)
 
 
-def _characteristic(unit: complex, matrices: Array, delays: Array, free: int, frequency: Array, phase: Array) -> Array:
-    """The characteristic matrix for unit = i, and the continuation of its conjugate for unit = -i."""
+def _characteristic(matrices: Array, delays: Array, free: int, frequency: Array, phase: Array) -> Array:
+    """The characteristic matrix at the root i * frequency."""
     phases = np.outer(frequency, delays)
     phases[:, free] = phase
-    factors = np.c_[np.ones(len(phase)), np.exp(-unit * phases), unit * frequency]
-    return np.tensordot(factors, matrices if unit.imag > 0 else matrices.conj(), 1)
+    factors = np.c_[np.ones(len(phase)), np.exp(-1j * phases), 1j * frequency]
+    return np.tensordot(factors, matrices, 1)
 
 
 def _settings(delays: Sequence[Any], count: int) -> tuple[Array, int, int | None]:

@@ -12,11 +12,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, Array, Matrix, point_text
+from .. import limits
+from ..arrays import EPS, Array, Matrix, dense, point_text
+from ..balance import balance, scaled
 from ..contours import Contour
 from ..counting.verdict import Doubt, Outcome, verdict
-from ..linalg import norm_bound, normalized
-from ..local.balance import balance, scaled
+from ..linalg import norm_bound, normalized, null_pairs
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation
@@ -26,6 +27,7 @@ from .measures import backward_errors
 from .rank import least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced
+FULL_RANK = 1e3 * EPS  # singular value of the balanced matrix, at a generic point, above which it is not zero
 BORDERS = 2  # tried before an incomplete result stands; its fault may lie with a spurious point
 
 
@@ -84,17 +86,32 @@ class Border:
 def balancing(equation: Equation, contour: Contour, rng: np.random.Generator) -> tuple[Array, Array]:
     """Row and column factors that give an equation about unit size in a region."""
     points = contour._samples(contour._cover(), rng, SAMPLES)
+    points = points if len(points) else contour._extreme_points(rng, SAMPLES)
     return balance(sum(abs(equation.value(point)) for point in points) / len(points))
 
 
-def rank_drops(
-    equations: Sequence[Equation], ranks: Sequence[int], contour: Contour, search: Search, rng: np.random.Generator
-) -> Survey:
-    """The points at which each of d equations is below its usual rank. One equation may be listed several times."""
+def usual_rank(equation: Equation, contour: Contour, rng: np.random.Generator) -> int:
+    """The rank of an equation at generic points."""
+    rows, columns = balancing(equation, contour, rng)
+    values = [scaled(equation.value(z), rows, columns) for z in contour._samples(contour._cover(), rng, 2)]
+    if len(rows) == len(columns) and abs(null_pairs(values)[2]).max() > FULL_RANK:
+        return len(rows)
+    limits.require(len(rows), limits.MAX_UNREDUCED_SIZE, "the size of an equation that is singular everywhere")
+    return max(int((np.linalg.svd(dense(value), compute_uv=False) > FULL_RANK).sum()) for value in values)
+
+
+def rank_drops(problem: Problem, contour: Contour, search: Search, rng: np.random.Generator) -> Survey:
+    """The points at which each equation is below its usual rank."""
+    ranks, copies = problem._usual_ranks, problem.dimension // len(problem._equations)
+    if ranks is None:
+        return search(problem, contour)
     for _ in range(BORDERS):
-        borders = [Border.random(e, rank, contour, rng) for e, rank in zip(equations, ranks, strict=True)]
+        borders = [
+            Border.random(e, r, contour, rng)
+            for e, r in zip(problem._equations * copies, [*ranks] * copies, strict=True)
+        ]
         survey = search(Problem([border.regular() for border in borders], len(borders)), contour)
-        survey = survey.tested(partial(_true_points, borders, contour._cover().frame.radius))
+        survey = survey.tested(partial(_true_points, borders[: len(ranks)], contour._scales))
         if survey.stopped or verdict(survey.final) is None:
             break
     return survey
@@ -102,13 +119,16 @@ def rank_drops(
 
 def _true_points(borders: Sequence[Border], radius: Array, outcome: Outcome) -> Outcome:
     """The outcome without its spurious points, and with the vectors of each original equation."""
-    pairs = outcome.pairs
-    tested = list({id(border.equation): border for border in borders}.values())
-    drops, unclear, left, right = zip(*(border.test(pairs, radius) for border in tested), strict=True)
+    pairs, everywhere = outcome.pairs, np.ones(len(outcome.pairs), bool)
+    answers = [
+        border.test(pairs, radius) if border.beside.size or border.below.size else (everywhere, ~everywhere, w, v)
+        for border, w, v in zip(borders, pairs.left, pairs.right, strict=False)
+    ]
+    drops, unclear, left, right = zip(*answers, strict=True)
     true = np.all(drops, axis=0)
     undecided = ~true & np.all(np.logical_or(drops, unclear), axis=0)
     pairs = replace(pairs, left=left, right=right)[true]
-    errors = [backward_errors(border.equation, pairs.points, v) for border, v in zip(tested, pairs.right, strict=True)]
+    errors = [backward_errors(border.equation, pairs.points, v) for border, v in zip(borders, pairs.right, strict=True)]
     reason = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
     doubts = [Doubt(reason.format(point_text(point))) for point in outcome.pairs.points[undecided][:1]]
     return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)

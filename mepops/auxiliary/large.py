@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import clock
 from ..arrays import EPS, Array, point_text
+from ..balance import balance, scaled
 from ..contours import Contour
 from ..counting.verdict import Doubt, Outcome
 from ..linalg import LU, norm_bound, normalized, null_pairs
-from ..local.balance import balance, scaled
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation

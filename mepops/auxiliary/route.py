@@ -1,25 +1,91 @@
-"""Which auxiliary problems lie between a user's problem and the solver."""
+"""Which auxiliary problems lie between a user's problem and the solver.
 
+From the outside in: the whole spectrum if that is cheap, charts for an unbounded region, borders for a rank that must
+drop, projections for large functions, and last the queue of cells.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from ..contours import Contour
+from ..contours import Contour, Polydisc, ProductContour, RealBox
+from ..counting.verdict import verdict
+from ..errors import InputError, NotIsolatedError
 from ..parallel import Pool
-from ..problems import Problem, RectangularMEP
+from ..problems import Problem
+from ..problems.base import RankProblem
+from ..problems.polynomial import PolynomialEquation
 from ..solver.cell import Settings
 from ..solver.queue import Search, Survey, survey
-from .bordered import rank_drops
+from .bordered import rank_drops, usual_rank
+from .charts import in_charts, natural_scales
+from .curves import BesideCurves
+from .enclosure import enclosed
 from .large import with_projections
+from .spectrum import MANY_PARAMETERS, MOST_LINEAR, bezout, is_wide, whole_spectrum
+
+LARGEST_SURVEYED = 200  # rows up to which it is worth asking whether a region holds most of the spectrum
 
 
-def solve(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> Survey:
-    """The eigenvalues of any problem in any region."""
-    rng = np.random.default_rng(settings.seed)
-    search: Search = partial(survey, settings=settings, pool=pool)
-    if settings.polish:
-        search = partial(with_projections, search=search, rng=rng)
-    if isinstance(problem, RectangularMEP):
+@dataclass(frozen=True)
+class Route:
+    """A run's settings. With `shortcuts`, which a choice of quadrature or extractor rules out, any candidates serve."""
+
+    settings: Settings
+    pool: Pool
+    singular: bool = False
+    shortcuts: bool = False
+
+    def solve(self, problem: Problem, contour: Contour) -> Survey:
+        """The eigenvalues of any problem in any region."""
+        polynomial = all(isinstance(equation, PolynomialEquation) for equation in problem._equations)
+        if polynomial and self.shortcuts and not problem._usual_ranks and (found := self.as_a_whole(problem, contour)):
+            return found
+        if not contour._unbounded:
+            return self.bounded(problem, contour)
+        if not polynomial:
+            raise InputError(
+                "an unbounded region needs a linear or polynomial problem. A function may have infinitely many "
+                "eigenvalues there, and its samples tell nothing of infinity. Bound every coordinate."
+            )
+        assert isinstance(contour, ProductContour)
+        if not self.singular and (smaller := enclosed(problem, contour)):
+            return self.bounded(problem, smaller)
+        return in_charts(problem, contour, contour.curves, contour._unbounded, self.bounded)
+
+    def as_a_whole(self, problem: Problem, contour: Contour) -> Survey | None:
+        """The eigenvalues in a region that holds most of them, if all of them are easier to find."""
         d = problem.dimension
-        return rank_drops(problem._equations * d, [problem._shapes[0][1]] * d, contour, search, rng)
-    return search(problem, contour)
+        if max(rows for rows, _ in problem._shapes) > LARGEST_SURVEYED:
+            return None
+        if d < MANY_PARAMETERS and not contour._admits(np.zeros((1, d), complex), np.zeros(1))[0]:
+            return None
+        scales = natural_scales(problem)
+        if found := whole_spectrum(problem, contour, scales, np.random.default_rng(self.settings.seed), self.pool):
+            return found
+        linear = all(equation.degree == 1 for equation in problem._equations)
+        if linear and bezout(problem) > MOST_LINEAR and not contour._unbounded and is_wide(contour, scales):
+            # In one huge cell they would crowd at the centre. The charts spread them out.
+            everything = RealBox([(-np.inf, np.inf)] * d) if contour._real else Polydisc(np.zeros(d), np.inf)
+            with suppress(NotIsolatedError):
+                found = in_charts(problem, contour, everything.curves, list(range(d)), self.bounded)
+                return found if found.stopped or verdict(found.final) is None else None
+        return None
+
+    def bounded(self, problem: Problem, contour: Contour, vanishing: int | None = None) -> Survey:
+        """The eigenvalues in a bounded region, beside any curves on which the coordinate `vanishing` is zero."""
+        settings, rng = self.settings, np.random.default_rng(self.settings.seed)
+        if self.singular or vanishing is not None:
+            settings = replace(
+                settings, frame_search=partial(BesideCurves, vanishing=None if self.singular else vanishing)
+            )
+        if self.singular:
+            ranks = [usual_rank(equation, contour, rng) for equation in problem._equations]
+            ranks = list(map(min, ranks, problem._usual_ranks or ranks))
+            problem = RankProblem(problem._equations, problem.dimension, ranks)
+        search: Search = partial(survey, settings=settings, pool=self.pool)
+        if settings.polish:
+            search = partial(with_projections, search=search, rng=rng)
+        return rank_drops(problem, contour, search, rng)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array
+from ..balance import scaled
 from ..contours import Contour
 from ..errors import Unresolved
-from ..local.balance import scaled
 from ..local.span import SPAN_PLATEAU, SampledSpan
 from ..problems.function import Function
 from ..problems.split import SplitFunction

@@ -54,6 +54,10 @@ class Curve(ABC):
         z = numbers(points, "points", finite=False)
         return self._meets(z.ravel() + 0j, np.zeros(z.size, complex)).reshape(z.shape)
 
+    @property
+    def _bounded(self) -> bool:
+        return True
+
     @cached_property
     def _outline(self) -> Array:
         name, t = type(self).__name__, np.linspace(0, 1, OUTLINE_POINTS + 1)

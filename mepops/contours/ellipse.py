@@ -59,3 +59,13 @@ class Circle(Ellipse):
 
     def __repr__(self) -> str:
         return f"Circle({self.center}, {self.radius})"
+
+
+class Plane(Circle):
+    """A disc of infinite radius."""
+
+    _bounded = False
+
+    def __init__(self, center: complex) -> None:
+        super().__init__(center, 1.0)
+        self.radius = np.inf

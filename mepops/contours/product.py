@@ -12,7 +12,7 @@ from ..errors import InputError, InputTypeError
 from .base import Contour, Face
 from .cell import Cell
 from .curve import Curve, gauss
-from .ellipse import Circle, Ellipse
+from .ellipse import Circle, Ellipse, Plane
 from .rectangle import Rectangle, Segment
 
 LEAST_ASPECT = 0.4  # of an ellipse that stands in for a thin one: the boundary integral peaks on thin ones
@@ -26,8 +26,8 @@ def as_center(center: ArrayLike) -> Array:
     return point
 
 
-def _per_coordinate(value: ArrayLike, name: str, dimension: int) -> Array:
-    values = numbers(value, name, real=True)
+def _per_coordinate(value: ArrayLike, name: str, dimension: int, finite: bool = True) -> Array:
+    values = numbers(value, name, real=True, finite=finite)
     if values.shape not in ((), (1,), (dimension,)):
         raise InputError(f"{name} must be one number or {dimension}, as the centre has, not {values.shape}")
     return np.broadcast_to(values, dimension)
@@ -101,6 +101,8 @@ class ProductContour(Contour):
     @property
     def _integrable(self) -> list[Curve]:
         """The curves, with an ellipse in place of each real interval."""
+        if self._unbounded:
+            raise InputError(f"{self!r} is unbounded, and so has no nodes")
         return [thickened(curve) if isinstance(curve, Segment) else curve for curve in self.curves]
 
     def _rules(self, order: int) -> list[tuple[Array, Array]]:
@@ -120,7 +122,18 @@ class ProductContour(Contour):
                 points, density = self._face(face, np.stack(list(map(np.take, nodes, indices)), axis=1))
                 yield points, np.prod(list(map(np.take, shares, indices)), axis=0)[:, None] * density
 
+    @property
+    def _unbounded(self) -> list[int]:
+        return [axis for axis, curve in enumerate(self.curves) if not curve._bounded]
+
+    @property
+    def _scales(self) -> Array:
+        axes = np.array([curve._cover()[2] if curve._bounded else 1 for curve in self.curves], complex)
+        return np.maximum(axes.real, axes.imag)
+
     def _cover(self) -> Cell:
+        if self._unbounded:
+            raise InputError(f"this needs a bounded region, not {self!r}")
         return Cell(*np.array([curve._cover() for curve in self.curves]).T)
 
     def _extreme_points(self, rng: np.random.Generator, count: int) -> Array:
@@ -155,12 +168,14 @@ class Polydisc(ProductContour):
     ----------
     center : array_like, shape (d,)
     radius : float or array_like, shape (d,)
+        For a linear or polynomial problem, an infinite radius leaves a coordinate free.
     """
 
     def __init__(self, center: ArrayLike, radius: ArrayLike) -> None:
         self.center = as_center(center)
-        self.radius = _per_coordinate(radius, "the radius", len(self.center))
-        super().__init__([Circle(*pair) for pair in zip(self.center, self.radius, strict=True)])
+        self.radius = _per_coordinate(radius, "the radius", len(self.center), finite=False)
+        discs = zip(self.center, self.radius, strict=True)
+        super().__init__([Plane(center) if radius == np.inf else Circle(center, radius) for center, radius in discs])
 
     def __repr__(self) -> str:
         return f"Polydisc({self.center.tolist()}, {self.radius.tolist()})"
@@ -194,7 +209,7 @@ class RealBox(ProductContour):
     Parameters
     ----------
     bounds : sequence of (float, float)
-        The range (low, high) of each coordinate.
+        The range (low, high) of each coordinate. For a linear or polynomial problem, an end may be infinite.
 
     Notes
     -----

@@ -7,12 +7,12 @@ import numpy as np
 from ..arrays import Array, numbers
 from ..errors import InputError
 from .cell import covering_axes
-from .curve import Curve, box_gap, gauss
+from .curve import Curve, gauss
 
 
-def interval(bounds: Any, name: str) -> tuple[float, float]:
+def interval(bounds: Any, name: str, finite: bool = True) -> tuple[float, float]:
     """A checked pair (low, high)."""
-    pair = numbers(bounds, name, real=True)
+    pair = numbers(bounds, name, real=True, finite=finite)
     if pair.shape != (2,) or not pair[0] < pair[1]:
         raise InputError(f"{name} must be a pair (low, high) with low < high, not {pair.tolist()}")
     return float(pair[0]), float(pair[1])
@@ -55,12 +55,16 @@ class Rectangle(Curve):
         return (low + high) / 2, (high - low) / 2, covering_axes((high - low) / 2)
 
     def _meets(self, centers: Array, halves: Array) -> Array:
-        center, half, _ = self._cover()
-        return box_gap(centers - center, halves + half) == 0
+        across = (self.real[0] <= centers.real + halves.real) & (centers.real - halves.real <= self.real[1])
+        return across & (self.imag[0] <= centers.imag + halves.imag) & (centers.imag - halves.imag <= self.imag[1])
+
+    @property
+    def _bounded(self) -> bool:
+        return bool(np.isfinite(self.real).all())
 
 
 class Segment(Rectangle):
-    """A real interval."""
+    """A real interval, whose ends may be infinite."""
 
     def __init__(self, bounds: tuple[float, float], name: str) -> None:
-        self.real, self.imag = interval(bounds, name), (0.0, 0.0)
+        self.real, self.imag = interval(bounds, name, finite=False), (0.0, 0.0)

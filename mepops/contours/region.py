@@ -33,6 +33,16 @@ class Region(ABC):
         return False
 
     @property
+    def _unbounded(self) -> list[int]:
+        """The coordinates in which it has no bound. Such a region has no `_cover`, and is searched in charts."""
+        return []
+
+    @property
+    def _scales(self) -> Array:
+        """Its radius in each coordinate, or one where it has none."""
+        return self._cover().frame.radius
+
+    @property
     def _real(self) -> bool:
         """Whether all its points are real."""
         return False

@@ -50,6 +50,18 @@ class Exclusion(Evidence):
 
 
 @dataclass(frozen=True)
+class Bezout(Evidence):
+    """A polynomial problem has no more isolated eigenvalues than the product of its determinants' degrees."""
+
+    distinct: int
+    bound: int
+
+    @property
+    def holds(self) -> bool:
+        return self.distinct == self.bound
+
+
+@dataclass(frozen=True)
 class Doubt:
     """A reason why a list may be wrong or short. Unless a subclass says otherwise, smaller cells may remove it."""
 
@@ -81,6 +93,7 @@ class Work:
     slices: int = 0
     nodes: int = 0
     singular_values: Array = field(default_factory=lambda: np.zeros(0))
+    seen: Array | None = None  # all eigenvalues that the count needed, also those outside
 
 
 @dataclass(frozen=True, eq=False)

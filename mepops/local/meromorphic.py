@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Matrix, dense
+from ..balance import scaled
 from ..basis import Frame
 from ..errors import Unresolved
 from ..problems.function import Function
-from .balance import scaled
 from .fitting import FLAT, Divergent, Misfit, interpolate
 from .poles import amplification, check_near_poles, denominator, from_roots, inner_point, near_roots, on_line
 from .polynomial import MatrixPolynomial

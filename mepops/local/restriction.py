@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..arrays import EPS, Array
+from ..balance import balance, scaled
 from ..basis import Frame, along, change_of_basis, faber, peaks
 from ..errors import LimitError
 from ..linalg import norm_bound
 from ..problems.polynomial import combine
-from .balance import balance, scaled
 from .polynomial import MatrixPolynomial
 
 NEGLIGIBLE = 0.1  # of the noise: what the dropped degrees of one variable may add to it

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import EPS, Array, point_text
+from ..balance import scaled
 from ..contours.cell import Cell
 from ..contours.region import Region
 from ..errors import LimitError, NotAnalyticError, Unresolved
@@ -13,7 +14,6 @@ from ..linalg import norm_bound
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import Function
 from ..problems.polynomial import combine
-from .balance import scaled
 from .meromorphic import Fit
 from .span import Undefined
 

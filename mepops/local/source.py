@@ -9,11 +9,11 @@ import numpy as np
 
 from .. import limits
 from ..arrays import EPS, Array, dense
+from ..balance import scaled
 from ..basis import Frame
 from ..errors import NotAnalyticError, Unresolved
 from ..linalg import norm_estimate
 from ..problems.function import Function
-from .balance import scaled
 from .meromorphic import WithoutPoles, fit
 from .polynomial import MatrixPolynomial
 from .reduction import CONTRACTION, reduced

@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import EPS, Array
+from ..balance import balance, scaled
 from ..basis import Frame
 from ..errors import Unresolved
 from ..linalg import batches, norm_bound, norm_bounds
 from ..problems.function import Function
 from ..problems.polynomial import combine
 from ..problems.split import SplitFunction
-from .balance import balance, scaled
 from .polynomial import MatrixPolynomial
 
 INSET = 1 - 1e-9  # keeps samples in the region in spite of rounding

@@ -82,6 +82,15 @@ class Problem:
         return [equation.derivatives(self._point(point)) for equation in self._equations]
 
     @property
+    def _usual_ranks(self) -> Sequence[int] | None:
+        """The rank that each equation must fall below. None if they are square, and must just be singular."""
+        return None
+
+    def _with_equations(self, equations: Sequence[Any]) -> "Problem":
+        """The problem that asks the same of other equations."""
+        return RankProblem(equations, self.dimension, self._usual_ranks)
+
+    @property
     def _shapes(self) -> list[tuple[int, int]]:
         return [equation.shape for equation in self._equations]
 
@@ -90,3 +99,15 @@ class Problem:
         if z.shape != (self.dimension,):
             raise InputError(f"the point must have {self.dimension} coordinates, not the shape {z.shape}")
         return z
+
+
+class RankProblem(Problem):
+    """The points at which each equation is below a given rank. A single equation stands for d."""
+
+    def __init__(self, equations: Sequence[Any], dimension: int, ranks: Sequence[int] | None) -> None:
+        super().__init__(equations, dimension)
+        self._ranks = ranks
+
+    @property
+    def _usual_ranks(self) -> Sequence[int] | None:
+        return self._ranks

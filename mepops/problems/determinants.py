@@ -8,6 +8,7 @@ from scipy import linalg
 
 from .. import limits
 from ..arrays import EPS, Array, dense
+from ..balance import balance, scaled
 from ..errors import InputError, InputTypeError
 from ..linalg import LU, generic, norm_bound
 from .polynomial import LinearMEP
@@ -36,7 +37,7 @@ def operator_determinant(rows: Sequence[Sequence[Array]]) -> Array:
 
 def linear_eigenvalues(rows: Sequence[Sequence[Array]]) -> Array | None:
     """All eigenvalues from the coefficients [A_i0, ..., A_id], or None if Delta_0 is singular."""
-    d = len(rows)
+    d, rows = len(rows), list(map(_balanced, rows))
     leading = operator_determinant([row[1:] for row in rows])
     lu = LU(leading)
     probe = lu.solve(lu.solve(generic(len(leading))), adjoint=True)
@@ -50,10 +51,17 @@ def linear_eigenvalues(rows: Sequence[Sequence[Array]]) -> Array | None:
     return np.stack([np.sum(vectors.conj() * (m @ vectors), axis=0) for m in commuting], axis=1) + 0j
 
 
+def _balanced(row: Sequence[Array]) -> list[Array]:
+    """One equation, with its rows and columns scaled so that those of its part of Delta_0 are alike in size."""
+    sizes = sum(abs(matrix) / (abs(matrix).max() or 1) for matrix in row[1:])
+    rows, columns = balance(sizes)
+    return [scaled(matrix, rows, columns) for matrix in row]
+
+
 def operator_determinants(problem: LinearMEP) -> Array:
     """All eigenvalues of a small linear problem, from one dense eigenproblem of size n_1 ... n_d.
 
-    In up to three parameters it shares no step with the contour integral, so it serves to verify `MultiBeyn`.
+    It serves to verify `MultiBeyn`. Give that its `quadrature`, or it may take its candidates from here too.
 
     Parameters
     ----------

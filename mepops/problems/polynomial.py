@@ -41,6 +41,11 @@ class PolynomialEquation:
     def gradients(self, points: Array, left: Array, right: Array) -> Array:
         return times(self._slopes(points), np.transpose([dots(left, (m @ right.T).T) for m in self.matrices]))
 
+    @property
+    def degree(self) -> int:
+        """The total degree, without zero terms."""
+        return int(self.exponents[self._norms > 0].sum(axis=1).max(initial=0))
+
     def _slopes(self, points: Array) -> Array:
         """The partial derivatives of the monomials, of shape (m, d, K)."""
         lowered = np.maximum(self.exponents - np.eye(points.shape[1], dtype=int)[:, None], 0)
@@ -79,7 +84,7 @@ def combine(factors: Array, matrices: Sequence[Matrix] | Array) -> Matrix:
     return total
 
 
-def parse_terms(terms: Any, name: str, dimension: int, extra_rows: int = 0) -> PolynomialEquation:
+def parse_terms(terms: Any, name: str, dimension: int, tall: bool = False) -> PolynomialEquation:
     """Check and copy a mapping from exponents to coefficients."""
     if not isinstance(terms, Mapping):
         raise InputTypeError(f"{name} must map exponents to matrices, not be a {type(terms).__name__}")
@@ -94,8 +99,8 @@ def parse_terms(terms: Any, name: str, dimension: int, extra_rows: int = 0) -> P
         label = f"{name}, {_term_name(powers[-1])}"
         matrices.append(matrix(value, label))
         rows, columns = shape = matrices[-1].shape
-        if rows != columns + extra_rows:
-            wanted = f"(n + {extra_rows}) x n for {dimension} parameters" if extra_rows else "square"
+        if rows < columns + (tall and dimension > 1) or (rows > columns and not tall):
+            wanted = f"tall, such as (n + {dimension - 1}) x n for {dimension} parameters" if tall else "square"
             raise InputError(f"{label} must be {wanted}, not {rows} x {columns}")
         if shape != matrices[0].shape:
             raise InputError(f"{label} has the shape {shape}, but the first one has {matrices[0].shape}")

@@ -8,7 +8,10 @@ from .polynomial import PolynomialEquation, parse_terms
 
 
 class RectangularMEP(Problem):
-    """One (n + d - 1) x n matrix polynomial. Its eigenvalues are the points where its rank drops.
+    """One tall matrix polynomial. Its eigenvalues are the points where its rank drops.
+
+    With n columns and n + d - 1 rows these are isolated, as a rule. With more rows there are none unless the matrix has
+    structure, and with fewer they form curves.
 
     Parameters
     ----------
@@ -17,7 +20,7 @@ class RectangularMEP(Problem):
 
     Notes
     -----
-    The solver counts on d random square projections, and drops their spurious eigenvalues by the
+    The solver counts on d randomly bordered square matrices, and drops their spurious eigenvalues by the
     rectangular residual. The result has one right and one left vector per eigenvalue.
 
     Examples
@@ -31,4 +34,8 @@ class RectangularMEP(Problem):
     def __init__(self, terms: Mapping[Any, Any]) -> None:
         key = next(iter(terms), 0) if isinstance(terms, Mapping) else 0
         dimension = max(len(key), 1) if isinstance(key, tuple) else 1
-        super().__init__([parse_terms(terms, "the equation", dimension, dimension - 1)], dimension)
+        super().__init__([parse_terms(terms, "the equation", dimension, tall=True)], dimension)
+
+    @property
+    def _usual_ranks(self) -> list[int]:
+        return [self._equations[0].shape[1]]

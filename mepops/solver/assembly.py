@@ -20,7 +20,7 @@ def assemble(survey: Survey, contour: Contour, seconds: float) -> Result:
     """The result of a survey. An incomplete one also draws on the cells that were subdivided."""
     objection = verdict(survey.final)
     pairs = distinct([*survey.final, *survey.subdivided] if objection else survey.final)
-    pairs = pairs[_order(pairs.points / contour._cover().frame.radius)]
+    pairs = pairs[_order(pairs.points / contour._scales)]
     if contour._real:
         left, right = (tuple(x if x.imag.any() else x.real for x in side) for side in (pairs.left, pairs.right))
         pairs = replace(pairs, points=pairs.points.real.copy(), left=left, right=right)

@@ -67,6 +67,12 @@ class FrameSearch:
         self.found, self.work = Found.none(self.system), Work(cells=1)
         self.evidence: Evidence | None = None
         self.doubts: list[Doubt] = []
+        self.starts = np.zeros((0, len(system)), complex)  # candidates from elsewhere
+        self.passed_curves = False  # whether the list leaves out curves of solutions
+
+    def tolerates(self, points: Array) -> Array:
+        """At which global points a curve of solutions is no fault."""
+        return np.zeros(len(points), bool)
 
     @property
     def objections(self) -> list[Doubt]:
@@ -89,7 +95,7 @@ class FrameSearch:
     def attempts(self, method: Method) -> None:
         """Run the loop on up to two sets of slices. The second has more nodes, and another equation last."""
         fixed = method.quadrature._slice_nodes
-        nodes = fixed or sizes.first_nodes(self.system)
+        nodes = fixed or sizes.first_nodes(self.system, warm=len(self.starts) > 0)
         for attempt in range(len(PERTURBATIONS)):
             self.evidence, self.doubts = None, []
             try:
@@ -120,7 +126,11 @@ class FrameSearch:
                 self.count_on(nodes := BUSY_NODES, attempt)
             earlier, self.found = self.found.all, Found.none(self.system)
             integral = self.integral(method, local_contour(None, self.system[0].frame))
-            self.loop(Deflation(integral, self.count, self.found, self.rng), method, earlier.points[~earlier.guessed])
+            self.loop(
+                Deflation(integral, self.count, self.found, self.rng),
+                method,
+                np.r_[self.starts, earlier.points[~earlier.guessed]],
+            )
         if crowded and not (self.evidence and self.evidence.holds):
             self.doubts.append(Oversized("a cell holds too many eigenvalues"))
         return nodes

@@ -1,6 +1,6 @@
 """One cell from start to end: its outcome, and the smaller cells to try if that is not complete."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 
@@ -43,6 +43,8 @@ class Settings:
     seed: int = 0
     polish: bool = True
     max_cells: int = 5000
+    frame_search: Callable[..., FrameSearch] = FrameSearch
+    starts: Array | None = None  # the eigenvalues of a similar problem, which are tried first
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,9 @@ class CellSolver:
         if not self.settings.polish:
             candidates, work = unpolished(system, self.settings.method, self.whole, self.rng, self.pool)
             return Outcome(self.confirmed(candidates)[0], None, (UNPOLISHED,), work)
-        search = FrameSearch(self.sources, system, self.rng, self.pool)
+        search = self.search = self.settings.frame_search(self.sources, system, self.rng, self.pool)
+        if self.settings.starts is not None:
+            search.starts = self.frame.to_local(self.settings.starts)
         try:
             search.run(self.settings.method, self.whole, self.may_belong)
         except KeyboardInterrupt:
@@ -95,6 +99,9 @@ class CellSolver:
         except clock.OutOfTime:
             search.doubts.append(OUT_OF_TIME)
         pairs, doubts = self.confirmed(search.found.all)
+        search.work.seen = self.frame.to_global(search.found.all.points)
+        if search.passed_curves:
+            self.refuse_degenerate()
         return Outcome(pairs, search.evidence, (*search.doubts, *search.found.doubts, *doubts), search.work)
 
     def may_belong(self, found: Points) -> Array:
@@ -142,10 +149,14 @@ class CellSolver:
             is_area = self.cell.box[axis].real and self.cell.box[axis].imag  # its pieces' ellipses overlap twofold
             pieces = np.clip(ceil((2 if is_area else 1) * count / aim), 2, MOST_PIECES)
             return self.children(axis, int(pieces), count, stalled=False)
-        refuse_degenerate(self.equations, self.cell, self.job.contour, self.rng)
+        self.refuse_degenerate()
         if outcome.work.nodes and not self.settings.method.quadrature._refines:
             return []
         return self.children(axis, 2, count, stalled=not 2 < count < PROGRESSING * self.job.parent_count < np.inf)
+
+    def refuse_degenerate(self) -> None:
+        """Raise if the cell holds a continuum of solutions that the search does not tolerate."""
+        refuse_degenerate(self.equations, self.cell, self.job.contour, self.rng, self.search.tolerates)
 
     def children(self, axis: int, pieces: int, count: float, stalled: bool) -> list[Job]:
         """The pieces of the cell. Of a real problem in a symmetric region, the upper ones stand for the lower."""

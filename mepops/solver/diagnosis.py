@@ -1,6 +1,6 @@
 """Why a cell failed: a named fault of the problem, or else where to subdivide it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,8 +49,14 @@ class Localized:
         return self.equation.rounding(self.equation.local.frame.to_global(points))
 
 
-def refuse_degenerate(equations: Sequence[LocalEquation], cell: Cell, region: Region, rng: np.random.Generator) -> None:
-    """Raise `NotIsolatedError` if the region holds a continuum of solutions."""
+def refuse_degenerate(
+    equations: Sequence[LocalEquation],
+    cell: Cell,
+    region: Region,
+    rng: np.random.Generator,
+    tolerates: Callable[[Array], Array],
+) -> None:
+    """Raise `NotIsolatedError` if the region holds a continuum of solutions, other than one that is tolerated."""
     frame, originals = cell.frame, [Localized(equation) for equation in equations]
     state = linearize(originals, 0.99 * frame.random_rim(rng, WITNESSES))
     for index in np.flatnonzero((abs(state.values) <= SAME * state.rounding).all(axis=0)):
@@ -58,7 +64,7 @@ def refuse_degenerate(equations: Sequence[LocalEquation], cell: Cell, region: Re
     starts = frame.to_local(region._samples(cell, rng, STARTS))
     for axis in range(len(equations) if len(equations) > 1 and len(starts) else 0):
         solved, ends = solutions_in_slice([equation.model for equation in equations], starts, axis)
-        ends = ends[solved]
+        ends = ends[solved & ~tolerates(frame.to_global(ends))]
         ends = ends[region._admits(frame.to_global(ends), np.broadcast_to(ON_REGION * frame.scale, ends.shape))]
         if len(ends) < WITNESSES:
             continue

@@ -1,6 +1,6 @@
 """What a run returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -84,6 +84,13 @@ class Result:
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
+
+    def _rows(self, rows: Array) -> "Result":
+        """The result with its eigenvalues in another order."""
+        names = "eigenvalues", "multiplicities", "backward_errors", "condition_numbers"
+        vectors = {name: tuple(x[rows] for x in getattr(self, name)) for name in ("left_vectors", "right_vectors")}
+        changes: dict[str, Any] = {name: getattr(self, name)[rows] for name in names} | vectors
+        return replace(self, **changes)
 
     def right_tensor(self, index: int) -> Any:
         """The eigenvector v_1 x ... x v_d of one eigenvalue, as a TensorLy CP tensor of rank one."""

@@ -26,6 +26,7 @@ SKETCHES = 100  # on one set of slices; all but a few must bring new roots
 IDLE_SKETCHES = 2  # that may bring nothing, though they had room, before the slices are given up
 SATURATED = 1e-2  # least over median singular value above which a Hankel matrix is too small
 FRUITFUL = 0.25  # new roots, over the size of a full-rank Hankel matrix, from which it is used again
+LEAST_RANK = 24  # of the Hankel matrix for the few eigenvalues that earlier candidates did not lead to
 CHANCE = 4.0  # times what a fit explains of random numbers: the least that it must explain of moments
 ROOM = 2.0  # size of a rough Hankel matrix over the number of eigenvalues in the contour
 EXTRA_RANKS = 0, 1, 2, 4, 8  # tried beyond the number of eigenvalues, since rough moments show no gap
@@ -139,12 +140,16 @@ class Deflation(Schedule):
         super().__init__(integral, count, found, rng)
         self.tolerated = tolerated
         self.largest = sizes.largest_rank(self.system, self.nodes)
-        self.rank = min(sizes.expected_rank(self.system, count, FOLLOWED), self.largest)
+        self.rank = 0
         self.gain, self.rank_deficient = 0, True  # of the last Hankel matrix
         self.row_degree = 0
 
     def sketches(self) -> Iterator[Iterator[Moments]]:
         quadrature, degree, idle = self.integral.quadrature, 1, 0
+        expected = sizes.expected_rank(self.system, self.count, FOLLOWED)
+        self.rank = min(
+            expected if not self.found.total else max(expected - 2 * self.found.total, LEAST_RANK), self.largest
+        )
         for _ in range(SKETCHES):
             before = self.found.total
             approximations, degree = self.integrate(self.rank, degree)

@@ -25,9 +25,14 @@ def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> 
     return prod(p.size * p.total_degree(faint) for p in system)
 
 
-def first_nodes(system: Sequence[MatrixPolynomial]) -> int:
-    """Nodes per coordinate for the first attempt."""
+def first_nodes(system: Sequence[MatrixPolynomial], warm: bool = False) -> int:
+    """Nodes per coordinate for the first attempt.
+
+    More nodes keep eigenvalues outside the cell out of the moments. That matters less if they are nearly known.
+    """
     d = len(system)
+    if warm and d == 2:
+        return max(first_nodes(system) // 2, NODES[3])
     nodes = NODES.get(d, 8)
     if d <= 2 and most_eigenvalues(system, FAINT) <= FEW:
         return nodes // 2

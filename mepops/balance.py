@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix
-from ..linalg import LU
+from .arrays import Array, Matrix
+from .linalg import LU
 
 BALANCED = 8.0  # largest over smallest column sum at which scaling stops
 FULL = 0.8  # share of nonzero entries from which sweeps alone converge at once

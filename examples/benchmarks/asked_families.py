@@ -1,0 +1,166 @@
+"""Seeded families of questions that come with no bounded region, or about a problem that is not regular."""
+
+from functools import partial
+from types import SimpleNamespace
+
+import families
+import numpy as np
+from families import Known, crossings, diagonal, gaussian, hidden, known, region
+from scipy import linalg
+
+import mepops
+from mepops import applications
+
+CHECKED = {"quadrature": mepops.SliceQuadrature}  # no candidates from the operator determinants, which are the answer
+
+
+def random_linear(rng, most=8, real=True):
+    d = rng.choice([1, 2, 2, 2])
+    problem = mepops.LinearMEP([gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, most, d)])
+    return problem, mepops.operator_determinants(problem)
+
+
+def the_nearest(rng):
+    """Up to twelve eigenvalues of a random problem or of sines, with scales of which one may be infinite."""
+    k = rng.integers(1, 13)
+    if rng.random() < 0.25:
+        rate = rng.uniform(0.1, 30)
+        problem, points = mepops.AnalyticMEP([lambda z: np.sin(rate * z)]), np.pi / rate * np.arange(-99, 100)[:, None]
+    else:
+        problem, points = random_linear(rng)
+    d = problem.dimension
+    target, scale = gaussian(rng, d, rng.random() < 0.7) * (0.3 if d == 1 else 1), 10 ** rng.uniform(-0.5, 0.5, d)
+    scale[0] = np.inf if d > 1 and rng.random() < 0.4 else scale[0]
+    distances = abs((points - target) / scale).max(axis=1)
+    points = points[distances <= np.sort(distances)[:k][-1] * (1 + 1e-11)] + 0j
+    solver = partial(mepops.nearest, problem, target, k, scale=scale, **CHECKED)
+    return Known(problem, None, points, np.ones(len(points), int), 1 + abs(points).max(), 1e-8, solver)
+
+
+def unbounded_region(rng, d):
+    free = rng.permutation(d) < rng.integers(1, d + 1)
+    if rng.random() < 0.5:
+        return mepops.Polydisc(np.zeros(d), np.where(free, np.inf, 1.13))
+    return mepops.RealBox(np.c_[np.where(free & (rng.random(d) < 0.7), -np.inf, -1.13), np.where(free, np.inf, 1.13)])
+
+
+def unbounded(rng):
+    """Random problems in regions with free coordinates and half lines."""
+    problem, points = random_linear(rng)
+    case = known(
+        problem, unbounded_region(rng, problem.dimension), points, radius=1 + abs(points).max(), tolerance=1e-8
+    )
+    case.solver = lambda seed: mepops.MultiBeyn(problem, case.contour, seed=seed, **CHECKED).run()
+    return case
+
+
+def some_at_infinity(rng):
+    """The integer problems, of which most have eigenvalues at infinity, or a whole line of them."""
+    problem, answer = families.integer_problem(rng)
+    return known(problem, unbounded_region(rng, 2), *answer, tolerance=1e-6)
+
+
+def singular_solver(case):
+    case.solver = lambda seed: mepops.MultiBeyn(case.problem, case.contour, seed=seed, singular=True).run()
+    return case
+
+
+def beside_a_curve(rng):
+    """Two equations that share a factor, and have others of their own; at times a repeated one."""
+    shared = gaussian(rng, (1, 3)) * [0.3, 1, 1]
+    forms = [gaussian(rng, (n, 3)) * [0.5, 1, 1] for n in rng.integers(1, 4, 2)]
+    forms[0] = forms[0].repeat(rng.choice([1, 1, 1, 2], len(forms[0])), axis=0)
+    problem = mepops.LinearMEP([hidden(rng, diagonal(np.r_[shared, f])) for f in forms])
+    return singular_solver(known(problem, region(rng, 2), *crossings(forms), tolerance=1e-8))
+
+
+def singular_everywhere(rng):
+    """Equations with Kronecker blocks beside their regular part."""
+    d = rng.choice([1, 2])
+    forms, equations = [gaussian(rng, (n, d + 1)) * np.r_[0.5, np.ones(d)] for n in rng.integers(1, 4, d)], []
+    for f in forms:
+        k, (a, b) = rng.integers(0, 3), gaussian(rng, (2, d + 1))
+        blocks = [np.eye(k, k + 1) * x + np.eye(k, k + 1, 1) * y for x, y in zip(a, b, strict=True)]
+        equations.append(hidden(rng, [linalg.block_diag(r, s, s.T) for r, s in zip(diagonal(f), blocks, strict=True)]))
+    return singular_solver(known(mepops.LinearMEP(equations), region(rng, d), *crossings(forms), tolerance=1e-8))
+
+
+def very_tall(rng):
+    """A hidden block of columns [f_i; g_i], each of which vanishes at one point, with rows to spare."""
+    n = rng.integers(1, 6)
+    first, second = gaussian(rng, (2, n, 3)) * [0.5, 1, 1]
+    terms = hidden(rng, [np.r_[a, b, np.zeros((2, n))] for a, b in zip(diagonal(first), diagonal(second), strict=True)])
+    problem = mepops.RectangularMEP(dict(zip([(0, 0), (1, 0), (0, 1)], terms, strict=True)))
+    return known(
+        problem, region(rng, 2), [crossings([[f], [g]])[0] for f, g in zip(first, second, strict=True)], tolerance=1e-8
+    )
+
+
+def as_result(points, complete, counts):
+    return Listed(eigenvalues=points, multiplicities=counts, complete=complete, diagnostics=SimpleNamespace(reason="?"))
+
+
+class Listed(SimpleNamespace):
+    """What the judge needs of a result."""
+
+    def __len__(self):
+        return len(self.eigenvalues)
+
+
+def critical(rng):
+    """Hidden parabolas t = a s^2 + b s + c: their vertices count as 1, their crossings as 2."""
+    curves = gaussian(rng, (rng.integers(1, 4), 3)) * [1, 0.7, 0.4]
+    matrices = hidden(rng, [*diagonal(curves), -np.eye(len(curves))])
+    terms = dict(zip([(2, 0), (1, 0), (0, 0), (0, 1)], matrices, strict=True))
+    places = [(-b / (2 * a), (a, b, c), 1) for a, b, c in curves]
+    places += [(s, p, 2) for i, p in enumerate(curves) for q in curves[:i] for s in np.roots(p - q)]
+    points, kinds = [(s, np.polyval(p, s)) for s, p, _ in places], [kind for *_, kind in places]
+    case = known(mepops.PolynomialMEP([terms] * 2), region(rng, 2), points, kinds, tolerance=1e-7)
+    pairs = [(m, lambda s, t, i=i, j=j: s**i * t**j) for (i, j), m in terms.items()]
+    stated = pairs if rng.random() < 0.15 else terms
+
+    def solver(seed):
+        found = applications.critical_points(stated, case.contour, seed=seed)
+        return as_result(found.points, found.complete, 1 + (np.array(found.kinds) == "crossing"))
+
+    case.solver = solver
+    return case
+
+
+def neutral(rng):
+    """A hidden diagonal of complex affine forms, each with one real zero."""
+    forms = gaussian(rng, (rng.integers(1, 6), 3), real=False) * [0.5, 1, 1]
+    a, b, c = hidden(rng, diagonal(forms))
+    stated = (lambda p, q: np.exp(p) * (a + p * b + q * c)) if rng.random() < 0.3 else {(0, 0): a, (1, 0): b, (0, 1): c}
+    box = mepops.RealBox([(-1, 1.1), (-1.2, 1)])
+    case = known(
+        mepops.LinearMEP([[a, b, c]] * 2), box, [crossings([[f.real], [f.imag]])[0] for f in forms], tolerance=1e-8
+    )
+    case.solver = partial(applications.neutral_points, stated, box)
+    return case
+
+
+def swept(rng):
+    """The last of five close problems, each solved from the one before."""
+    equations, change = ([gaussian(rng, (3, n, n)) for n in (5, 4)] for _ in range(2))
+    contour, step = region(rng, 2), 10 ** rng.uniform(-3, -0.5)
+
+    def family(t):
+        return mepops.LinearMEP([e + t * c for e, c in zip(equations, change, strict=True)])
+
+    case = known(family(4 * step), contour, mepops.operator_determinants(family(4 * step)), tolerance=1e-8)
+    case.solver = lambda seed: mepops.sweep(family, step * np.arange(5), contour, seed=seed).results[-1]
+    return case
+
+
+FAMILIES = [
+    the_nearest,
+    unbounded,
+    some_at_infinity,
+    beside_a_curve,
+    singular_everywhere,
+    very_tall,
+    critical,
+    neutral,
+    swept,
+]

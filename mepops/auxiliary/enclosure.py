@@ -1,0 +1,122 @@
+"""A bound on the one free coordinate of a linear problem.
+
+If its coefficient B is regular, the free coordinate is an eigenvalue of M + E, with M = -B^-1 P(center) and E linear in
+the other coordinates. Each equation so confines it to some boxes, and it must lie in one of each. For separated
+differential equations, whose spectra run off in opposite directions, little is left.
+"""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import EPS, Array, Matrix, dense
+from ..contours import Circle, Curve, ProductContour
+from ..contours.rectangle import Segment
+from ..linalg import norm_bound
+from ..problems import Problem
+from ..problems.polynomial import PolynomialEquation
+
+WORST_CONDITION = 1e8  # of B, and of the eigenvectors of M
+MARGIN = 1.05  # of the bound; it covers the rounding errors in it
+USEFUL = 0.5  # the share of an equation's boxes up to which what is left is cheaper to search than two charts
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Boxes that hold the eigenvalues of M, and by how much a unit of each other coordinate widens them."""
+
+    centers: Array
+    halves: Array  # the real and imaginary parts are the half sides
+    slopes: Array
+
+
+_known: WeakKeyDictionary[PolynomialEquation, tuple[bytes, Spectrum | None]] = WeakKeyDictionary()
+
+
+def enclosed(problem: Problem, contour: ProductContour) -> ProductContour | None:
+    """A bounded region with the same eigenvalues, if a useful one is found."""
+    free = contour._unbounded
+    if (
+        len(free) != 1
+        or problem.dimension == 1
+        or problem._usual_ranks
+        or any(e.degree > 1 for e in problem._equations)
+    ):
+        return None
+    axis = free[0]
+    center = np.array([curve._cover()[0] if curve._bounded else 0 for curve in contour.curves])
+    spectra = [s for equation in problem._equations if (s := _spectrum(equation, axis, center)) is not None]
+    if len(spectra) < 2:
+        return None
+    boxes = [(s.centers, s.halves + MARGIN * (1 + 1j) * (s.slopes @ contour._scales)) for s in spectra]
+    (first, first_halves), (second, second_halves) = boxes[:2]
+    lows = _corner(np.maximum, (first - first_halves)[:, None], second - second_halves)
+    highs = _corner(np.minimum, (first + first_halves)[:, None], second + second_halves)
+    meet = (lows.real <= highs.real) & (lows.imag <= highs.imag)
+    if min(meet.shape) > 1 and min(meet.any(axis=0).mean(), meet.any(axis=1).mean()) > USEFUL:
+        return None
+    if not meet.any():  # any region will do, and the count confirms that it is empty
+        meet.flat[np.argmin(abs(first[:, None] - second))] = True
+    ends = np.r_[lows[meet], highs[meet]]
+    low, high = complex(ends.real.min(), ends.imag.min()), complex(ends.real.max(), ends.imag.max())
+    curve = _within(contour.curves[axis], low, high)
+    return None if curve is None else ProductContour([*contour.curves[:axis], curve, *contour.curves[axis + 1 :]])
+
+
+def _corner(choose: np.ufunc, first: Array, second: Array) -> Array:
+    return choose(first.real, second.real) + 1j * choose(first.imag, second.imag)
+
+
+def _within(curve: Curve, low: complex, high: complex) -> Curve | None:
+    """A disc round a box, or the part of a real interval that the box meets."""
+    if isinstance(curve, Segment):
+        start, end = max(curve.real[0], low.real), min(curve.real[1], high.real)
+        return Segment((start, end), "") if start < end else None
+    center = (low + high) / 2
+    center = center.real if abs(center.imag) < abs(high - low) / 100 else center  # a real problem stays real
+    return Circle(center, max(abs(low - center), abs(high - center))) if low != high else None
+
+
+def _spectrum(equation: PolynomialEquation, axis: int, center: Array) -> Spectrum | None:
+    """The boxes of one equation. They are kept for the next region, as `nearest` tries several."""
+    key = np.r_[center, axis].tobytes()
+    if _known.get(equation, (b"", None))[0] != key:
+        point = center if center.imag.any() else center.real
+        slopes = equation.derivatives(point)
+        others = [0 * slope if j == axis else slope for j, slope in enumerate(slopes)]
+        bound = _bauer_fike if equation.shape[0] <= limits.MAX_UNREDUCED_SIZE else _bendixson
+        _known[equation] = key, bound(equation.value(point), slopes[axis], others)
+    return _known[equation][1]
+
+
+def _bauer_fike(constant: Matrix, leading: Matrix, others: list[Matrix]) -> Spectrum | None:
+    """With M = V D V^-1, each eigenvalue of M + E lies within ||V^-1 E V|| of one of M."""
+    leading = dense(leading)
+    if not np.linalg.cond(leading, 1) < WORST_CONDITION:
+        return None
+    values, vectors = np.linalg.eig(-np.linalg.solve(leading, dense(constant)))
+    if not np.linalg.cond(vectors, 1) < WORST_CONDITION:
+        return None
+    turn = np.linalg.inv(leading @ vectors)
+    slopes = [np.linalg.norm(turn @ (other @ vectors), 2) if abs(other).max() else 0 for other in others]
+    error = norm_bound(turn @ (constant @ vectors) + np.diag(values)) + EPS * abs(values).max()
+    return Spectrum(values + 0j, np.full(len(values), error * (1 + 1j)), np.array(slopes))
+
+
+def _bendixson(constant: Matrix, leading: Matrix, others: list[Matrix]) -> Spectrum | None:
+    """For a diagonal B: one box round the field of values of M, by Gershgorin's theorem for its two Hermitian parts."""
+    diagonal = leading.diagonal()
+    if not diagonal.all() or abs(leading).sum() > abs(diagonal).sum() * (1 + EPS * len(diagonal)):
+        return None
+    root = sparse.diags_array(1 / np.sqrt(diagonal + 0j))
+    matrix, ranges = -root @ constant @ root, []
+    for part in ((matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j):
+        middle = part.diagonal().real
+        radii = abs(part).sum(axis=1) * (1 + 8 * EPS) - abs(middle)
+        ranges.append(((middle - radii).min(), (middle + radii).max()))
+    low, high = (complex(*ends) for ends in zip(*ranges, strict=True))
+    slopes = [norm_bound(root @ other @ root) for other in others]
+    return Spectrum(np.array([(low + high) / 2]), np.array([(high - low) / 2]), np.array(slopes))

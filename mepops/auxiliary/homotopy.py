@@ -1,0 +1,88 @@
+"""Candidates for all eigenvalues of a small polynomial problem, by following those of a simple one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ..arrays import Array
+from ..linalg import dots, invert, times
+from ..local.polynomial import MatrixPolynomial
+from ..polishing.newton import linearize
+
+# Lengths are relative to 1 + |u|.
+FIRST_STEP, LEAST_STEP = 0.02, 1e-7  # in t
+MOST_STEPS = 400  # a path to infinity or to a multiple eigenvalue takes ever more, and the attempt fails anyway
+CORRECTIONS = 3  # Newton steps after each prediction
+PREDICTED, CORRECTED = 0.03, 1e-5  # the first and the last of them, at most; a longer one may change paths
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """t P(u) + (1 - t) G(u), at points (u, t). G is diagonal, of products of affine `forms`, shaped (n, D, d + 1)."""
+
+    target: MatrixPolynomial
+    forms: Array
+    noise = 0.0
+
+    @property
+    def size(self) -> int:
+        return self.target.size
+
+    @property
+    def entries(self) -> int:
+        return self.target.entries
+
+    def values(self, points: Array) -> Array:
+        t = points[:, -1, None, None]
+        diagonal = self._factors(points).prod(axis=2)
+        return t * self.target.values(points[:, :-1]) + (1 - t) * diagonal[:, None] * np.eye(self.size)
+
+    def gradient(self, points: Array, left: Array, right: Array) -> Array:
+        u, t, factors = points[:, :-1], points[:, -1:], self._factors(points)
+        without_one = np.where(np.eye(factors.shape[2], dtype=bool), 1, factors[:, :, None]).prod(axis=3)
+        start = np.einsum("mn,mnk,nkj->mj", left.conj() * right, without_one, self.forms[:, :, 1:])
+        by_t = dots(left, times(self.target.values(u), right) - factors.prod(axis=2) * right)
+        return np.c_[t * self.target.gradient(u, left, right) + (1 - t) * start, by_t]
+
+    def rounding(self, points: Array) -> Array:
+        return np.zeros(len(points))
+
+    def _factors(self, points: Array) -> Array:
+        return self.forms[:, :, 0] + np.tensordot(points[:, :-1], self.forms[:, :, 1:], (1, 2))
+
+
+def homotopy_candidates(system: Sequence[MatrixPolynomial], rng: np.random.Generator) -> Array | None:
+    """The ends of all paths from the start system, as many as Bezout's bound, or None if one is lost."""
+    d = len(system)
+    shapes = [(p.size, p.total_degree(), d + 1) for p in system]
+    blends = [
+        Blend(p, np.exp(2j * np.pi * rng.random(s)) / np.sqrt(d + 1)) for p, s in zip(system, shapes, strict=True)
+    ]
+    choices = np.array(list(product(*(blend.forms.reshape(-1, d + 1) for blend in blends))))
+    points = np.c_[-times(invert(choices[:, :, 1:]), choices[:, :, 0]), np.zeros(len(choices))]
+    steps = np.full(len(points), FIRST_STEP)
+    for _ in range(MOST_STEPS):
+        if not len(rows := np.flatnonzero(points[:, -1].real < 1)):
+            return points[:, :-1]
+        ends, good = _advanced(blends, points[rows], steps[rows])
+        points[rows[good]] = ends[good]
+        steps[rows] *= np.where(good, 1.5, 0.4)
+        if steps.min() < LEAST_STEP:
+            break
+    return None
+
+
+def _advanced(blends: Sequence[Blend], points: Array, steps: Array) -> tuple[Array, Array]:
+    """Euler's prediction and Newton's corrections, and whether those were small."""
+    jacobians, t = linearize(blends, points).jacobians, np.minimum(points[:, -1].real + steps, 1)
+    tangents = -times(invert(jacobians[:, :, :-1]), jacobians[:, :, -1])
+    points = np.c_[points[:, :-1] + tangents * (t - points[:, -1])[:, None], t]
+    sizes = []
+    for _ in range(CORRECTIONS):
+        state = linearize(blends, points)
+        corrections = np.nan_to_num(times(invert(state.jacobians[:, :, :-1]), state.values))
+        sizes.append(abs(corrections).max(axis=1) / (1 + abs(points[:, :-1]).max(axis=1)))
+        points[:, :-1] -= corrections
+    return points, (sizes[0] < PREDICTED) & (sizes[-1] < CORRECTED)

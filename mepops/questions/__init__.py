@@ -1,0 +1,6 @@
+"""Questions that take several searches: the nearest eigenvalues, and their branches as a parameter varies."""
+
+from .nearest import nearest
+from .sweep import Sweep, sweep
+
+__all__ = ["Sweep", "nearest", "sweep"]

@@ -1,0 +1,176 @@
+"""The eigenvalues nearest to a target: all those in a polydisc that is grown until it holds enough."""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, integer, numbers
+from ..auxiliary.charts import natural_scales
+from ..auxiliary.spectrum import bezout
+from ..balance import balance, scaled
+from ..contours import Polydisc
+from ..contours.product import as_center
+from ..counting.verdict import Lasting, verdict
+from ..errors import InputError, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
+from ..limits import SMALLEST_REGION
+from ..linalg import invert, null_pairs
+from ..multibeyn import MultiBeyn, announced
+from ..parallel import Pool
+from ..polishing.points import Eigenpairs
+from ..problems import Problem
+from ..problems.polynomial import PolynomialEquation
+from ..solver.assembly import assemble, distinct
+from ..solver.membership import allowance
+from ..solver.queue import Survey, surely, unsearched
+from ..solver.result import Result
+
+TIE = 1e-10  # of the distance: with their errors, how close two eigenvalues' distances are if they tie
+SPARE = 1.15  # eigenvalues aimed at, over those asked for; one more search costs more than a few too many
+GROWTH = 1.15, 3.0  # the least and the largest factor from one radius to the next
+BEYOND = 100.0  # natural scales past which all of a polynomial problem's spectrum is searched
+MOST_SEARCHES = 40  # 3^40 spans all that double precision can tell from the first radius
+MOST_RETREATS = 7  # bisections between a radius that holds too few and one that cannot be searched
+
+
+def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike = 1, **options: Any) -> Result:
+    """Find the k eigenvalues nearest to a target. No radius is needed.
+
+    The distance is the largest ``|z[j] - target[j]| / scale[j]``.
+
+    Parameters
+    ----------
+    problem : Problem
+    target : array_like, shape (d,)
+    k : int, default 1
+        Counted with multiplicity. Eigenvalues that tie with the last are returned too. If a polynomial problem has
+        fewer, all are returned. That a function has no more cannot be known, so its list is then incomplete.
+    scale : float or array_like, shape (d,)
+        For a linear or polynomial problem, an infinite scale leaves a coordinate free.
+    **options
+        Passed to `MultiBeyn`. `max_seconds` holds for the whole call.
+
+    Returns
+    -------
+    Result
+        Nearest first. It is complete if no nearer eigenvalue is missing.
+
+    Examples
+    --------
+    >>> from mepops import AnalyticMEP
+    >>> (nearest(AnalyticMEP([np.sin]), [10], 2).eigenvalues.real / np.pi).round(12).tolist()
+    [[3.0], [4.0]]
+    """
+    start, center = perf_counter(), as_center(target)
+    scales = numbers(scale, "scale", real=True, finite=False)
+    if scales.shape not in ((), (1,), center.shape) or not (scales > 0).all() or np.isinf(scales).all():
+        raise InputError(f"scale must be one positive number or {len(center)}, of which at least one is finite")
+    unit = Polydisc(center, scales * max(1, abs(center / scales).max()))
+    question = _Question(MultiBeyn(problem, unit, **options), center, scales * np.ones(len(center)), integer(k, "k"))
+    with question.solver._running() as pool:
+        survey = surely(problem, lambda: question.survey(pool))
+    reach = question.reach(distinct(survey.final + survey.subdivided * bool(verdict(survey.final))))
+    survey = survey.tested(
+        lambda outcome: outcome.with_pairs(outcome.pairs[question.distances(outcome.pairs) <= reach])
+    )
+    result = assemble(
+        survey, Polydisc(center, question.scales * max(reach, np.finfo(float).tiny)), perf_counter() - start
+    )
+    order = np.argsort(abs((result.eigenvalues - center) / question.scales).max(axis=1), kind="stable")
+    return announced(result._rows(order), survey)
+
+
+@dataclass(frozen=True)
+class _Question:
+    solver: MultiBeyn
+    target: Array
+    scales: Array
+    k: int
+
+    def distances(self, pairs: Eigenpairs) -> Array:
+        return abs((pairs.points - self.target) / self.scales).max(axis=1)
+
+    def reach(self, pairs: Eigenpairs) -> float:
+        """The distance of the k-th eigenvalue, with room for ties. Infinite if there are fewer."""
+        distances = self.distances(pairs)
+        order = np.argsort(distances)
+        last = order[np.cumsum(pairs.multiplicities[order]) >= self.k][:1]
+        if not len(last):
+            return np.inf
+        close = distances <= 2 * distances[last[0]]
+        error = (allowance(pairs.errors[close], np.zeros(1)) / self.scales).max()
+        return float(distances[last[0]] * (1 + TIE) + 2 * error)
+
+    def survey(self, pool: Pool) -> Survey:
+        """A survey of a polydisc that holds the answer, or else of the largest one that could be searched."""
+        problem, last = self.solver.problem, None
+        radius, low, high, retreats = self.first_radius(), 0.0, np.inf, 0
+        reason = "no further eigenvalue was found, but a function may have more at any distance"
+        for _ in range(MOST_SEARCHES):
+            radius = np.inf if radius >= self.whole_from() and high == np.inf else radius
+            try:
+                survey = self.solver._survey(Polydisc(self.target, radius * self.scales), pool)
+            except (NotAnalyticError, NotIsolatedError, LimitError) as error:
+                retreats, high, reason = retreats + 1, min(radius, self.whole_from()), f"farther out, {error}"
+                if retreats > MOST_RETREATS and last is None:
+                    raise
+                if retreats > MOST_RETREATS:
+                    break
+                radius = np.sqrt(low * high) if low else high / 10
+                continue
+            pairs = distinct(survey.final)
+            if radius == np.inf or survey.stopped or self.reach(pairs) <= radius:
+                return survey if last is None or not survey.stopped else Survey(survey.final, last.final)
+            last, low = survey, radius
+            retreats += high < np.inf
+            if retreats > MOST_RETREATS:
+                break
+            radius = min(radius * self.growth(pairs, radius), np.sqrt(low * high))
+        assert last is not None
+        return replace(last, final=[*last.final, unsearched(problem, Lasting(reason))])
+
+    def growth(self, pairs: Eigenpairs, radius: float) -> float:
+        """The factor after which there should be enough, if their number goes on growing like a power of the radius."""
+        count = pairs.multiplicities.sum()
+        if not count:
+            return GROWTH[1] ** 0.7
+        # The likeliest power, drawn towards two while there are few.
+        logs = np.log(radius / np.maximum(self.distances(pairs), radius / 10))
+        power = (count + 2) / (pairs.multiplicities @ logs + 1)
+        return float(np.clip(((SPARE * self.k + 1) / count) ** (1 / power), *GROWTH))
+
+    def whole_from(self) -> float:
+        """The radius from which the whole spectrum is searched instead."""
+        problem = self.solver.problem
+        if not all(isinstance(equation, PolynomialEquation) for equation in problem._equations):
+            return np.inf
+        if not problem._usual_ranks and bezout(problem) <= self.k:
+            return 0.0
+        return float(((abs(self.target) + BEYOND * natural_scales(problem)) / self.scales).max())
+
+    def first_radius(self) -> float:
+        """The length of a Newton step from the target, or the distance to the next branch of an equation if larger."""
+        problem, size = self.solver.problem, abs(self.target / self.scales).max()
+        fallback = max(size, 1.0) / 100
+        if problem._usual_ranks:
+            return fallback
+        try:
+            values, jacobians = problem.evaluate(self.target), problem.jacobian(self.target)
+        except MepopsError:  # the target may be a pole
+            return fallback
+        residuals, seconds, rows = [], [], []
+        for value, slopes in zip(values, jacobians, strict=True):
+            factors = balance(abs(value) + fallback * sum(map(abs, slopes)))
+            (w,), (v,), (residual,), (second,) = null_pairs([scaled(value, *factors)])
+            rows.append([np.vdot(w, scaled(slope, *factors) @ v) for slope in slopes])
+            residuals.append(residual)
+            seconds.append(second)
+        radius = float(abs(invert(np.array(rows)) @ residuals / self.scales).max())
+        finite = np.where(np.isinf(self.scales), 0, self.scales)
+        gap = (np.array(seconds) / (abs(np.array(rows)) @ finite)).min()
+        radius = min(radius, gap) if np.isfinite(gap) else radius
+        if np.isfinite(gap) and self.k > 1:
+            radius = max(radius, gap / 4)
+        return max(1.1 * radius, 1e4 * SMALLEST_REGION * size, 1e-6 * fallback) if np.isfinite(radius) else fallback

@@ -1,0 +1,140 @@
+"""The eigenvalues of a family of problems, and the branches that they lie on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter, time
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import clock
+from ..arrays import Array, numbers
+from ..contours import Contour
+from ..counting.verdict import Interruption, verdict
+from ..errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
+from ..multibeyn import MultiBeyn
+from ..parallel import SERIAL, Pool, numerics
+from ..problems import Problem
+from ..progress import progress_bar
+from ..solver.assembly import assemble
+from ..solver.result import Result
+from .branches import branches
+
+STRETCH = 25  # values that are solved in a row, each from the one before; workers share out such stretches
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The eigenvalues in a region, for each value of a parameter.
+
+    Attributes
+    ----------
+    values : ndarray, shape (m,)
+    results : tuple of Result
+    complete : bool
+        Whether every result is.
+    branches : ndarray, shape (m, b, d)
+        Each eigenvalue, as often as its multiplicity, in the column of its branch. NaN where a branch is outside the
+        region; one that comes back is a new branch. The columns are matched by extrapolation, which needs close values.
+    """
+
+    values: Array
+    results: tuple[Result, ...]
+    complete: bool
+    branches: Array
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __repr__(self) -> str:
+        state = "complete" if self.complete else "INCOMPLETE"
+        return f"<Sweep: {self.branches.shape[1]} branches at {len(self)} values, {state}>"
+
+
+def sweep(family: Callable[[Any], Problem], values: ArrayLike, contour: Contour, **options: Any) -> Sweep:
+    """Find all eigenvalues in a region for each value of a parameter, and join them into branches.
+
+    Those of one value serve as candidates for the next, yet each value has its own count.
+
+    Parameters
+    ----------
+    family : callable
+        ``family(value)`` gives a problem.
+    values : array_like, shape (m,)
+        In the order in which to follow the branches.
+    contour : Contour
+    **options
+        As for `MultiBeyn`. `n_jobs` shares out the values, `progress` counts them, and `max_seconds` holds for all.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> from mepops import PolynomialMEP, RealBox
+    >>> swept = sweep(lambda t: PolynomialMEP([{2: 1, 0: -t * t}]), [-0.3, -0.1, 0.1], RealBox([(-1, 1)]))
+    >>> swept.branches[:, :, 0].round(12).tolist()
+    [[-0.3, 0.3], [-0.1, 0.1], [0.1, -0.1]]
+    """
+    checked = numbers(values, "values")
+    if checked.ndim != 1 or not len(checked):
+        raise InputError(f"values must be a list of one or more numbers, not of shape {checked.shape}")
+    if not callable(family):
+        raise InputTypeError(f"family must be callable, not a {type(family).__name__}")
+    given = np.asarray(values).tolist()
+    first = MultiBeyn(family(given[0]), contour, **options)
+    results: list[Result] = []
+    deadline = time() + (first.max_seconds or np.inf)
+    with numerics(), clock.until(deadline), progress_bar(first.progress) as report:
+        pool, bar = Pool(first.n_jobs), report or SERIAL.report
+        tasks = [(family, given[start : start + STRETCH], contour, options) for start in range(0, len(given), STRETCH)]
+        here = not pool.sends(len(tasks))
+        bar(len(given), 0)
+        for stretch, interrupted in pool.map(_stretch, [(*task, pool, bar) if here else task for task in tasks]):
+            results += stretch
+            bar(0, 0 if here else len(stretch))
+            if interrupted:
+                break
+    return _announced(checked[: len(results)], results, contour, interrupted)
+
+
+def _stretch(
+    family: Callable[[Any], Problem],
+    values: list[Any],
+    contour: Contour,
+    options: dict[str, Any],
+    pool: Pool = SERIAL,
+    report: Callable[[int, int], None] = SERIAL.report,
+) -> tuple[list[Result], bool]:
+    """The results for some values in a row, and whether Ctrl-C ended them."""
+    results, starts = [], None
+    for value in values:
+        start = perf_counter()
+        survey = MultiBeyn(family(value), contour, **options)._survey(contour, pool, starts)
+        results.append(assemble(survey, contour, perf_counter() - start))
+        report(0, 1)
+        if isinstance(verdict(survey.final), Interruption):
+            return results, True
+        seen = [outcome.work.seen for outcome in survey.final if outcome.work.seen is not None]
+        starts = np.concatenate(seen) if seen and not contour._unbounded else None
+    return results, False
+
+
+def _announced(values: Array, results: list[Result], contour: Contour, interrupted: bool) -> Sweep:
+    """The sweep, after a warning if it is incomplete."""
+    failed = [(value, result) for value, result in zip(values, results, strict=True) if not result.complete]
+    points = [np.repeat(result.eigenvalues, result.multiplicities, axis=0) for result in results]
+    swept = Sweep(values, tuple(results), not failed, branches(values, points, contour))
+    if failed:
+        where = f"{len(failed)} of {len(values)} values, first at {failed[0][0]:g}"
+        warn(
+            f"the list of eigenvalues may be incomplete at {where}: {failed[0][1].diagnostics.reason}",
+            IncompleteWarning,
+        )
+    if interrupted:
+        stop = Interrupted("the sweep so far is in .result")
+        stop.result = swept
+        raise stop
+    return swept
