@@ -13,6 +13,8 @@ import numpy as np
 
 from .arrays import Array
 
+FEW_POINTS = 200  # up to which powers of w cost less than a loop over the three-term recurrence
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -68,22 +70,29 @@ def outer_root(u: Array, q: Array | float) -> Array:
     """The larger w that belongs to u. Its modulus is above one outside the ellipse."""
     if not np.count_nonzero(q):
         return u
-    root = np.sqrt(u * u - 4 * q + 0j)
+    root = np.sqrt(u * u - (4 + 0j) * q)
     return np.where((u.conj() * root).real >= 0, u + root, u - root) / 2
 
 
-def faber(u: Array, q: float, count: int) -> Array:
-    """The first `count` basis polynomials and their derivatives, of shape (len(u), 2, count)."""
-    table = np.empty((len(u), 2, count), dtype=np.result_type(u, float))
-    if q and count > 2:
+def faber(u: Array, q: float, count: int, slopes: bool = False) -> Array:
+    """The first `count` basis polynomials and, on request, their derivatives, of shape (len(u), 1 or 2, count)."""
+    table = np.empty((count, len(u)), dtype=np.result_type(u, float))
+    table[0] = 1
+    if q and count > 2 and len(u) < FEW_POINTS:
         w = outer_root(u, q)
-        values = np.vander(w, count, increasing=True) + np.vander(q / w, count, increasing=True)
-        values[:, 0] = 1
-        table[:, 0] = values if np.iscomplexobj(u) else values.real
+        powers = np.array([[w, q / w]]).repeat(count - 1, axis=0).cumprod(axis=0)
+        powers = powers[:, 0] + powers[:, 1]
+        table[1:] = powers if np.iscomplexobj(u) else powers.real
+    elif q and count > 2:
+        table[1], table[2] = u, u * u - 2 * q
+        for k in range(3, count):
+            table[k] = u * table[k - 1] - q * table[k - 2]
     else:
-        table[:, 0] = np.vander(u, count, increasing=True)
-    table[:, 1] = table[:, 0] @ _differentiation(float(q), count)
-    return table
+        table[1:] = u
+        np.cumprod(table, axis=0, out=table)
+    if not slopes:
+        return table.T[:, None]
+    return np.stack([table.T, table.T @ _differentiation(float(q), count)], axis=1)
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,6 @@
 """Stacked dense and sparse linear algebra that tolerates singular matrices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from math import prod
@@ -15,7 +15,7 @@ from . import clock
 from .arrays import EPS, Array, Matrix
 
 BATCH_ENTRIES = 2**18  # per stacked call: 4 MB stays near the cache, and Ctrl-C is seen between calls
-LARGEST_INVERTED = 100  # rows; above it an LU with a few solves is much cheaper than an inverse
+SMALLEST_FACTORISED = 20  # rows up to which NumPy's stacked inverse beats one call of LAPACK for each matrix
 BANDED = 4  # entries per row up to which a sparse matrix has no fill to avoid
 PIVOTING = 0.01  # of its column: the least diagonal entry that is kept as a pivot, as in MUMPS
 TINY = 1e-100  # stands in for a zero pivot; its inverse can still be squared
@@ -62,7 +62,7 @@ def norm_estimate(matrix: Matrix, steps: int = 3) -> float:
 
 def unit(vectors: Array) -> Array:
     """Scale each row to length one."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), TINY**3)
+    return vectors / np.maximum(np.sqrt(np.vecdot(vectors, vectors).real), TINY**3)[..., None]
 
 
 def lengths(vectors: Array) -> Array:
@@ -83,7 +83,7 @@ def times(stack: Array, vectors: Array) -> Array:
 
 def dots(left: Array, right: Array) -> Array:
     """Inner products of corresponding rows."""
-    return np.einsum("...i,...i->...", left.conj(), right)
+    return np.vecdot(left, right)
 
 
 def nudged(stack: Array, size: float = EPS / 2) -> Array:
@@ -94,15 +94,16 @@ def nudged(stack: Array, size: float = EPS / 2) -> Array:
 
 def invert(stack: Array) -> Array:
     """Inverses, where a singular matrix gives a huge one instead of an error."""
-    if stack.ndim < 3 or stack.shape[1] <= LARGEST_INVERTED:
+    if stack.shape[-1] <= SMALLEST_FACTORISED:
         with suppress(np.linalg.LinAlgError):
             return np.linalg.inv(stack)
         with suppress(np.linalg.LinAlgError):
             return np.linalg.inv(nudged(stack, EPS))
-    inverses = np.empty(stack.shape, np.result_type(stack, float))
-    for index in np.ndindex(stack.shape[:-2]):
-        inverses[index] = LU(stack[index].T).inverse().T  # LAPACK reads the transpose without a copy
-    return inverses
+    flat = np.asarray(stack, np.result_type(stack, float)).reshape(-1, *stack.shape[-2:])
+    getri, inverses = linalg.get_lapack_funcs("getri", (flat,)), np.empty(flat.shape, flat.dtype)
+    for inverse, (lu, pivots) in zip(inverses, _factorised(flat), strict=True):
+        inverse[:] = getri(lu, pivots, 64 * len(lu), True)[0].T
+    return inverses.reshape(stack.shape)
 
 
 def _superlu(matrix: Matrix) -> Any:
@@ -135,11 +136,6 @@ class LU:
                 lu[zeros, zeros] = EPS * abs(matrix).max() + TINY
             self._dense = lu, pivots
 
-    def inverse(self) -> Array:
-        """The inverse of a dense matrix, in three quarters of the work of solving for it."""
-        lu, pivots = self._dense
-        return linalg.get_lapack_funcs("getri", (lu,))(lu, pivots, lwork=64 * len(lu))[0]
-
     def solve(self, block: Array, adjoint: bool = False) -> Array:
         """Solve with the matrix or its adjoint."""
         if self._real and np.iscomplexobj(block):
@@ -151,31 +147,20 @@ class LU:
 
 
 def null_pairs(matrices: Array | Sequence[Matrix]) -> tuple[Array, Array, Array, Array]:
-    """Approach the smallest singular triple of each matrix by inverse iteration.
+    """Approach the smallest singular triple of each matrix by two steps of inverse iteration.
 
     Returns the left vectors w, the right vectors v, the values w^H P v, and an estimate of the second
     smallest singular value.
     """
-    size = matrices[0].shape[0]
-    if isinstance(matrices, np.ndarray) and size <= LARGEST_INVERTED:
-        stack, inverse = matrices, invert(nudged(matrices))
+    size, stacked = matrices[0].shape[0], isinstance(matrices, np.ndarray)
+    solve = _solver(matrices)
 
-        def solve(x: Array, adjoint: bool) -> Array:
-            return (x.conj()[:, None] @ inverse)[:, 0].conj() if adjoint else times(inverse, x)
+    def apply(vectors: Array) -> Array:
+        if stacked:
+            return times(np.asarray(matrices), vectors)
+        return np.array([matrix @ row for matrix, row in zip(matrices, vectors, strict=True)])
 
-        def apply(x: Array) -> Array:
-            return times(stack, x)
-    else:
-        factors = [LU(matrix) for matrix in matrices]
-
-        def solve(x: Array, adjoint: bool) -> Array:
-            return np.array([lu.solve(row, adjoint) for lu, row in zip(factors, x, strict=True)])
-
-        def apply(x: Array) -> Array:
-            return np.array([matrix @ row for matrix, row in zip(matrices, x, strict=True)])
-
-    start, other = np.broadcast_to(generic(2, 1, size), (2, len(matrices), size))
-    left = start
+    left, other = np.broadcast_to(generic(2, 1, size), (2, len(matrices), size))
     for _ in range(2):
         right = unit(solve(left, False))
         left = unit(solve(right, True))
@@ -186,6 +171,37 @@ def null_pairs(matrices: Array | Sequence[Matrix]) -> tuple[Array, Array, Array,
             other = unit(other - dots(right, other)[:, None] * right)
         second = np.linalg.norm(apply(other), axis=1)
     return left, right, dots(left, apply(right)), second
+
+
+def _solver(matrices: Array | Sequence[Matrix]) -> Callable[[Array, bool], Array]:
+    """A function that solves with each matrix, or with its adjoint, for that matrix's row of right-hand sides."""
+    if not isinstance(matrices, np.ndarray):
+        factors = [LU(matrix) for matrix in matrices]
+        return lambda rows, adjoint: np.array([lu.solve(x, adjoint) for lu, x in zip(factors, rows, strict=True)])
+    if matrices.shape[1] <= SMALLEST_FACTORISED:
+        inverses = invert(nudged(matrices))
+        return lambda rows, adjoint: (
+            (rows.conj()[:, None] @ inverses)[:, 0].conj() if adjoint else times(inverses, rows)
+        )
+    getrs, transposes = linalg.get_lapack_funcs("getrs", (matrices,)), _factorised(matrices)
+
+    def solve(rows: Array, adjoint: bool) -> Array:
+        rows = np.array(rows.conj() if adjoint else rows, matrices.dtype, order="C")
+        for (lu, pivots), row in zip(transposes, rows, strict=True):
+            getrs(lu, pivots, row, int(not adjoint), True)
+        return rows.conj() if adjoint else rows
+
+    return solve
+
+
+def _factorised(stack: Array) -> list[tuple[Array, Array]]:
+    """The LU factors of each transpose, which LAPACK reads without a copy."""
+    clock.check()
+    getrf, copy = linalg.get_lapack_funcs("getrf", (stack,)), np.array(stack, order="C")
+    factors = [getrf(matrix.T, True)[:2] for matrix in copy]
+    for index, row in np.argwhere(copy.diagonal(0, 1, 2) == 0):
+        copy[index, row, row] = EPS * abs(stack[index]).max() + TINY
+    return factors
 
 
 def distances(points: Array, others: Array) -> Array:

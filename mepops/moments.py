@@ -105,19 +105,20 @@ class Moments:
     def _svd(self) -> tuple[Array, Array, Array]:
         return _decompose(self.hankel())
 
-    def _rows(self, powers: Array) -> list[int]:
-        places = _places(self.dimension, self.degree)
-        try:
-            return [places[tuple(power)] for power in powers.tolist()]
-        except KeyError as error:
-            raise InputError(
-                f"there is no moment {error}: it takes {self.dimension} exponents with a sum of at most {self.degree}"
-            ) from None
+    def _rows(self, powers: Array) -> Array:
+        """Where the moments of these exponents are kept."""
+        valid = powers.shape[1] == self.dimension and (powers >= 0).all() and powers.sum(axis=1).max() <= self.degree
+        if not valid or powers.dtype.kind not in "iu":
+            raise InputError(f"there is no such moment: it takes {self.dimension} exponents with a sum of at most {self.degree}")
+        keys, order = _places(self.dimension, self.degree)
+        return order[np.searchsorted(keys, powers @ (self.degree + 1) ** np.arange(self.dimension))]
 
 
 @lru_cache(maxsize=64)
-def _places(dimension: int, degree: int) -> dict[tuple[int, ...], int]:
-    return {tuple(power): row for row, power in enumerate(exponents(dimension, degree).tolist())}
+def _places(dimension: int, degree: int) -> tuple[Array, Array]:
+    """All exponents, read as the digits of numbers and sorted, and the row of each."""
+    keys = exponents(dimension, degree) @ (degree + 1) ** np.arange(dimension)
+    return np.sort(keys), np.argsort(keys)
 
 
 def _decompose(matrix: Array) -> tuple[Array, Array, Array]:

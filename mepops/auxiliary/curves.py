@@ -6,6 +6,7 @@ its limit, and kept if no curve passes through that.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..contours import Contour
 from ..counting.found import Found
 from ..counting.multiplicity import Multiplicities
 from ..counting.verdict import Doubt
-from ..linalg import first_of_each, invert, nearest, times
+from ..linalg import first_of_each, generic, invert, nearest, times
 from ..local.polynomial import MatrixPolynomial
 from ..local.source import Source
 from ..polishing.curves import solutions_in_slice
@@ -27,11 +28,14 @@ from ..solver.polisher import ROUGHEST
 
 # Lengths are in the cell's local coordinates.
 FIRST, LAST = 1e-3, 1e-11  # perturbations, over an equation's usual smallest singular value
-SHRINK = 2.5  # of the perturbation in one step
+SHRINK, LEAST_SHRINK = 3.0, 1.01  # of the perturbation in one step
 CORRECTIONS = 8  # Newton steps after each
 BLURRED = 1e-6  # error of a point at which rounding ends its path
-REMAINING = 30.0  # last steps within which a path's limit lies; the rate of a tenfold root would need eleven
-ALONG = 0.05  # how far a curve is followed, to tell it from a point of high multiplicity
+REMAINING = 30.0  # times its velocity and the perturbation, a path's distance from its limit; m for an m-fold root
+CLOSE, ALONG = 1e-3, 0.05  # where a curve is sought, and how far it is followed to tell it from a multiple point
+STEPS_ALONG = 5  # outwards, and inwards to a quarter of the distance each
+DIRECTIONS = 3  # random ones, in which a curve is sought round a point; other branches may cross it there
+STEEPEST = 10.0  # slope of a curve against the coordinate along which it is followed; another one is flatter
 NEAR = 1.0  # weight in the count, over its tolerance, from which a path may end in the cell
 
 
@@ -71,24 +75,28 @@ class BesideCurves(FrameSearch):
     def followed(self, starts: Array, matters: Callable[[Array], Array]) -> tuple[Array, Array]:
         """Where the paths that matter end as the perturbation shrinks, and how far from that their limits may lie."""
         points = starts[matters(starts)]
-        moves, active = np.zeros(points.shape, complex), np.ones(len(points), bool)
-        for size in FIRST / SHRINK ** np.arange(1, np.log(FIRST / LAST) / np.log(SHRINK)):
-            if not active.any():
-                break
-            rows = np.flatnonzero(active)
-            ends, errors, converged = _corrected(self.perturbed(size), points[rows] + moves[rows] / SHRINK)
-            alone = np.bincount(first := first_of_each(ends, np.minimum(errors, BLURRED)))[first] == 1
-            good = converged & alone
-            if (~good & (errors < BLURRED)).any():
+        velocities, active = np.zeros(points.shape, complex), np.ones(len(points), bool)
+        sizes = np.full(len(points), FIRST)
+        size, shrink = FIRST, LEAST_SHRINK**2
+        while size > LAST and active.any():
+            rows, change = np.flatnonzero(active), size / shrink - size
+            ends, errors, good = _corrected(self.perturbed(size / shrink), points[rows] + change * velocities[rows])
+            # Paths to one multiple point merge in the end, but by then they have all but stopped.
+            if (~good & (errors < BLURRED) & (abs(ends - points[rows]).max(axis=1) > BLURRED)).any():
+                if shrink > LEAST_SHRINK:
+                    shrink = shrink**0.3
+                    continue
                 self.doubts.append(Doubt("the path of a perturbed eigenvalue could not be followed"))
-            moves[rows[good]], points[rows[good]] = (ends - points[rows])[good], ends[good]
+            size, shrink = size / shrink, min(shrink**3, SHRINK)
+            velocities[rows[good]] = (ends - points[rows])[good] / change
+            points[rows[good]], sizes[rows[good]] = ends[good], size
             active[rows] = good & (errors < BLURRED) & matters(ends)
-        kept = matters(points)
-        return points[kept], REMAINING * (abs(moves[kept]).max(axis=1) + BLURRED)
+        reaches = REMAINING * (abs(velocities).max(axis=1) * sizes + BLURRED)
+        return points[matters(points)], reaches[matters(points)]
 
     def sort_out(self, ends: Array, reaches: Array) -> None:
         """Keep the simple and the multiple eigenvalues that paths lead to. Every other path must end on a curve."""
-        roots = newton(self.system, ends, ROUGHEST, lambda points: np.isfinite(points).all(axis=1))
+        roots = newton(self.system, ends, lambda points: ROUGHEST, lambda points: np.isfinite(points).all(axis=1))
         self.found.add_roots(roots[roots.simple])
         unexplained = ~_on_curve(self.system, ends, reaches)
         if len(self.found.roots):
@@ -106,7 +114,7 @@ class BesideCurves(FrameSearch):
 
 
 def _corrected(system: Sequence[MatrixPolynomial], starts: Array) -> tuple[Array, Array, Array]:
-    """Newton's method, without losing track of any start: the ends, their errors, and whether they converged."""
+    """Newton's method, without losing track of any start: the ends, their errors, and which are distinct roots."""
     points = starts
     for _ in range(CORRECTIONS):
         state = linearize(system, points)
@@ -117,16 +125,42 @@ def _corrected(system: Sequence[MatrixPolynomial], starts: Array) -> tuple[Array
         if converged.all():
             break
         points = points - steps * np.minimum(1, ALONG / abs(steps).max(axis=1, keepdims=True, initial=EPS))
-    return points, errors, converged
+    first = first_of_each(points, np.minimum(SAME * errors, BLURRED))
+    return points, errors, converged & (np.bincount(first)[first] == 1)
 
 
 def _on_curve(system: Sequence[MatrixPolynomial], points: Array, reaches: Array) -> Array:
-    """Whether solutions can be followed away from each point along some coordinate, and back to within its reach."""
-    found = np.zeros(len(points), bool)
-    for axis, unit in enumerate(np.eye(len(system))):
-        for step in (ALONG * np.exp(0.7j), -ALONG / 3):
-            rows = np.flatnonzero(~found)
-            away, ends = solutions_in_slice(system, points[rows] + step * unit, axis)
-            back, ends = solutions_in_slice(system, ends - step * unit, axis)
-            found[rows] = away & back & (abs(ends - points[rows]).max(axis=1) <= reaches[rows])
+    """Whether a solution close to each point can be followed both back to within its reach, and far away."""
+    d, found = len(system), np.zeros(len(points), bool)
+    for direction, axis in product(_directions(system, points) if len(points) else (), range(d)):
+        offsets = CLOSE * direction / direction[:, [axis]]
+        rows = np.flatnonzero(~found & (abs(offsets).max(axis=1) < STEEPEST * CLOSE))
+        rows, offsets = _on_ray(system, points, rows, offsets[rows], axis)
+        far, outward = rows, offsets
+        for _ in range(STEPS_ALONG):
+            far, outward = _on_ray(system, points, far, outward * (ALONG / CLOSE) ** (1 / STEPS_ALONG), axis)
+            rows, offsets = _on_ray(system, points, rows, offsets / 4, axis, slack=reaches)
+        found[np.intersect1d(far, rows)] = True
     return found
+
+
+def _directions(system: Sequence[MatrixPolynomial], points: Array) -> list[Array]:
+    """Where to look for a curve: along the tangent of all equations but one, and at random."""
+    d, jacobians = len(system), np.nan_to_num(linearize(system, points).jacobians)
+    tangents = [np.linalg.svd(np.delete(jacobians, i, axis=1))[2][:, -1].conj() for i in range(d)]
+    return tangents + [np.tile(np.exp(1j * np.pi * turns), (len(points), 1)) for turns in generic(DIRECTIONS, d)]
+
+
+def _on_ray(
+    system: Sequence[MatrixPolynomial],
+    points: Array,
+    rows: Array,
+    offsets: Array,
+    axis: int,
+    slack: Array | None = None,
+) -> tuple[Array, Array]:
+    """The rows whose point, moved by its offset, leads to a solution in about that direction, and its offset."""
+    solved, ends = solutions_in_slice(system, points[rows] + offsets, axis)
+    offsets = ends - points[rows]
+    solved &= abs(offsets).max(axis=1) < STEEPEST * abs(offsets[:, axis]) + (0 if slack is None else slack[rows])
+    return rows[solved], offsets[solved]

@@ -12,6 +12,7 @@ from ..errors import Unresolved
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
 from . import singularities
+from .fitting import Divergent
 from .meromorphic import fit
 from .poles import MovingPoles
 from .polynomial import MatrixPolynomial
@@ -20,7 +21,8 @@ from .source import Source
 SMALLEST_PATCH = 1e-6  # of the region: what does not fit in a smaller one holds a singularity
 SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
 MOST_FITS = 4_000  # about a minute of sampling
-FIRST_SCOUT, SCOUTS = 48, 2  # fits after which so many lines per coordinate are searched for a singularity
+FIRST_SCOUT, SCOUTS = 48, 1  # fits after which so many lines per coordinate are searched for a singularity
+FAR_FROM_CONVERGED = 1e-4  # tail of a series from which halving the cell would not be enough
 MOST_SLIVERS = 48  # left out at the region's edge; a point needs a few, and a cut along the edge has no end of them
 MOST_MOVING_POLES = 2, 100  # cells that may fail on curved poles in the region: of a matrix, and of a scalar
 
@@ -133,11 +135,12 @@ class _Covering:
         if self.fits > MOST_FITS:
             raise singularities.too_many_pieces(failure.name, cell, MOST_FITS)
         if self.fits >= self.next_scout and not self.scouts:
-            self.next_scout *= 4
+            self.next_scout *= 6
             self.refuse_if_hopeless(failure)
             for place in (self.root, cell) if len(sizes) > 1 else ():
                 self.scout(place)
-        return list(filter(self.contour._may_meet, cell.split(axis, 2, self.rng)))
+        count = 4 if isinstance(cause, Divergent) and cause.severity > FAR_FROM_CONVERGED else 2
+        return list(filter(self.contour._may_meet, cell.split(axis, count, self.rng)))
 
     def note_moving_poles(self, failure: Failure, cause: MovingPoles) -> None:
         """Refuse curved poles in the region once it is clear that smaller cells do not remove them."""

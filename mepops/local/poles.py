@@ -41,8 +41,10 @@ def denominator(span: Span, axis: int, samples: Array | None, rng: np.random.Gen
     frame, count = span.frame, LINE_COUNTS[-1]
     if samples is None:
         samples = on_lines(span, span.rim(rng, LINES), axis, nodes(frame.shape[axis], count))
-    shared = _poles(frame, axis, samples)
-    separate = [_poles(frame, axis, line[None]) for line in samples] if len(samples) > 1 else [shared]
+    if (first := _poles(frame, axis, samples[:1])) is None:
+        return None
+    shared = _poles(frame, axis, samples) if len(samples) > 1 else first
+    separate = [first, *(_poles(frame, axis, line[None]) for line in samples[1:])]
     numbers = [len(poles) for poles in separate if poles is not None]
     if not any(numbers):
         return None

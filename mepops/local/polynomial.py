@@ -109,7 +109,7 @@ class MatrixPolynomial:
         if not count:
             return np.zeros((0, 1 + slopes * points.shape[1], len(self.norms)), points.dtype)
         for axis, length in enumerate(self.weights.shape[:-1]):
-            table = faber(points[:, axis], self.frame.shape[axis], length)[:, : 1 + slopes]
+            table = faber(points[:, axis], self.frame.shape[axis], length, slopes)
             if axis == 0:
                 part = (table.reshape(-1, length) @ part.reshape(length, -1)).reshape(count, 1 + slopes, -1)
             else:
@@ -122,9 +122,21 @@ class MatrixPolynomial:
     def combined(self, factors: Array) -> Array | list[Matrix]:
         """The sums of the matrices with each row of `factors`."""
         if isinstance(self.matrices, np.ndarray):
-            flat = factors @ self.matrices.reshape(len(self.norms), -1)
+            flat = factors @ self._stack(factors).reshape(len(self.norms), -1)
             return flat.reshape(*factors.shape[:-1], *self.matrices.shape[1:])
         return [combine(row, self.matrices) for row in factors]
+
+    def _stack(self, operand: Array) -> Array:
+        """The dense matrices in the operand's type, so that NumPy need not convert them each time."""
+        return self._complex if np.iscomplexobj(operand) else self.matrices
+
+    @cached_property
+    def _complex(self) -> Array:
+        return np.asarray(self.matrices, complex)
+
+    @cached_property
+    def _transposes(self) -> Array:
+        return self._complex.mT.reshape(len(self.norms), -1).T
 
     def values(self, points: Array) -> Any:
         """The matrix at each point."""
@@ -137,14 +149,14 @@ class MatrixPolynomial:
     def gradient(self, points: Array, left: Array, right: Array) -> Array:
         """The numbers w^H (dP/du_j) v, of shape (m, d)."""
         if isinstance(self.matrices, np.ndarray):
-            images = (right @ self.matrices.reshape(-1, self.size).T).reshape(-1, len(self.norms), self.size)
+            images = (right @ self._stack(right).reshape(-1, self.size).T).reshape(-1, len(self.norms), self.size)
         else:
             images = np.stack([(matrix @ right.T).T for matrix in self.matrices], axis=1)
         return (self.factors(points, True)[:, 1:] @ (images @ left.conj()[:, :, None]))[:, :, 0]
 
     def traces(self, points: Array, inverses: Array) -> Array:
         """The traces of P^-1 dP/du_j, of shape (m, d)."""
-        products = inverses.reshape(-1, self.size**2) @ self.matrices.mT.reshape(len(self.norms), -1).T
+        products = inverses.reshape(-1, self.size**2) @ self._transposes
         return (self.factors(points, True)[:, 1:] @ products[:, :, None])[:, :, 0]
 
     def rounding(self, points: Array) -> Array:

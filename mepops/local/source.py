@@ -17,11 +17,13 @@ from ..problems.function import Function
 from .meromorphic import WithoutPoles, fit
 from .polynomial import MatrixPolynomial
 from .reduction import CONTRACTION, reduced
-from .restriction import restricted
+from .restriction import restricted, trimmed
 
-LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell, and in a small polydisc
+LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell; in a cluster, or for d > 2
 ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
 WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
+LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
+SHORTENING, FLOOR_SAMPLES = 1e-8, 40  # what that may change, over the equation's low singular values at so many points
 REFIT = 1e-11  # noise over size at which a small polydisc samples the function afresh
 
 
@@ -74,8 +76,8 @@ class LocalEquation:
     @cached_property
     def model(self) -> MatrixPolynomial:
         """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame."""
-        if self.size <= LARGEST_UNREDUCED[self.precise]:
-            return self.whole
+        if self.size <= LARGEST_UNREDUCED[self.precise or len(self.local.degrees) > 2]:
+            return self.whole if self.precise else self.shortened()
         small, excess = reduced(self.local, self.precise)
         if small is not None:
             return small
@@ -87,6 +89,15 @@ class LocalEquation:
         bounds = self.local.bounds
         slopes = [np.delete(bounds, 0, axis).sum() for axis in range(bounds.ndim)]
         raise Unresolved("an equation is too large for the cell", int(np.argmax(slopes)), 0)
+
+    def shortened(self) -> MatrixPolynomial:
+        """The dense polynomial without terms that hardly move its eigenvalues, if that saves work in the slices."""
+        whole = self.whole
+        if self.source.function is None or len(whole.degrees) == 1 or whole.degrees.max() < LONG_SERIES:
+            return whole
+        points = whole.frame.random_rim(np.random.default_rng(0), FLOOR_SAMPLES)
+        smallest = np.linalg.svd(whole.values(points), compute_uv=False)[:, -1]
+        return trimmed(whole, SHORTENING * np.quantile(smallest, 0.1))
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -17,6 +17,7 @@ WANDERING = 10, 0.02  # after so many steps, a point that still moves this far i
 SLOWEST = 0.9  # by which steps must shrink from then on: the rate at a tenfold root
 LONGEST_STEP = 0.5
 BOUND_FOR, CRAWLING = 0.3, 2.0  # last steps within which a point lies of a known root, and of a slow companion
+LONGEST_BOUND = 0.15  # a longer step says little about where it leads
 SETTLED = 4.0  # residual over rounding error at which no step can help
 PLAIN = 1e-5  # error times nonlinearity below which a root is simple with no further test
 PROBE = 100.0  # errors away from a root, a Newton step must lead back to it ...
@@ -106,12 +107,12 @@ def linearize(system: Sequence[Evaluable], points: Array) -> Linearization:
 def newton(
     system: Sequence[Evaluable],
     starts: Array,
-    accuracy: float,
+    accuracy: Callable[[Array], Array | float],
     wanted: Callable[[Array], Array],
     most: int = STEPS,
     known: Array | None = None,
 ) -> Roots:
-    """Refine the starts until their vectors have about `accuracy`.
+    """Refine the starts until their vectors have about the `accuracy` that is asked for there.
 
     With w_i and v_i the smallest singular vectors of P_i, a step solves B step = (w_i^H P_i v_i) for the Jacobian
     B[i, j] = w_i^H (dP_i/du_j) v_i. Points that leave `wanted` are dropped. If the `known` roots are given, so are
@@ -122,7 +123,7 @@ def newton(
         points = points[wanted(points)]
         if not len(points):
             break
-        roots, steps, at_rest = _step(system, points, accuracy)
+        roots, steps, at_rest = _step(system, points, accuracy(points))
         lengths = abs(steps).max(axis=1)
         closing = lengths < WANDERING[1] * SLOWEST ** (count - WANDERING[0])
         done = at_rest | (closing & (count == most))
@@ -130,11 +131,12 @@ def newton(
         going = ~done & np.isfinite(lengths) & (closing | (count < WANDERING[0]))
         points = (points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None])[going]
         if known is not None and len(points):
+            known = np.r_[known, found[-1].points[found[-1].simple]]
             points = _promising(points, lengths[going], known, crawling=count >= WANDERING[0])
     return Roots.join(found)
 
 
-def _step(system: Sequence[Evaluable], points: Array, accuracy: float) -> tuple[Roots, Array, Array]:
+def _step(system: Sequence[Evaluable], points: Array, accuracy: Array | float) -> tuple[Roots, Array, Array]:
     """Each point as a root, its Newton step, and whether no further step is needed or of use.
 
     The error is |B^-1| times the rounding error and noise. The curvature, relative to the slope, is estimated from
@@ -166,7 +168,7 @@ def _step(system: Sequence[Evaluable], points: Array, accuracy: float) -> tuple[
 def _promising(points: Array, lengths: Array, known: Array, crawling: bool) -> Array:
     """The iterates that may lead to new roots, given the lengths of their last steps."""
     if len(known):
-        fresh = nearest(points, known) > BOUND_FOR * np.minimum(lengths, WANDERING[1])
+        fresh = nearest(points, known) > BOUND_FOR * np.minimum(lengths, LONGEST_BOUND)
         points, lengths = points[fresh], lengths[fresh]
     if crawling:
         points = points[first_of_each(points, CRAWLING * lengths) == np.arange(len(points))]

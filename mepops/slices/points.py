@@ -15,7 +15,7 @@ from ..table import Table
 from .filters import Filters
 from .pencils import pencil_roots
 
-DROPPED = 1e-4  # of the count's goal: the weight below which a point is left out
+DROPPED = 1e-3  # of the count's goal: the weight below which a point is left out
 SMALL, PLAIN_MOMENTS = 16, 4  # rows of P_d above which moments stay near this degree; small ones need more
 LIGHTEST = 1e-15  # the least such weight; the sum's rounding error is larger
 INNER_GOAL = 1e-3  # of the count's goal: that of a slice's own count ...

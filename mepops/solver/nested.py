@@ -130,7 +130,7 @@ def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: 
         return None
     starts = starts[wanted(starts)]
     exact = [replace(p, noise=0.0) for p in system]
-    roots = newton(exact, starts, plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
+    roots = newton(exact, starts, lambda u: plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
     if roots.simple.all() and len(roots.distinct()) == len(starts):
         return roots
     return roots if not roots.simple.all() and not problem.perturbed else None

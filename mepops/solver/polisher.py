@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import EPS, Array
 from ..counting.count import Count, Weight
 from ..counting.found import Clusters, Found
 from ..linalg import generic, nearest
@@ -17,8 +17,9 @@ from ..polishing.newton import STEPS, Roots, newton
 FOLLOWED = 0.02  # weight from which a candidate is polished; many lighter ones add up
 URGENT = 0.1  # weight from which a doubtful point is settled without delay
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it can be taken out of the moments
+LIGHT = 100.0  # the most by which a root of small weight may be rougher
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
-CUBE_SECONDS = 1e-9  # a rough time for polishing one candidate, per n^3
+CUBE_SECONDS = 4e-9  # a rough time for polishing one candidate, per n^3
 TASK_SECONDS, MOST_TASKS = 0.1, 8  # of polishing; the same for any number of workers, and so is the result
 
 # Adds the cluster round a point to those found: settle(point, guessed, thorough).
@@ -42,7 +43,12 @@ class Newton:
         def wanted(points: Array) -> Array:
             return (self.weight(points) > FOLLOWED**2) & clusters.outside(points)
 
-        return newton(self.system, starts, min(self.weight.tolerance, ROUGHEST), wanted, self.steps, known)
+        def accuracy(points: Array) -> Array:
+            # What counts is a root's error times its weight, so light ones outside the cell may stay rough.
+            return np.clip(1 / np.maximum(self.weight(points) * self.weight.tolerance, EPS), 1, LIGHT) * least
+
+        least = min(self.weight.tolerance, ROUGHEST)
+        return newton(self.system, starts, accuracy, wanted, self.steps, known)
 
 
 class Polisher:

@@ -6,15 +6,15 @@ from math import ceil, comb, prod
 from ..counting.count import Count
 from ..local.polynomial import MatrixPolynomial
 
-NODES = {1: 64, 2: 32, 3: 16}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
+NODES = {1: 64, 2: 32, 3: 12}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
 FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
-MANY = 400, 2500  # n_1 n_2 from which half as many nodes again pay, by keeping eigenvalues outside away
+MANY, MANY_NODES = 400, 40  # from this n_1 n_2 so many nodes pay, by keeping eigenvalues outside away
 CHEAP_SLICE = 80  # rows of a slice up to which that holds
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
 WIDE_SKETCH = 100  # columns from which a higher degree is cheaper than more columns ...
 CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
-LARGEST_RANK = 420  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
+LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
 MOST_PER_CELL = 12_000  # eigenvalues; subdividing costs threefold, but keeps memory and rounds bounded
 AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
 FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest is for those outside
@@ -37,7 +37,7 @@ def first_nodes(system: Sequence[MatrixPolynomial], warm: bool = False) -> int:
     if d <= 2 and most_eigenvalues(system, FAINT) <= FEW:
         return nodes // 2
     if d == 2 and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE:
-        return nodes + nodes // 2 * sum(prod(p.size for p in system) >= many for many in MANY)
+        return MANY_NODES if prod(p.size for p in system) >= MANY else nodes
     return nodes
 
 
