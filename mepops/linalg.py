@@ -211,14 +211,23 @@ def distances(points: Array, others: Array) -> Array:
 
 def nearest(points: Array, others: Array) -> Array:
     """The distance from each of `points` to the nearest of `others`."""
-    return cKDTree(np.c_[others.real, others.imag]).query(np.c_[points.real, points.imag])[0]
+    return closest(points, others)[0]
+
+
+def closest(points: Array, others: Array) -> tuple[Array, Array]:
+    """That distance, and the index of the nearest."""
+    return cKDTree(_real_rows(others)).query(_real_rows(points))
+
+
+def _real_rows(points: Array) -> Array:
+    return np.concatenate([points.real, points.imag], axis=1)
 
 
 def first_of_each(points: Array, radii: Array) -> Array:
     """For each point, the index of the earliest one that lies within the radius of either."""
     first = np.arange(len(points))
     if len(points) > 1:
-        flat = np.c_[points.real, points.imag]
+        flat = _real_rows(points)
         for index, near in enumerate(cKDTree(flat).query_ball_point(flat, radii, p=np.inf)):
             if len(near) > 1:
                 first[index] = min(first[index], *near)

@@ -109,7 +109,9 @@ class Moments:
         """Where the moments of these exponents are kept."""
         valid = powers.shape[1] == self.dimension and (powers >= 0).all() and powers.sum(axis=1).max() <= self.degree
         if not valid or powers.dtype.kind not in "iu":
-            raise InputError(f"there is no such moment: it takes {self.dimension} exponents with a sum of at most {self.degree}")
+            raise InputError(
+                f"there is no such moment: it takes {self.dimension} exponents with a sum of at most {self.degree}"
+            )
         keys, order = _places(self.dimension, self.degree)
         return order[np.searchsorted(keys, powers @ (self.degree + 1) ** np.arange(self.dimension))]
 

@@ -95,8 +95,10 @@ class Pool:
         yield from (function(*task) for task in tasks[done:])
 
     def _dispatch(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        import cloudpickle
         from joblib import Parallel, delayed, parallel
 
+        cloudpickle.dumps(tasks[0], 5, lambda buffer: None)  # a failure within joblib can leave its workers hanging
         streams = parallel.get_active_backend()[0].supports_return_generator
         run = Parallel(
             self.n_jobs,

@@ -7,15 +7,15 @@ from scipy.sparse.linalg import LinearOperator, eigs
 import mepops
 
 
-def sylvester_arnoldi(problem, center):
-    """The z1 nearest to center[0] of a real linear two-parameter problem, by shift and invert.
+def sylvester_arnoldi(problem, center, count=1, axis=0):
+    """The `count` values of one coordinate nearest to the centre's, for a real linear two-parameter problem, by shift and invert.
 
     With both equations multiplied by their inverse at the centre, Delta_1 x = y is a Sylvester equation
-    in the coefficients of z2, which two Schur forms make triangular.
+    in the coefficients of the other coordinate, which two Schur forms make triangular.
     """
     forms = []
     for value, slopes in zip(problem.evaluate(center), problem.jacobian(center), strict=True):
-        first, second = np.hsplit(np.linalg.solve(value, np.hstack(slopes)), 2)
+        first, second = np.hsplit(np.linalg.solve(value, np.hstack(slopes[:: 1 - 2 * axis])), 2)
         triangle, basis = linalg.schur(second)
         forms.append((basis.T @ first @ basis, triangle))
     (b1, c1), (b2, c2) = forms
@@ -27,8 +27,8 @@ def sylvester_arnoldi(problem, center):
         return solution.ravel() / scale
 
     size = np.prod(shape)
-    largest = eigs(LinearOperator((size, size), inverted, dtype=float), 1, ncv=8, tol=1e-11, v0=np.ones(size))[0]
-    return center[0] + 1 / largest[0]
+    operator = LinearOperator((size, size), inverted, dtype=float)
+    return center[axis] + 1 / eigs(operator, count, ncv=max(8, 2 * count + 1), tol=1e-11, v0=np.ones(size))[0]
 
 
 def finite_differences(n, dense=False):

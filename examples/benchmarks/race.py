@@ -2,7 +2,8 @@
 
 python examples/benchmarks/race.py [SECTION ...]
 
-The sections are rivals, size, crowd, dimension, workers, eta and applications. All take about eight minutes.
+The sections are rivals, spectrum, questions, scalar, size, crowd, dimension, workers, eta and applications.
+All take about ten minutes. "scalar" needs cxroots.
 """
 
 import resource
@@ -52,12 +53,16 @@ def measure(build, arguments):
     return len(result), seconds, peak_megabytes() - before
 
 
+def in_fresh_process(function, *arguments):
+    """So that the peak memory is the job's own."""
+    with ProcessPoolExecutor(1, get_context("spawn"), initializer=threadpool_limits, initargs=(1,)) as process:
+        return process.submit(function, *arguments).result()
+
+
 def growth(title, cases):
-    """Each case in a fresh process, so that its peak memory is its own."""
     print(f"\n{title:32} eigenvalues   seconds   ms each   peak MB above the imports")
     for label, build, *arguments in cases:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            count, seconds, memory = process.submit(measure, build, arguments).result()
+        count, seconds, memory = in_fresh_process(measure, build, arguments)
         print(f"  {label:30} {count:11} {seconds:9.2f} {1e3 * seconds / max(count, 1):9.1f} {memory:9.0f}", flush=True)
 
 
@@ -71,7 +76,7 @@ def rivals():
     problem, contour = mepops.gallery.sturm_liouville((30, 40), 200)
     result, ours = timed(lambda: solve(problem, contour), 9)
     first, theirs = timed(lambda: sylvester_arnoldi(problem, contour.center), 9)
-    report("Sylvester-Arnoldi, n = 200", result, ours, theirs, abs(first / result.eigenvalues[0, 0] - 1))
+    report("Sylvester-Arnoldi, n = 200", result, ours, theirs, abs(first[0] / result.eigenvalues[0, 0] - 1))
     for n, radius, runs in ((30, 0.5, 5), (50, 0.3, 1)):
         problem, contour = random_problem((n, n), radius)
         result, ours = timed(lambda p=problem, c=contour: solve(p, c), 5)
@@ -82,13 +87,83 @@ def rivals():
         report(f"operator determinants, n = {n}, radius {radius}", result, ours, theirs, gap)
 
 
+def whole(n, rival):
+    """Seconds and peak megabytes for all eigenvalues, by mepops or by operator determinants."""
+    before, (problem, _) = peak_megabytes(), random_problem((n, n), 1)
+    job = (
+        partial(mepops.operator_determinants, problem)
+        if rival
+        else partial(solve, problem, mepops.Polydisc((0, 0), np.inf))
+    )
+    answer, seconds = timed(job, 5 if n <= 20 else 1)
+    assert len(answer) == n * n
+    return seconds, peak_megabytes() - before
+
+
+def spectrum():
+    print(f"\n{'whole spectrum':20} mepops s        MB   operator determinants s        MB")
+    for n in (5, 10, 20, 30, 35, 50, 70):
+        (ours, memory), (theirs, other) = (in_fresh_process(whole, n, rival) for rival in (False, True))
+        print(f"  n = {n:<14} {ours:8.3f} {memory:9.0f} {theirs:25.3f} {other:9.0f}", flush=True)
+
+
+def questions():
+    print(f"\n{'question':48} mepops s   rival s   ratio")
+    problem = mepops.gallery.mathieu(size=200).problem
+    result, ours = timed(
+        lambda: mepops.nearest(mepops.gallery.mathieu(size=200).problem, (0, 0), 20, scale=(np.inf, 1)), 3
+    )
+    values, theirs = timed(lambda: sylvester_arnoldi(problem, np.zeros(2), 20, axis=1), 3)
+    assert result.complete
+    assert np.allclose(np.sort(values.real), result.eigenvalues[:, 1].real)
+    print(
+        f"  {'20 lowest modes, n = 200; Sylvester-Arnoldi':46} {ours:8.2f} {theirs:9.2f} {theirs / ours:7.1f}",
+        flush=True,
+    )
+    for n, radius in ((10, 1), (30, 0.5)):
+        start, change = np.random.default_rng(0).standard_normal((2, 2, 3, n, n))
+        contour, values = mepops.Polydisc((0, 0), radius), np.linspace(0, 0.05, 50)
+
+        def family(t, start=start, change=change):
+            return mepops.LinearMEP(start + t * change)
+
+        swept, ours = timed(partial(mepops.sweep, family, values, contour))
+        separate, theirs = timed(lambda f=family, c=contour, v=values: [solve(f(t), c) for t in v])
+        assert swept.complete
+        assert list(map(len, swept.results)) == list(map(len, separate))
+        print(
+            f"  {f'sweep of 50 values, n = {n}; separate runs':46} {ours:8.2f} {theirs:9.2f} {theirs / ours:7.1f}",
+            flush=True,
+        )
+
+
+def scalar():
+    import cxroots
+
+    print(f"\n{'scalar function':36} zeros   mepops s   cxroots s   ratio")
+    cases = {
+        "z^5 - 3 z + 1, radius 2": (lambda z: z**5 - 3 * z + 1, lambda z: 5 * z**4 - 3, 2),
+        "exp(3 z) + 2 z cos z - 1, radius 2": (
+            lambda z: np.exp(3 * z) + 2 * z * np.cos(z) - 1,
+            lambda z: 3 * np.exp(3 * z) + 2 * np.cos(z) - 2 * z * np.sin(z),
+            2,
+        ),
+        "sin z - z / 2, radius 20": (lambda z: np.sin(z) - z / 2, lambda z: np.cos(z) - 0.5, 20),
+    }
+    for label, (function, derivative, radius) in cases.items():
+        result, ours = timed(partial(solve, mepops.AnalyticMEP([function]), mepops.Polydisc([0], radius)), 3)
+        roots, theirs = timed(partial(cxroots.Circle(0, radius).roots, function, derivative))
+        assert sum(roots.multiplicities) == result.multiplicities.sum()
+        print(f"  {label:34} {len(result):5} {ours:10.3f} {theirs:11.3f} {theirs / ours:7.0f}", flush=True)
+
+
 def size():
     dense = [(f"dense, n = {n:,}", finite_differences, n, True) for n in (1000, 2000, 4000)]
     growth("size", dense + [(f"sparse, n = {n:,}", finite_differences, n) for n in (10**4, 10**5, 10**6)])
 
 
 def crowd():
-    cases = [(50, 0.5), (50, 0.7), (50, 1), (50, 2), (50, 8)]
+    cases = [(50, 0.5), (50, 1), (50, 2), (80, 2)]
     growth("crowd", [(f"n = {n}, radius {radius}", random_problem, (n, n), radius) for n, radius in cases])
 
 
@@ -152,7 +227,10 @@ def applications():
         print(f"  {label:40} {timed(job)[1]:7.2f}", flush=True)
 
 
-SECTIONS = {section.__name__: section for section in (rivals, size, crowd, dimension, workers, eta, applications)}
+SECTIONS = {
+    section.__name__: section
+    for section in (rivals, spectrum, questions, scalar, size, crowd, dimension, workers, eta, applications)
+}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(SECTIONS):

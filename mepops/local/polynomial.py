@@ -11,6 +11,7 @@ from ..basis import Frame, faber, outer_root, peaks
 from ..linalg import TINY, generic, invert, norm_bound
 from ..problems.polynomial import PolynomialEquation, combine
 
+STACKED = 100  # rows up to which a user's dense matrices are copied into one stack, for faster evaluation
 SINGULAR = 10.0  # noises below which a singular value counts as zero
 CLEAR = 1.01  # margin of a constant term over the rest; it covers eigenvalues on the boundary
 FLOOR_POINTS = 3  # generic points at which the smallest singular value is sampled
@@ -41,7 +42,8 @@ class MatrixPolynomial:
         count, dimension = equation.exponents.shape
         weights = np.zeros((*equation.exponents.max(axis=0) + 1, count))
         weights[(*equation.exponents.T, np.arange(count))] = 1
-        return cls.of(Frame.identity(dimension), weights, equation.matrices)
+        small = isinstance(equation.matrices[0], np.ndarray) and equation.shape[0] <= STACKED
+        return cls.of(Frame.identity(dimension), weights, np.array(equation.matrices) if small else equation.matrices)
 
     @property
     def size(self) -> int:

@@ -1,6 +1,7 @@
 """Eigenvalues at successive values of a parameter, joined into branches."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
@@ -35,8 +36,12 @@ def branches(values: Array, points: Sequence[Array], contour: Contour) -> Array:
 def _extrapolated(values: Array, history: list[tuple[int, Array]], step: int) -> Array:
     """The polynomial through a branch's last points, at the next value."""
     known = {values[index]: point for index, point in history}
-    weights = [np.prod([(values[step] - b) / (a - b) for b in known if b != a]) for a in known]
-    return np.array(weights) @ np.array(list(known.values()))
+    return extrapolation(list(known), values[step]) @ np.array(list(known.values()))
+
+
+def extrapolation(known: Sequence[complex], value: complex) -> Array:
+    """Lagrange's weights of some distinct values at another."""
+    return np.array([prod((value - b) / (a - b) for b in known if b != a) for a in known])
 
 
 def _matched(last: Array, predicted: Array, current: Array, contour: Contour) -> dict[int, int]:

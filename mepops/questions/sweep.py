@@ -13,14 +13,16 @@ from ..arrays import Array, numbers
 from ..contours import Contour
 from ..counting.verdict import Interruption, verdict
 from ..errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
+from ..linalg import closest
 from ..multibeyn import MultiBeyn
 from ..parallel import SERIAL, Pool, numerics
 from ..problems import Problem
 from ..progress import progress_bar
 from ..solver.assembly import assemble
 from ..solver.result import Result
-from .branches import branches
+from .branches import branches, extrapolation
 
+LONGEST_STEP = 0.05  # of the region: a longer predicted step comes from the wrong forerunner
 STRETCH = 25  # values that are solved in a row, each from the one before; workers share out such stretches
 
 
@@ -109,17 +111,32 @@ def _stretch(
     report: Callable[[int, int], None] = SERIAL.report,
 ) -> tuple[list[Result], bool]:
     """The results for some values in a row, and whether Ctrl-C ended them."""
-    results, starts = [], None
-    for value in values:
+    results: list[Result] = []
+    seen: list[Array] = []
+    for step, value in enumerate(values):
         start = perf_counter()
+        starts = _predicted(seen, values[: step + 1], contour._scales) if seen and not contour._unbounded else None
         survey = MultiBeyn(family(value), contour, **options)._survey(contour, pool, starts)
         results.append(assemble(survey, contour, perf_counter() - start))
         report(0, 1)
         if isinstance(verdict(survey.final), Interruption):
             return results, True
-        seen = [outcome.work.seen for outcome in survey.final if outcome.work.seen is not None]
-        starts = np.concatenate(seen) if seen and not contour._unbounded else None
+        parts = [outcome.work.seen for outcome in survey.final if outcome.work.seen is not None]
+        seen = [*seen[-2:], np.concatenate(parts)] if parts else []
     return results, False
+
+
+def _predicted(seen: list[Array], values: list[Any], scales: Array) -> Array:
+    """Where the eigenvalues seen last should be at the last value: by extrapolation, from their nearest forerunners."""
+    last = seen[-1]
+    known = values[-1 - len(seen) : -1]
+    if len(set(known)) < len(known) or not all(map(len, seen)):
+        return last
+    paths = [last]
+    for earlier in seen[-2::-1]:
+        paths.insert(0, earlier[closest(paths[0] / scales, earlier / scales)[1]])
+    predicted = np.tensordot(extrapolation(known, values[-1]), paths, 1)
+    return np.where(abs((predicted - last) / scales).max(axis=1, keepdims=True) < LONGEST_STEP, predicted, last)
 
 
 def _announced(values: Array, results: list[Result], contour: Contour, interrupted: bool) -> Sweep:

@@ -17,7 +17,7 @@ from ..polishing.newton import STEPS, Roots, newton
 FOLLOWED = 0.02  # weight from which a candidate is polished; many lighter ones add up
 URGENT = 0.1  # weight from which a doubtful point is settled without delay
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it can be taken out of the moments
-LIGHT = 100.0  # the most by which a root of small weight may be rougher
+LIGHT = 1000.0  # the most by which a root of small weight may be rougher
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
 CUBE_SECONDS = 4e-9  # a rough time for polishing one candidate, per n^3
 TASK_SECONDS, MOST_TASKS = 0.1, 8  # of polishing; the same for any number of workers, and so is the result

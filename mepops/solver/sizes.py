@@ -14,7 +14,8 @@ SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every po
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
 WIDE_SKETCH = 100  # columns from which a higher degree is cheaper than more columns ...
 CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
-LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
+LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less ...
+DEAR_NEWTON = 50  # ... up to so many rows of an equation, from which it grows with them, to at most twice that
 MOST_PER_CELL = 12_000  # eigenvalues; subdividing costs threefold, but keeps memory and rounds bounded
 AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
 FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest is for those outside
@@ -48,7 +49,8 @@ def highest_degree(nodes: int) -> int:
 
 def largest_rank(system: Sequence[MatrixPolynomial], nodes: int) -> int:
     """The size of the largest Hankel matrix that is of use."""
-    return min(LARGEST_RANK, _reach(system, nodes))
+    growth = min(max(max(p.size for p in system) / DEAR_NEWTON, 1), 2**0.5) ** 2
+    return min(int(LARGEST_RANK * growth), _reach(system, nodes))
 
 
 def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:

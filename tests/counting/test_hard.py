@@ -60,7 +60,7 @@ def test_close_pairs_stay_two(gap):
 @pytest.mark.parametrize("radius", [1e2, 1e6, 1e12])
 def test_the_answer_does_not_depend_on_the_size_of_the_region(radius):
     problem = LinearMEP(matrices(1, 3, 3))
-    assert_finds(solve(problem, Polydisc((0, 0), radius)), mepops.operator_determinants(problem))
+    assert_finds(solve(problem, Polydisc((0, 0), radius), quadrature=mepops.SliceQuadrature), mepops.operator_determinants(problem))
 
 
 def test_small_roots_of_a_high_power_are_not_one_root():
@@ -135,8 +135,8 @@ def test_hidden_shared_factors_are_named(seed):
         lambda x, y: abs(x) - 0.5,
         lambda x, y: x + 1e-5 * x.real,
         lambda x, y: cmath.sqrt(x) - 0.5,
-        lambda x, y: (x - 0.3 - 1e-6) / (x - 0.3),
-        lambda x, y: 1 / (x + y / 2 - 0.1),
+        lambda x, y: np.exp(0.01 / (x - 0.3)),
+        lambda x, y: [[1 / (x + y / 2 - 0.1), 1], [0, 1]],
         lambda x, y: np.nan if x.real > 0.5 else x,
     ],
 )

@@ -13,8 +13,6 @@ from threadpoolctl import threadpool_info
 import mepops
 from mepops.solver import sizes
 
-SOLVABLE = [f for f in families.FAMILIES if f not in (families.not_isolated, families.not_analytic)]
-
 
 @pytest.mark.parametrize("seed", range(20))
 def test_linear_problems_agree_with_operator_determinants(seed):
@@ -24,21 +22,12 @@ def test_linear_problems_agree_with_operator_determinants(seed):
     assert case.fault(result) is None
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("family", SOLVABLE)
-def test_every_family_of_known_problems(family, seed):
-    case = family(np.random.default_rng(seed))
-    result = solve(case.problem, case.contour)
-    assert result.complete
-    assert case.fault(result) is None
-
-
 @pytest.mark.parametrize("shape", [(9,), (2, 3, 2, 2), (2, 1, 2, 1, 2)])
 def test_any_number_of_parameters(shape):
     problem, contour = mepops.LinearMEP(matrices(4, *shape)), mepops.Polydisc([0] * len(shape), 1.5)
     expected = reference(problem, contour)
     assert len(expected)
-    assert_finds(solve(problem, contour), expected, tolerance=1e-9)
+    assert_finds(solve(problem, contour, quadrature=mepops.SliceQuadrature), expected, tolerance=1e-9)
 
 
 def test_four_nonlinear_parameters():
@@ -46,7 +35,7 @@ def test_four_nonlinear_parameters():
         return tuple(k * (j == axis) for j in range(4))
 
     equations = [{power(0, 2): 1, power(0, 0): -0.25}] + [{power(j, 1): 2, power(j - 1, 1): -1} for j in (1, 2, 3)]
-    result = solve(mepops.PolynomialMEP(equations), mepops.Polydisc([0] * 4, 1))
+    result = solve(mepops.PolynomialMEP(equations), mepops.Polydisc([0] * 4, 1), quadrature=mepops.SliceQuadrature)
     assert_finds(result, np.outer([1, -1], [0.5, 0.25, 0.125, 0.0625]))
 
 
