@@ -3,16 +3,28 @@
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from .applications import ArmaFit, CriticalDelays, Mode
+from .applications import ArmaFit, CriticalDelays, CriticalPoints, Mode
+from .arrays import dense
 from .contours import Ball, Circle, ProductContour, RealBox
 from .errors import InputError, MissingExtraError
 from .moments import Moments
+from .questions import Sweep
 from .solver.result import Result
 
-__all__ = ["plot_arma", "plot_delays", "plot_eigenfunctions", "plot_eigenvalues", "plot_singular_values"]
+__all__ = [
+    "plot_arma",
+    "plot_critical_points",
+    "plot_delays",
+    "plot_eigenfunctions",
+    "plot_eigenvalues",
+    "plot_singular_values",
+    "plot_sweep",
+]
 
 MARKERS = {"minimum": "o", "saddle": "X", "maximum": "^", "degenerate": "s"}
+GRID = 120  # points per side on which the curves of an equation are traced
 
 
 def _axes(ax: Any) -> Any:
@@ -48,14 +60,17 @@ def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[in
         raise InputError(f"coordinates must be one or two of {list(range(points.shape[1]))}, not {coordinates}")
     ax, j = _axes(ax), chosen[0]
     if len(chosen) == 2:
-        cell, (x, y) = contour._cover(), points[:, chosen].real.T
+        x, y = points[:, chosen].real.T
         corners = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
-        outline = cell.center[chosen, None].real + cell.box[chosen, None].real * corners
+        outline: Any = [], []
+        if not contour._unbounded:
+            cell = contour._cover()
+            outline = cell.center[chosen, None].real + cell.box[chosen, None].real * corners
         prefix = "" if isinstance(contour, RealBox) else "Re "
         ax.set(xlabel=f"{prefix}$z_{j + 1}$", ylabel=f"{prefix}$z_{chosen[1] + 1}$")
     else:
         x, y = points[:, j].real, points[:, j].imag
-        outline = _shadow(contour, j)
+        outline = ([], []) if j in contour._unbounded else _shadow(contour, j)
         ax.set(xlabel=f"Re $z_{j + 1}$", ylabel=f"Im $z_{j + 1}$")
         ax.set_aspect("equal", adjustable="datalim")
     ax.plot(*outline, color="0.5", linewidth=1)
@@ -168,4 +183,68 @@ def plot_arma(fit: ArmaFit, ax: Any = None) -> Any:
     if fit.points:
         ax.legend()
     ax.set(xlabel="$\\alpha$", ylabel="$\\gamma$")
+    return ax
+
+
+def plot_sweep(swept: Sweep, ax: Any = None, coordinate: int = 0, *, locus: bool | None = None) -> Any:
+    """Draw the branches of a sweep.
+
+    Parameters
+    ----------
+    swept : Sweep
+    ax : matplotlib.axes.Axes, optional
+    coordinate : int, default 0
+        Counted from 0.
+    locus : bool, optional
+        Draw them in the complex plane, with a cross at the first value, and not against the value. That is the default
+        unless the region is a real box.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if coordinate not in range(swept.branches.shape[2]):
+        raise InputError(f"coordinate must be one of {list(range(swept.branches.shape[2]))}, not {coordinate}")
+    ax, points, name = _axes(ax), swept.branches[:, :, coordinate], f"$z_{coordinate + 1}$"
+    if np.iscomplexobj(points) if locus is None else locus:
+        ax.plot(points.real, points.imag, ".-", markersize=3)
+        ax.plot(points[0].real, points[0].imag, "kx")
+        ax.set(xlabel=f"Re {name}", ylabel=f"Im {name}")
+    else:
+        ax.plot(swept.values.real, points.real, ".-", markersize=3)
+        ax.set(xlabel="value", ylabel="Re " * np.iscomplexobj(points) + name)
+    return ax
+
+
+def plot_critical_points(critical: CriticalPoints, ax: Any = None) -> Any:
+    """Draw critical points on the curves det W(s, t) = 0 in a real box. For other regions, draw the plane of t.
+
+    Parameters
+    ----------
+    critical : CriticalPoints
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, contour = _axes(ax), critical.contour
+    if isinstance(contour, RealBox) and not contour._unbounded:
+        s, t = (np.linspace(*bounds, GRID + 2)[1:-1] for bounds in contour.bounds)
+        signs, logs = np.transpose(
+            [[np.linalg.slogdet(dense(critical._equation.value(np.array([x, y])))) for x in s] for y in t], (2, 0, 1)
+        )
+        # The determinant, without its phase and over its local size, is nearly linear across a curve.
+        relative = np.exp(logs.real - maximum_filter(logs.real, 7))
+        ax.contour(s, t, (signs / signs.flat[0]).real * relative, [0], colors="0.4", linewidths=1)
+        places = critical.points
+        ax.set(xlabel="$s$", ylabel="$t$")
+    else:
+        places = np.c_[critical.points[:, 1].real, critical.points[:, 1].imag]
+        ax.set(xlabel="Re $t$", ylabel="Im $t$")
+    for kind, marker in (("stationary", "o"), ("crossing", "X")):
+        if (chosen := np.array(critical.kinds, str) == kind).any():
+            ax.scatter(*places[chosen].T, marker=marker, label=kind, zorder=3)
+    if len(critical):
+        ax.legend()
     return ax

@@ -46,3 +46,19 @@ def test_a_missing_matplotlib_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(mepops.MepopsError, match=r"\[plot\]"):
         plotting.plot_eigenvalues(solve(GRID))
+
+
+def test_sweeps_and_critical_points():
+    swept = mepops.sweep(lambda t: planes([(-t, 1)]), [0.1, 0.2], mepops.RealBox([(0, 1)]))
+    assert np.allclose(plotting.plot_sweep(swept).lines[0].get_xydata(), [[0.1, 0.1], [0.2, 0.2]])
+    assert np.allclose(plotting.plot_sweep(swept, locus=True).lines[0].get_xydata(), [[0.1, 0], [0.2, 0]])
+    curves, dots = plotting.plot_critical_points(
+        applications.critical_points({(2, 0): 1, (0, 1): -1}, SQUARE)
+    ).collections
+    s, t = curves.get_paths()[0].vertices.T
+    assert np.allclose(t, s * s, atol=0.01)
+    assert np.allclose(dots.get_offsets(), 0)
+
+
+def test_an_unbounded_region_has_no_outline():
+    assert not len(plotting.plot_eigenvalues(solve(GRID, mepops.RealBox([(-np.inf, 0), (-1, 1)]))).lines[0].get_xdata())

@@ -8,10 +8,10 @@ import mepops
 
 
 def sylvester_arnoldi(problem, center, count=1, axis=0):
-    """The `count` values of one coordinate nearest to the centre's, for a real linear two-parameter problem, by shift and invert.
+    """The `count` values of one coordinate nearest to the centre's, for a real linear two-parameter problem.
 
-    With both equations multiplied by their inverse at the centre, Delta_1 x = y is a Sylvester equation
-    in the coefficients of the other coordinate, which two Schur forms make triangular.
+    This is shift and invert. With both equations multiplied by their inverse at the centre, Delta_1 x = y is a
+    Sylvester equation in the coefficients of the other coordinate, which two Schur forms make triangular.
     """
     forms = []
     for value, slopes in zip(problem.evaluate(center), problem.jacobian(center), strict=True):

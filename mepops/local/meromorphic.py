@@ -21,6 +21,7 @@ from .span import Span, span_of
 
 ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
 NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
+APART = 30.0  # errors of a pole that its nearest zero must lie from it; a smaller cell makes a weak pole stronger
 INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue
 
 
@@ -36,23 +37,31 @@ class Fit:
 
 def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool = True, share: float = 0.0) -> Fit:
     """Interpolate, after removing the poles if there are any. The arguments and failures are those of `interpolate`."""
-    span, tried = span_of(function, frame, rng), set[int]()
-    while True:
-        try:
-            numerator = interpolate(span, rng, even, share)
-            break
-        except (Divergent, Misfit) as failure:
-            if (factor := _next_denominator(span, failure, tried, rng)) is None:
-                raise
-            if not span.denominators and (abs(frame.shape) > FLAT).any():
-                with suppress(Unresolved):  # nodes close to a pole cost digits, and a rounder ellipse has none
-                    return fit(function, Frame(frame.center, *_rounder(frame)), rng, even)
-            span = span.times(factor)
-    model = (
-        _without_poles(span, numerator, rng) if span.denominators else Fit(numerator, function, span.rows, span.columns)
-    )
-    noise = model.polynomial.noise + span.noise * numerator.bounds.sum()
+    span = span_of(function, frame, rng)
+    try:
+        model = Fit(interpolate(span, rng, even, share), function, span.rows, span.columns)
+    except (Divergent, Misfit) as failure:
+        model = _with_poles(span, failure, rng, even, share)
+    noise = model.polynomial.noise + span.noise * model.polynomial.bounds.sum()
     return replace(model, polynomial=replace(model.polynomial, noise=noise))
+
+
+def _with_poles(span: Span, first: Unresolved, rng: np.random.Generator, even: bool, share: float) -> Fit:
+    """Multiply by denominators, one coordinate after another, until the product fits."""
+    failure, tried = first, set[int]()
+    while (factor := _next_denominator(span, failure, tried, rng)) is not None:
+        if not span.denominators and (abs(span.frame.shape) > FLAT).any():
+            with suppress(Unresolved):  # nodes close to a pole cost digits, and a rounder ellipse has none
+                return fit(span.function, Frame(span.frame.center, *_rounder(span.frame)), rng, even)
+        span = span.times(factor)
+        try:
+            return _without_poles(span, interpolate(span, rng, even, share), rng)
+        except (Divergent, Misfit) as error:
+            failure = error
+        except Unresolved as error:
+            error.axis = first.axis if error.axis is None and factor.degrees.min() == 0 else error.axis
+            raise
+    raise failure
 
 
 def _without_poles(span: Span, numerator: MatrixPolynomial, rng: np.random.Generator) -> Fit:
@@ -93,7 +102,8 @@ def _check_lowest_terms(span: Span, numerator: MatrixPolynomial, rng: np.random.
             poles = near_roots(on_line(factor, axis, anchor).weights[:, 0], q)
             if len(poles):
                 part = divided(line, 0, from_roots(line.frame, 0, poles).weights.ravel())[1]
-                part.observable(q, part.residues)
+                # A pole's place is known to the error over its residue, and a zero lies about a residue from it.
+                part.observable(q, part.residues, np.sqrt(APART * part.error * line.bounds.sum()))
 
 
 class WithoutPoles(Function, ABC):

@@ -21,7 +21,6 @@ from .. import limits
 from ..arrays import Array, Matrix, dense
 from ..basis import along, multiplication
 from ..errors import NotAnalyticError, Unresolved
-from ..linalg import generic
 from ..problems.polynomial import combine
 from .poles import comrade
 from .polynomial import MatrixPolynomial
@@ -41,8 +40,11 @@ class PrincipalPart:
     columns: Array
     error: float
 
-    def observable(self, q: float, residues: Array) -> Array:
-        """Orthonormal rows that span those of C, C A, C A^2, ...: the states of a minimal realization."""
+    def observable(self, q: float, residues: Array, weakest: float = 0.0) -> Array:
+        """Orthonormal rows that span those of C, C A, C A^2, ...: the states of a minimal realization.
+
+        Raises `Unresolved` if a state is neither clearly there, and above `weakest`, nor clearly absent.
+        """
         m, blocks = len(self.companion), residues.reshape(-1, len(self.companion), len(self.columns))
         powers = [np.eye(m), self.companion]
         for k in range(2, m):  # the basis polynomials of a, which stay bounded
@@ -50,7 +52,9 @@ class PrincipalPart:
         stacked = np.concatenate([power.T @ blocks for power in powers[:m]])
         _, values, states = np.linalg.svd(stacked.reshape(len(stacked), -1), full_matrices=False)
         error = self.error * max(np.linalg.norm(power, 2) for power in powers[:m])
-        if ((values > NOISE * error) & (values < CLEAR * error)).any() or (values > NOISE * error).sum() < m:
+        if ((values > NOISE * error) & (values < max(CLEAR * error, weakest))).any() or (
+            values > NOISE * error
+        ).sum() < m:
             raise Unresolved("the ranks of its residues are unclear")
         return states[values > NOISE * error]
 
@@ -113,9 +117,9 @@ def _bordered(
         raise Unresolved("its residues are too rough to show their ranks")
     states = part.observable(frame.shape[axis], part.residues)
     if len(part.residues) > 1:
-        # The size of a direction g_t plays no part in whether it is there.
-        mixture = generic(len(part.residues)) / np.linalg.norm(part.residues, axis=(1, 2))
-        at_one_point = np.tensordot(mixture / abs(mixture).max(), part.residues, 1)
+        point = frame.random_rim(np.random.default_rng(0), 1)
+        shares = MatrixPolynomial(frame, part.factors, None, np.ones(len(part.residues))).factors(point)[0, 0]
+        at_one_point = np.tensordot(shares, part.residues, 1)
         if len(part.observable(frame.shape[axis], at_one_point)) < len(states):
             return None
     m, r, width = len(part.companion), len(states), len(part.columns)

@@ -104,7 +104,7 @@ class _Question:
         return float(distances[last[0]] * (1 + TIE) + 2 * error)
 
     def survey(self, pool: Pool) -> Survey:
-        """A survey of a polydisc that holds the answer, or else of the largest one that could be searched."""
+        """A survey of a polydisc that holds the answer, or else of one that holds all that were found."""
         problem, last = self.solver.problem, None
         radius, low, high, retreats = self.first_radius(), 0.0, np.inf, 0
         reason = "no further eigenvalue was found, but a function may have more at any distance"
@@ -123,7 +123,9 @@ class _Question:
             pairs = distinct(survey.final)
             if radius == np.inf or survey.stopped or self.reach(pairs) <= radius:
                 return survey if last is None or not survey.stopped else Survey(survey.final, last.final)
-            last, low = survey, radius
+            if last is None or pairs.multiplicities.sum() > distinct(last.final).multiplicities.sum():
+                last = survey  # of those that hold as many, the smallest resolves them best
+            low = radius
             retreats += high < np.inf
             if retreats > MOST_RETREATS:
                 break

@@ -60,7 +60,10 @@ def test_close_pairs_stay_two(gap):
 @pytest.mark.parametrize("radius", [1e2, 1e6, 1e12])
 def test_the_answer_does_not_depend_on_the_size_of_the_region(radius):
     problem = LinearMEP(matrices(1, 3, 3))
-    assert_finds(solve(problem, Polydisc((0, 0), radius), quadrature=mepops.SliceQuadrature), mepops.operator_determinants(problem))
+    assert_finds(
+        solve(problem, Polydisc((0, 0), radius), quadrature=mepops.SliceQuadrature),
+        mepops.operator_determinants(problem),
+    )
 
 
 def test_small_roots_of_a_high_power_are_not_one_root():

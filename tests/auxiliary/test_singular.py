@@ -1,0 +1,56 @@
+"""Isolated eigenvalues of problems that are not regular."""
+
+import numpy as np
+import pytest
+from helpers import SQUARE, UNIT, assert_finds, incomplete, planes, solve
+
+import mepops
+
+SHARED = (0.1, 1, 1)
+
+
+@pytest.mark.parametrize("contour", [UNIT, SQUARE])
+@pytest.mark.parametrize("distance", [0.3, 1e-2, 1e-4])
+def test_a_point_close_to_a_curve(distance, contour):
+    problem = planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.3 - distance, 0, 1)])
+    assert_finds(solve(problem, contour, singular=True), [0.2, distance - 0.3])
+
+
+def test_a_point_on_the_curve_is_not_isolated():
+    assert_finds(solve(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.3, 0, 1)]), singular=True), [])
+
+
+def test_a_multiple_point_beside_a_curved_one():
+    def circle(x, y):
+        return x * x + y * y - 0.8
+
+    problem = mepops.AnalyticMEP(
+        [lambda x, y: circle(x, y) * (y - x**3), lambda x, y: circle(x, y) * y], vectorized=True
+    )
+    assert_finds(solve(problem, SQUARE, singular=True), [0, 0], 3, tolerance=1e-8)
+
+
+def test_a_path_that_ends_nowhere_is_a_doubt(monkeypatch):
+    monkeypatch.setattr("mepops.auxiliary.curves._on_curve", lambda system, points, reaches: reaches < 0)
+    incomplete(
+        "budget|may or may not", planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), singular=True, max_cells=1
+    )
+
+
+def test_a_function_that_is_singular_everywhere():
+    problem = mepops.AnalyticMEP([lambda z: np.sin(4 * z) * np.outer([1, z], [np.exp(z), 1])])
+    with pytest.raises(mepops.NotIsolatedError, match="singular=True"):
+        solve(problem, mepops.Polydisc([0], 1))
+    result = solve(problem, mepops.Polydisc([0], 1), singular=True)
+    assert_finds(result, np.pi / 4 * np.arange(-1, 2))
+    assert result.right_vectors[0].shape == (3, 2)
+
+
+def test_a_regular_problem_is_the_same_with_the_option():
+    problem = planes([(0.5, 1, 0), (0.5, 1, 0)], [(0.2, 0, 1), (0, 1, 1)])
+    assert_finds(solve(problem, singular=True), [(-0.5, -0.2), (-0.5, 0.5)], 2)
+
+
+def test_a_tall_matrix_without_structure_has_no_eigenvalues():
+    terms = dict(zip([(0, 0), (1, 0), (0, 1)], np.random.default_rng(0).standard_normal((3, 6, 3)), strict=True))
+    assert_finds(solve(mepops.RectangularMEP(terms)), [])

@@ -1,0 +1,103 @@
+"""Regions without bounds, and the whole spectrum."""
+
+import numpy as np
+import pytest
+from families import hidden
+from helpers import assert_finds, matrices, planes, solve
+from scipy import sparse
+
+import mepops
+from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
+from mepops.auxiliary import spectrum
+
+EVERYWHERE = Polydisc((0, 0), np.inf)
+SLICES = {"quadrature": mepops.SliceQuadrature}
+
+
+@pytest.mark.parametrize("options", [{}, SLICES])
+def test_the_whole_spectrum_by_either_way(options):
+    problem = LinearMEP(matrices(2, 6, 7))
+    result = solve(problem, EVERYWHERE, **options)
+    assert_finds(result, mepops.operator_determinants(problem), tolerance=1e-9)
+    assert (result.diagnostics.slices > 0) == bool(options)
+    assert result.backward_errors.max() < 1e-14
+
+
+def test_a_huge_disc_is_searched_in_charts(monkeypatch):
+    for module in ("spectrum", "route"):
+        monkeypatch.setattr(f"mepops.auxiliary.{module}.MOST_LINEAR", 0)
+    problem, disc = LinearMEP(matrices(2, 6, 7)), Polydisc((0, 0), 12)
+    points, result = mepops.operator_determinants(problem), solve(problem, disc)
+    assert_finds(result, points[disc.contains(points)])
+    assert result.diagnostics.cells == 3
+
+
+def test_bezouts_bound_is_not_reached_by_a_repeated_candidate(monkeypatch):
+    problem, candidates = LinearMEP(matrices(2, 3, 3, real=False)), spectrum.linear_eigenvalues
+    monkeypatch.setattr(spectrum, "linear_eigenvalues", lambda rows: candidates(rows)[[0, 0, *range(2, 9)]])
+    assert_finds(solve(problem, EVERYWHERE), mepops.operator_determinants(problem))
+
+
+def test_a_double_eigenvalue_is_not_two_of_bezouts():
+    assert_finds(solve(planes([(1, 1, 0), (1, 1, 0)], [(2, 0, 1)]), EVERYWHERE), [-1, -2], 2)
+
+
+def test_five_quadratic_equations_by_homotopy():
+    unit = np.eye(5, dtype=int)
+    equations = [{tuple(2 * unit[k]): 1, tuple(unit[k - 1]) if k else (0,) * 5: -1} for k in range(5)]
+    last = np.exp(2j * np.pi * np.arange(32) / 32)
+    result = solve(PolynomialMEP(equations), Polydisc([0] * 5, 1.5))
+    assert_finds(result, last[:, None] ** 2 ** np.arange(4, -1, -1))
+    assert result.diagnostics.slices == 0
+
+
+def test_eigenvalues_at_infinity_are_left_out():
+    problem = PolynomialMEP([{(2, 0): 1, (0, 0): -4}, {(1, 1): 1, (0, 0): -1}])
+    assert_finds(solve(problem, EVERYWHERE), [(2, 0.5), (-2, -0.5)])
+    assert_finds(solve(problem, RealBox([(0, np.inf), (-np.inf, np.inf)])), [2, 0.5])
+    assert_finds(
+        solve(PolynomialMEP([{2: 1e-9, 1: 1, 0: -1}]), Polydisc([0], np.inf)), [1 - 1e-9, -1e9 - 1], tolerance=1e-5
+    )
+
+
+@pytest.mark.parametrize("contour", [EVERYWHERE, Polydisc((0, 0), (np.inf, 9))])
+def test_a_whole_line_at_infinity(contour):
+    problem = planes([(1, 0, 0), (1, 1, 1), (-2, 1, 2)], [(1, 0, 0), (0, 1, -1)])
+    assert_finds(solve(problem, contour), [(-0.5, -0.5), (2 / 3, 2 / 3)])
+
+
+def test_a_line_at_infinity_that_no_constant_null_vector_gives():
+    unimodular = [np.eye(2), np.eye(2, k=1), 2 * np.eye(2, k=1)]
+    rng = np.random.default_rng(0)
+    equations = [
+        hidden(rng, [sparse.block_diag([u, [[c]]]).toarray() for u, c in zip(unimodular, f, strict=True)])
+        for f in ((1, 1, 1), (0, 1, -1))
+    ]
+    assert_finds(solve(LinearMEP(equations), EVERYWHERE), [-0.5, -0.5])
+
+
+def test_a_finite_curve_is_still_refused():
+    with pytest.raises(mepops.NotIsolatedError):
+        solve(planes([(-50, 1, 0), (1, 1, 1)], [(-50, 1, 0), (0, 1, -1)]), EVERYWHERE)
+
+
+@pytest.mark.parametrize("n", [60, 2000])
+def test_a_free_coordinate_of_separated_equations(n):
+    second = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)) * ((n + 1) / np.pi) ** 2
+    one, squares = sparse.eye_array(n), (2 * (n + 1) / np.pi * np.sin(np.arange(1, 9) * np.pi / (2 * n + 2))) ** 2
+    points = np.array([((a - b) / 2, (a + b) / 2) for a in squares for b in squares])
+    result = solve(LinearMEP([[second, one, one], [second, -one, one]]), Polydisc((0, 0), (np.inf, 6)))
+    assert_finds(result, points[points[:, 1] < 6], tolerance=1e-8)
+    assert result.diagnostics.cells == 1
+
+
+def test_a_rectangular_problem_without_bounds():
+    assert_finds(
+        solve(mepops.RectangularMEP({(0, 0): [[-10], [-2]], (1, 0): [[1], [0]], (0, 1): [[0], [1]]}), EVERYWHERE),
+        [10, 2],
+    )
+
+
+def test_a_function_needs_bounds():
+    with pytest.raises(mepops.MepopsError, match="linear or polynomial"):
+        solve(mepops.AnalyticMEP([np.sin]), RealBox([(0, np.inf)]))

@@ -1,0 +1,113 @@
+"""Poles, and singularities at the region's edge."""
+
+import numpy as np
+import pytest
+from helpers import SQUARE, UNIT, assert_finds, incomplete, solve
+from scipy import linalg, optimize
+
+import mepops
+from mepops import AnalyticMEP, Polydisc, RealBox
+
+DISC = Polydisc([0], 1)
+
+
+def test_a_tangent_on_a_long_interval():
+    expected = [
+        optimize.brentq(lambda x: np.sin(x) - x * np.cos(x), k * np.pi, (k + 0.5) * np.pi, xtol=1e-14)
+        for k in range(1, 19)
+    ]
+    assert_finds(solve(AnalyticMEP([lambda z: np.tan(z) - z]), RealBox([(1, 60)])), expected, tolerance=1e-12)
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-5, 1e-8])
+def test_a_pole_does_not_cancel_the_zero_beside_it(gap):
+    assert_finds(solve(AnalyticMEP([lambda z: (z - 0.3) / (z - 0.3 - gap)]), DISC), [0.3], tolerance=1e-14)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 6])
+def test_a_pole_at_the_centre(order):
+    expected = 0.5 * np.exp(2j * np.pi * np.arange(order) / order)
+    assert_finds(solve(AnalyticMEP([lambda z: 1 - (0.5 / z) ** order]), DISC), expected)
+
+
+@pytest.mark.parametrize("width", [1e-3, 1e-4])
+def test_a_cluster_that_looks_like_fewer_poles_from_the_rim(width):
+    poles, zeros = 0.2 + width * np.array([[0, 2, 4], [1, 3, 5]])
+    assert_finds(solve(AnalyticMEP([lambda z: np.prod((z - zeros) / (z - poles))]), DISC), zeros)
+
+
+def test_a_zero_on_a_pole_of_a_matrix():
+    result = solve(AnalyticMEP([lambda z: [[z - 0.4, 0], [0, 1 / (z - 0.4)]]]), DISC)
+    assert_finds(result, [0.4])
+    assert np.allclose(abs(result.right_vectors[0]), [[1, 0]])
+
+
+def test_a_residue_of_low_rank_adds_no_eigenvalue():
+    problem, box = mepops.gallery.loaded_rod(80)
+    stiffness, _, *loads = (matrix.toarray() for matrix in problem._equations[0].function.matrices)
+    ends = np.sqrt(np.transpose([load.diagonal() for load in loads]) * [4, 9])
+    poles = np.array([12, 60])
+    springs = np.block([[stiffness + ends @ ends.T, -ends * poles**0.5], [-(ends * poles**0.5).T, np.diag(poles)]])
+    values = linalg.eigvalsh(springs)
+    result = solve(problem, box)
+    assert_finds(result, values[values < 100], tolerance=1e-9)
+    for (z,), v in zip(result.eigenvalues, result.right_vectors[0], strict=True):
+        assert np.linalg.norm(problem.evaluate(z)[0] @ v) < 1e-8
+
+
+@pytest.mark.parametrize("contour", [UNIT, SQUARE])
+def test_a_matrix_with_poles_in_both_coordinates(contour):
+    def first(x, y):
+        return [[1 / (x - 0.2) - 1 / (y + 0.3), 1], [0, 2]]
+
+    assert_finds(solve(AnalyticMEP([first, lambda x, y: x + y - 0.1]), contour), [0.3, -0.2])
+
+
+@pytest.mark.parametrize("first", [lambda x, y: y / (x - 0.2) - 1, lambda x, y: [[y / (x - 0.2) - 1, 1], [0, 1]]])
+def test_a_point_where_the_residue_vanishes_is_no_eigenvalue(first):
+    assert_finds(solve(AnalyticMEP([first, lambda x, y: y * (y - 0.5)])), [0.7, 0.5])
+
+
+def test_residues_that_turn_on_both_sides_are_named():
+    with pytest.raises(mepops.NotAnalyticError, match="residues turn"):
+        solve(AnalyticMEP([lambda x, y: np.eye(2) + np.outer([1, y], [1, 2 * y]) / (x - 0.2), lambda x, y: y - 0.5]))
+
+
+def test_curved_poles_of_a_matrix_are_named():
+    with pytest.raises(mepops.NotAnalyticError, match="curved set of poles"):
+        solve(AnalyticMEP([lambda x, y: [[np.tan(3 * x * y), 1], [1, 2]], lambda x, y: y - x]), SQUARE)
+
+
+def test_a_guide_up_to_its_cut_off():
+    def mismatch(b):
+        return np.sqrt(1 - b) * np.sin(10 * np.sqrt(1 - b)) - np.sqrt(b) * np.cos(10 * np.sqrt(1 - b))
+
+    ends = 1 - (np.pi * np.c_[np.arange(4), np.minimum(np.arange(4) + 0.5, 10 / np.pi)] / 10) ** 2
+    expected = sorted(optimize.brentq(mismatch, max(low, 0), high, xtol=1e-15) for high, low in ends)
+    result = incomplete("a sliver was left out: within", *mepops.gallery.slab_guide())
+    assert np.allclose(result.eigenvalues[:, 0], expected, rtol=0, atol=1e-13)
+
+
+def test_both_singular_ends_are_named():
+    result = incomplete("within.*; within", AnalyticMEP([lambda z: np.log(z) - np.log(1 - z)]), RealBox([(0, 1)]))
+    assert result.eigenvalues.tolist() == [[pytest.approx(0.5)]]
+
+
+def test_a_singular_side_of_a_box():
+    result = incomplete(
+        "sliver", AnalyticMEP([lambda x, y: np.sqrt(x) - y, lambda x, y: y - 0.5]), RealBox([(0, 1)] * 2)
+    )
+    assert np.allclose(result.eigenvalues, [[0.25, 0.5]])
+
+
+@pytest.mark.parametrize(
+    "contour", [DISC, RealBox([(-1, 1)]), mepops.ProductContour([mepops.Rectangle((-1, 1), (0, 1))])]
+)
+def test_a_cut_is_refused_with_advice(contour):
+    with pytest.raises(mepops.NotAnalyticError, match="Turn the cut"):
+        solve(AnalyticMEP([lambda z: np.sqrt(z) - 0.5]), contour)
+
+
+def test_too_many_zeros_are_not_called_a_singularity():
+    with pytest.raises(mepops.LimitError, match="too many zeros"):
+        solve(AnalyticMEP([np.sin]), RealBox([(0, 1e9)]))
