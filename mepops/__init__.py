@@ -16,10 +16,11 @@ from .moments import Moments
 from .multibeyn import MultiBeyn
 from .operators import DenseEta, Eta, StructuredEta
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP, operator_determinants
+from .proof import Proof, certify
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
 from .questions import Sweep, nearest, sweep
 from .sketch import Sketch
-from .solver.result import Diagnostics, Result
+from .solver.result import Diagnostics, Result, load
 
 if TYPE_CHECKING:
     from . import applications, gallery, plotting
@@ -54,6 +55,7 @@ __all__ = [
     "PolynomialMEP",
     "Problem",
     "ProductContour",
+    "Proof",
     "Quadrature",
     "RealBox",
     "Rectangle",
@@ -66,7 +68,9 @@ __all__ = [
     "StructuredEta",
     "Sweep",
     "applications",
+    "certify",
     "gallery",
+    "load",
     "nearest",
     "operator_determinants",
     "operators",

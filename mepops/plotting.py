@@ -63,14 +63,14 @@ def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[in
         x, y = points[:, chosen].real.T
         corners = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
         outline: Any = [], []
-        if not contour._unbounded:
+        if contour and not contour._unbounded:
             cell = contour._cover()
             outline = cell.center[chosen, None].real + cell.box[chosen, None].real * corners
         prefix = "" if isinstance(contour, RealBox) else "Re "
         ax.set(xlabel=f"{prefix}$z_{j + 1}$", ylabel=f"{prefix}$z_{chosen[1] + 1}$")
     else:
         x, y = points[:, j].real, points[:, j].imag
-        outline = ([], []) if j in contour._unbounded else _shadow(contour, j)
+        outline = ([], []) if not contour or j in contour._unbounded else _shadow(contour, j)
         ax.set(xlabel=f"Re $z_{j + 1}$", ylabel=f"Im $z_{j + 1}$")
         ax.set_aspect("equal", adjustable="datalim")
     ax.plot(*outline, color="0.5", linewidth=1)
@@ -171,6 +171,8 @@ def plot_arma(fit: ArmaFit, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
+    if fit.order != (1, 1):
+        raise InputError(f"only a fit of the order (1, 1) has a plane to be drawn in, not {fit.order}")
     ax, (alpha, gamma) = _axes(ax), (np.linspace(*bounds, 161) for bounds in fit.box)
     heights = np.log10(fit.cost(alpha, gamma[:, None]))
     # Levels at quantiles keep the valley visible beside steep walls.

@@ -1,10 +1,9 @@
 """From a physical problem to an answer in one call."""
 
 from .arma import ArmaFit, ArmaPoint, arma_problem, fit_arma
-from .collocation import Eigenfunction, Ode
 from .critical import CriticalPoints, critical_points, neutral_points
 from .delay import CriticalDelays, critical_delays
-from .sturm_liouville import Mode, Modes, SturmLiouville
+from .odes import Eigenfunction, Mode, Modes, Ode, SturmLiouville
 
 __all__ = [
     "ArmaFit",

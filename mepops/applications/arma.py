@@ -1,23 +1,26 @@
-"""All critical points of the least-squares fit of an ARMA(1,1) model."""
+"""All critical points of the least-squares fit of an ARMA model."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from math import comb
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from .. import limits
-from ..arrays import Array, numbers
+from ..arrays import Array, integer, numbers, sequence
 from ..contours import RealBox
-from ..errors import InputError
-from ..linalg import batches
+from ..errors import InputError, warn
 from ..multibeyn import MultiBeyn
 from ..problems import AnalyticMEP, RectangularMEP
+from ..solver.membership import ON_BOUNDARY
+from .arma_cost import Cost
 
-SHORTEST = 4  # values; two parameters fit a shorter series exactly
-EXACT_FIT = 1e-10  # residual of y_k + alpha y_{k-1}, over the series' size, at which gamma has no effect
+EXACT_FIT = 1e-10  # least singular value of the lagged series, over its size, at which gamma has no effect
+DOMINANT_MEAN = 1.0  # standard deviations from which a mean that is left in earns a warning
+NAMED = 5  # missing values that an error lists
 
 
 @dataclass(frozen=True)
@@ -26,22 +29,23 @@ class ArmaPoint:
 
     Attributes
     ----------
-    alpha, gamma : float
+    alpha, gamma : float or ndarray
+        Numbers for the order (1, 1), and otherwise arrays of p and of q coefficients.
     cost : float
         The sum of the squared errors, in the series' units squared.
     kind : {"minimum", "saddle", "maximum", "degenerate"}
-        The cost is convex in alpha, so no maximum occurs in this model. A multiple point is degenerate.
+        The cost is convex in alpha, so a maximum needs p = 0. A multiple point is degenerate.
     """
 
-    alpha: float
-    gamma: float
+    alpha: Any
+    gamma: Any
     cost: float
     kind: str
 
 
 @dataclass(frozen=True, eq=False)
 class ArmaFit:
-    """The critical points of the model y[k] + alpha y[k-1] = e[k] + gamma e[k-1].
+    """The critical points of the model y[k] + sum of alpha_i y[k-i] = e[k] + sum of gamma_j e[k-j].
 
     Attributes
     ----------
@@ -49,14 +53,20 @@ class ArmaFit:
         By rising cost.
     complete : bool
     box : tuple
-        The ranges of alpha and gamma that were searched.
+        The ranges of the alpha_i and the gamma_j that were searched.
     series : ndarray
+        Without `mean`.
+    order : (int, int)
+    mean : float
+        What was taken off the series.
     """
 
     points: tuple[ArmaPoint, ...]
     complete: bool
     box: tuple[tuple[float, float], ...]
     series: Array = field(repr=False)
+    order: tuple[int, int] = (1, 1)
+    mean: float = 0.0
 
     @property
     def best(self) -> ArmaPoint | None:
@@ -64,85 +74,104 @@ class ArmaFit:
         return next((point for point in self.points if point.kind == "minimum"), None)
 
     def cost(self, alpha: ArrayLike, gamma: ArrayLike) -> Array:
-        """The least sum of squared errors for any parameters. Arrays broadcast."""
-        return _Cost(self.series).value(alpha, gamma)
+        """The least sum of squared errors for any parameters. Arrays broadcast.
+
+        For an order other than (1, 1), their last axes hold the coefficients.
+        """
+        a, g = (np.asarray(x)[..., None] if self.order == (1, 1) else np.atleast_1d(x) for x in (alpha, gamma))
+        if (a.shape[-1], g.shape[-1]) != self.order:
+            raise InputError(f"alpha and gamma must have {self.order} coefficients, not {a.shape[-1], g.shape[-1]}")
+        shape = np.broadcast_shapes(a.shape[:-1], g.shape[:-1])
+        rows = (
+            np.broadcast_to(x, (*shape, x.shape[-1])).reshape(np.prod(shape, dtype=int), -1 if x.size else 0)
+            for x in (a, g)
+        )
+        return Cost(self.series, *self.order).value(*rows).reshape(shape)
 
     def __str__(self) -> str:
-        head = f"y[k] + alpha y[k-1] = e[k] + gamma e[k-1]: {'all' if self.complete else 'SOME'} critical points"
-        rows = (f"{p.alpha:16.10f} {p.gamma:16.10f} {p.cost:16.10g}  {p.kind}" for p in self.points)
-        return "\n".join([head, f"{'alpha':>16} {'gamma':>16} {'cost':>16}", *rows])
+        names = [
+            [name + f"{k}" * (self.order != (1, 1)) for k in range(1, n + 1)]
+            for name, n in zip(("alpha", "gamma"), self.order, strict=True)
+        ]
+        left, right = (
+            "".join(f" + {c} {x}[k-{k}]" for k, c in enumerate(row, 1)) for x, row in zip("ye", names, strict=True)
+        )
+        head = f"y[k]{left} = e[k]{right}: {'all' if self.complete else 'SOME'} critical points"
+        rows = [
+            "".join(f"{x:16.10f} " for x in np.r_[p.alpha, p.gamma]) + f"{p.cost:16.10g}  {p.kind}" for p in self.points
+        ]
+        return "\n".join([head, " ".join(f"{name:>16}" for name in [*names[0], *names[1], "cost"]), *rows])
 
 
-class _Cost:
-    """The cost r^T T^-1 r, with r = y[1:] + alpha y[:-1]. The sine transform makes T(gamma) diagonal."""
-
-    def __init__(self, series: Array) -> None:
-        self.old, self.new = (fft.dst(part, 1, norm="ortho") for part in (series[:-1], series[1:]))
-        angles = np.pi * np.arange(1, len(series)) / len(series)
-        self.cos, self.sin = np.cos(angles), np.sin(angles)
-
-    def _sum(self, term: Any, alpha: ArrayLike, gamma: ArrayLike) -> Array:
-        a, g = np.broadcast_arrays(alpha, gamma)
-        parts = []
-        for run in batches(a.size, len(self.old)):
-            shifted = g.reshape(-1, 1)[run] + self.cos
-            residual = self.new + a.reshape(-1, 1)[run] * self.old
-            parts.append(term(residual, shifted, 1 / (shifted**2 + self.sin**2)).sum(axis=1))
-        return np.concatenate(parts).reshape(a.shape)
-
-    def value(self, alpha: ArrayLike, gamma: ArrayLike) -> Array:
-        return self._sum(lambda r, s, w: r * r * w, alpha, gamma)
-
-    def by_alpha(self, alpha: Array, gamma: Array) -> Array:
-        return self._sum(lambda r, s, w: 2 * r * w * self.old, alpha, gamma)
-
-    def by_gamma(self, alpha: Array, gamma: Array) -> Array:
-        return self._sum(lambda r, s, w: -2 * s * (r * w) ** 2, alpha, gamma)
-
-    def kind(self, alpha: float, gamma: float) -> str:
-        first = self._sum(lambda r, s, w: 2 * w * self.old**2, alpha, gamma)
-        mixed = self._sum(lambda r, s, w: -4 * r * s * w * w * self.old, alpha, gamma)
-        second = self._sum(lambda r, s, w: (r * w) ** 2 * (8 * s * s * w - 2), alpha, gamma)
-        return "saddle" if first * second < mixed**2 else "minimum" if first > 0 else "maximum"
-
-
-def _checked(series: ArrayLike) -> Array:
-    if hasattr(series, "isna") and np.any(series.isna()):  # pandas has missing values that are not NaN
-        raise InputError("the series contains NaN or missing values")
+def _checked(series: ArrayLike, p: int = 1, q: int = 1, demean: bool = False) -> tuple[Array, float]:
+    """The series without its mean, if asked, and that mean."""
+    _refuse_missing(series)
     y = numbers(series, "the series", real=True)
     if y.size != max(y.shape, default=0):
         raise InputError(f"the series must be one column of numbers, not of shape {y.shape}")
-    y = y.ravel()
-    if len(y) < SHORTEST:
-        raise InputError(f"the series is too short: it needs {SHORTEST} values, and has {len(y)}")
+    y, shortest = y.ravel(), 2 * p + q + 1  # the parameters fit a shorter series exactly
+    if len(y) < shortest:
+        raise InputError(f"the series is too short: it needs {shortest} values, and has {len(y)}")
+    limits.require(len(y), limits.MAX_SERIES, "the length of the series")
     if y.min() == y.max():
         raise InputError("the series is constant, so it determines no model")
-    unit = y / abs(y).max()
-    old, new = unit[:-1], unit[1:]
-    if not old.any() or np.linalg.norm(new - old * (old @ new) / (old @ old)) <= EXACT_FIT:
-        raise InputError("the series is geometric or zero up to its last value, so it determines no single model")
-    return y
+    mean = float(y.mean()) if demean else 0.0
+    y = y - mean
+    if np.linalg.svd(Cost(y / abs(y).max(), p, q).lags, compute_uv=False)[-1] <= EXACT_FIT:
+        raise InputError("the series is geometric or obeys a recurrence exactly, so it determines no single model")
+    return y, mean
 
 
-def fit_arma(series: ArrayLike, box: Sequence[tuple[float, float]] = ((-2, 2), (-1, 1)), **options: Any) -> ArmaFit:
-    """Find every real critical point of the least-squares ARMA(1,1) fit in a box.
+def _refuse_missing(series: Any) -> None:
+    """Name the places of missing values: by their labels, for a pandas Series."""
+    if hasattr(series, "isna"):  # pandas has missing values that are not NaN
+        missing, labels = np.ravel(series.isna()), list(getattr(series, "index", range(len(series))))
+    else:
+        values = np.ma.asarray(series, object).ravel() if np.iterable(series) else np.ma.zeros(0)
+        missing = np.array([x is None or x is np.ma.masked or x != x for x in values], bool)
+        labels = list(range(len(missing)))
+    if missing.any():
+        places = [str(label) for label, gone in zip(labels, missing, strict=False) if gone]
+        listed = ", ".join(places[:NAMED]) + ", ..." * (len(places) > NAMED)
+        raise InputError(f"the series has {len(places)} missing values (NaN), at {listed}. Fill or drop them.")
 
-    The model is ``y[k] + alpha y[k-1] = e[k] + gamma e[k-1]``, and the cost the least sum of e[k]^2. So
-    the usual autoregressive coefficient is phi = -alpha, and the moving-average one theta = gamma. The mean
-    is not removed. The cost's gradient is solved directly, in time proportional to the series' length.
+
+def fit_arma(
+    series: ArrayLike,
+    box: Sequence[tuple[float, float]] | None = None,
+    *,
+    order: tuple[int, int] = (1, 1),
+    demean: bool = False,
+    **options: Any,
+) -> ArmaFit:
+    """Find every real critical point of the least-squares ARMA fit in a box.
+
+    The model is ``y[k] + alpha_1 y[k-1] + ... = e[k] + gamma_1 e[k-1] + ...``, and the cost the least sum of e[k]^2. So
+    the usual autoregressive coefficients are phi = -alpha, and the moving-average ones theta = gamma. The alpha are
+    eliminated, so the work depends on q alone, and is proportional to the series' length.
 
     Parameters
     ----------
     series : array_like
         A list, an array or a pandas Series, in any units.
-    box : two pairs (low, high)
-        The ranges of alpha and of gamma.
+    box : p + q pairs (low, high), optional
+        The ranges of the alpha_i, then those of the gamma_j. By default twice what a stationary model needs for the
+        alpha_i, which is (-2, 2) for p = 1, and (-1, 1) for the gamma_j.
+    order : (int, int), default (1, 1)
+        The numbers p and q; q is at most 3.
+    demean : bool, default False
+        Take the series' mean off first.
     **options
         Passed to `MultiBeyn`.
 
     Returns
     -------
     ArmaFit
+
+    Warns
+    -----
+    RuntimeWarning
+        If a mean that is left in exceeds the standard deviation. It draws a root of the model towards one.
 
     Examples
     --------
@@ -151,21 +180,50 @@ def fit_arma(series: ArrayLike, box: Sequence[tuple[float, float]] = ((-2, 2), (
     >>> round(best.alpha, 4), round(best.gamma, 4)
     (-0.5234, 0.0476)
     """
-    y, region = _checked(series), RealBox(box)
-    limits.require(len(y), limits.MAX_SERIES, "the length of the series")
-    size = abs(y).max()
-    cost = _Cost(y / size)
-    result = MultiBeyn(AnalyticMEP([cost.by_alpha, cost.by_gamma], vectorized=True), region, **options).run()
-    found = sorted(
-        (float(cost.value(a, g)), a, g, cost.kind(a, g) if m == 1 else "degenerate")
-        for (a, g), m in zip(result.eigenvalues.tolist(), result.multiplicities, strict=True)
+    p, q = _order(order)
+    y, mean = _checked(series, p, q, demean)
+    region = RealBox(
+        [(-2 * comb(p, i), 2 * comb(p, i)) for i in range(1, p + 1)] + [(-1, 1)] * q if box is None else box
     )
-    points = tuple(ArmaPoint(a, g, value * float(size) * float(size), kind) for value, a, g, kind in found)
-    return ArmaFit(points, result.complete, region.bounds, y)
+    if len(region.bounds) != p + q:
+        raise InputError(f"box must have {p + q} ranges for the order {p, q}, not {len(region.bounds)}")
+    size = float(abs(y).max())
+    if abs((y / size).mean()) > DOMINANT_MEAN * (y / size).std():
+        warn(f"the series' mean of {y.mean():.4g} dominates it, and so the fit. Pass demean=True.", RuntimeWarning)
+    cost = Cost(y / size, p, q)
+    gammas, multiplicities, complete = np.zeros((1, 0)), np.ones(1), True
+    if q:
+        gradient = AnalyticMEP([partial(cost.slope, axis) for axis in range(q)], vectorized=True)
+        result = MultiBeyn(gradient, RealBox(region.bounds[p:]), **options).run()
+        gammas, multiplicities, complete = result.eigenvalues, result.multiplicities, result.complete
+    points = [_point(cost, size, gamma, m) for gamma, m in zip(gammas, multiplicities, strict=True)]
+    slack = np.r_[ON_BOUNDARY * region._scales[:p], np.full(q, np.inf)]
+    points = [
+        point for point in points if region._admits(np.r_[point.alpha, point.gamma][None] + 0j, np.nan_to_num(slack))[0]
+    ]
+    return ArmaFit(tuple(sorted(points, key=lambda point: point.cost)), complete, region.bounds, y, (p, q), mean)
+
+
+def _order(order: Any) -> tuple[int, int]:
+    pair = [integer(n, "each number of the order", 0) for n in sequence(order, "order")]
+    if len(pair) != 2 or not any(pair):
+        raise InputError(f"order must be a pair (p, q) with at least one parameter, not {order!r}")
+    limits.require(pair[1], limits.MAX_MOVING_AVERAGE, "the moving-average order q")
+    return pair[0], pair[1]
+
+
+def _point(cost: Cost, size: float, gamma: Array, multiplicity: int) -> ArmaPoint:
+    """The critical point that belongs to a gamma, for a series of this size."""
+    alpha = cost.alpha(gamma[None])[0]
+    curvatures = np.linalg.eigvalsh(cost.hessian(gamma)) if len(gamma) else np.ones(1)
+    kind = "minimum" if curvatures[0] > 0 else "maximum" if curvatures[-1] < 0 and not len(alpha) else "saddle"
+    value = float(cost.value(alpha[None], gamma[None])[0]) * size * size
+    parameters = (float(alpha[0]), float(gamma[0])) if len(alpha) == len(gamma) == 1 else (alpha, gamma)
+    return ArmaPoint(*parameters, value, kind if multiplicity == 1 else "degenerate")
 
 
 def arma_problem(series: ArrayLike) -> RectangularMEP:
-    """The (3n - 1) x (3n - 2) problem in (alpha, gamma) whose real eigenvalues are the critical points.
+    """The (3n - 1) x (3n - 2) problem in (alpha, gamma) whose real eigenvalues are the ARMA(1,1) critical points.
 
     This is the formulation that the paper uses, after Vermeersch et al. Solving it costs O(n^3), so
     `fit_arma` is the tool for long series.
@@ -178,7 +236,7 @@ def arma_problem(series: ArrayLike) -> RectangularMEP:
     -------
     RectangularMEP
     """
-    y = _checked(series)
+    y = _checked(series)[0]
     limits.require(3 * len(y) - 1, limits.MAX_UNREDUCED_SIZE, "the size of the ARMA problem", "Use fit_arma.")
     old, new = (part / abs(y).max() for part in (y[:-1], y[1:]))
     m = len(old)

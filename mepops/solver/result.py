@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, replace
 from html import escape
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
+from . import storage
 
 SHOWN_ROWS = 40  # a longer table shows its two ends
 
@@ -100,6 +103,13 @@ class Result:
         """The left eigenvector w_1 x ... x w_d of one eigenvalue, as a TensorLy CP tensor of rank one."""
         return _cp_tensor([vectors[index] for vectors in self.left_vectors])
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result as a .npz file that `mepops.load` reads, in this and every later release.
+
+        All is kept but a region of your own. A file that is there already is replaced only once the new one is whole.
+        """
+        storage.write_whole(storage.encoded(self), Path(path))
+
     def table(self, rows: int | None = SHOWN_ROWS) -> str:
         """The result as text, with at most `rows` eigenvalues, or all for None."""
         cells = self._cells(rows)
@@ -131,6 +141,27 @@ class Result:
             elif k == hidden[0]:
                 rows.append(["..."] * (d + 4))
         return rows
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result that `Result.save` wrote. Nothing in the file is unpickled.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Result
+        Its `contour` is None if the region was not a built-in one.
+
+    Raises
+    ------
+    MepopsError
+        If the file is damaged, holds something else, or is from a newer release.
+    """
+    fields = storage.decoded(Path(path))
+    return Result(**fields | {"diagnostics": Diagnostics(**fields["diagnostics"])})
 
 
 def _cp_tensor(vectors: list[Array]) -> Any:

@@ -14,8 +14,9 @@ def test_the_nearest_come_in_order_with_their_vectors():
     problem, target = LinearMEP(matrices(3, 9, 9)), np.array([0.3 + 0.2j, -1])
     points = mepops.operator_determinants(problem)
     result = nearest(problem, target, 5, scale=(1, 2))
-    assert result.complete
-    assert np.allclose(result.eigenvalues, points[np.argsort(abs((points - target) / (1, 2)).max(axis=1))[:5]])
+    distances = abs((points - target) / (1, 2)).max(axis=1)
+    assert_finds(result, points[np.argsort(distances)[:5]])
+    assert np.allclose(abs((result.eigenvalues - target) / (1, 2)).max(axis=1), np.sort(distances)[:5])
     assert all(
         np.allclose(problem.evaluate(z)[1] @ v, 0)
         for z, v in zip(result.eigenvalues, result.right_vectors[1], strict=True)
