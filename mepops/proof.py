@@ -1,7 +1,7 @@
 """Proofs in ball arithmetic that eigenvalues exist, are simple, and are all. They need ``mepops[proof]``.
 
-An eigenpair is a zero x of the square system F = (P_i(z) v_i), with one entry of each v_i held at one. For any matrix Y,
-the map x - Y F(x) contracts the polydisc of radius r round a point c into itself if
+An eigenpair is a zero x of the square system F = (P_i(z) v_i), with one entry of each v_i held at one. For any matrix
+Y, the map x - Y F(x) contracts the polydisc of radius r round a point c into itself if
 
     ||Y F(c)|| + r ||I - Y F'(polydisc)|| < r,
 

@@ -50,7 +50,7 @@ def unbounded(rng):
     case = known(
         problem, unbounded_region(rng, problem.dimension), points, radius=1 + abs(points).max(), tolerance=1e-8
     )
-    case.solver = lambda seed: mepops.MultiBeyn(problem, case.contour, seed=seed, **CHECKED).run()
+    case.solver = lambda **options: mepops.MultiBeyn(problem, case.contour, **options, **CHECKED).run()
     return case
 
 
@@ -61,7 +61,7 @@ def some_at_infinity(rng):
 
 
 def singular_solver(case):
-    case.solver = lambda seed: mepops.MultiBeyn(case.problem, case.contour, seed=seed, singular=True).run()
+    case.solver = lambda **options: mepops.MultiBeyn(case.problem, case.contour, **options, singular=True).run()
     return case
 
 
@@ -119,8 +119,8 @@ def critical(rng):
     pairs = [(m, lambda s, t, i=i, j=j: s**i * t**j) for (i, j), m in terms.items()]
     stated = pairs if rng.random() < 0.15 else terms
 
-    def solver(seed):
-        found = applications.critical_points(stated, case.contour, seed=seed)
+    def solver(**options):
+        found = applications.critical_points(stated, case.contour, **options)
         return as_result(found.points, found.complete, 1 + (np.array(found.kinds) == "crossing"))
 
     case.solver = solver
@@ -149,7 +149,7 @@ def swept(rng):
         return mepops.LinearMEP([e + t * c for e, c in zip(equations, change, strict=True)])
 
     case = known(family(4 * step), contour, mepops.operator_determinants(family(4 * step)), tolerance=1e-8)
-    case.solver = lambda seed: mepops.sweep(family, step * np.arange(5), contour, seed=seed).results[-1]
+    case.solver = lambda **options: mepops.sweep(family, step * np.arange(5), contour, **options).results[-1]
     return case
 
 

@@ -25,12 +25,12 @@ class Known:
     multiplicities: np.ndarray | None = None
     radius: np.ndarray | float = 1.0
     tolerance: float = 1e-9  # of the radius
-    solver: Callable | None = None  # in place of MultiBeyn; it takes the seed
+    solver: Callable | None = None  # in place of MultiBeyn; it takes that one's options
     gap: bool = False  # whether a sliver is left out, so that the right verdict is incomplete
 
-    def solve(self, seed=0):
+    def solve(self, **options):
         """The solver's result."""
-        return self.solver(seed=seed) if self.solver else mepops.MultiBeyn(self.problem, self.contour, seed=seed).run()
+        return self.solver(**options) if self.solver else mepops.MultiBeyn(self.problem, self.contour, **options).run()
 
     def fault(self, result):
         """What is wrong with the list in a result, or None."""

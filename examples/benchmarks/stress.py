@@ -17,6 +17,7 @@ from joblib import Parallel, delayed
 import mepops
 
 FAMILIES = [*families.FAMILIES, *stated_families.FAMILIES, *asked_families.FAMILIES]
+MAX_SECONDS = 60  # for one problem; a slower one counts as incomplete
 VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")
 
 
@@ -27,7 +28,7 @@ def trial(family, seed):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mepops.IncompleteWarning)
         try:
-            result = case.solve(seed)
+            result = case.solve(seed=seed, max_seconds=MAX_SECONDS)
         except mepops.MepopsError as error:
             verdict, remark = ("refused", "") if case.points is None else ("incomplete", repr(error))
         except Exception as error:

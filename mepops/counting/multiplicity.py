@@ -9,8 +9,9 @@ import numpy as np
 from ..arrays import EPS, Array, point_text
 from ..basis import Frame, outer_root
 from ..errors import Unresolved
+from ..linalg import unit
 from ..local.polynomial import MatrixPolynomial
-from ..polishing.newton import PROBE
+from ..polishing.newton import PROBE, linearize
 from ..polishing.points import Points
 from ..slices.points import SliceSolver
 from .clusters import Cluster, count_cluster
@@ -27,6 +28,8 @@ SHARP = 1e-12  # error of a cluster's mean above which wider polydiscs are tried
 ZOOM = 30.0  # radius of the next polydisc, over what the last count resolved
 LEAP = 1e-3  # by which the radius may shrink after a count that noise played no part in
 THIN = 1e-8  # of a search's radius: that of a coordinate which all its eigenvalues share
+ALIGNED = 1e-6  # of a unit vector: a component, or an image under a Jacobian with unit rows, that counts as zero
+CROWDED = 1e-7  # distance of a count from a whole number at which a neighbour is too close
 ZOOMS = 8  # into one cluster
 FINEST = 1e-14  # radius below which nothing is told apart
 MOST_FAILURES = 4  # of clusters in one cell; then it is better subdivided
@@ -50,6 +53,7 @@ class Multiplicities:
         self.frame, self.real = system[0].frame, all(p.real for p in system)
         self.found, self.search, self.solve, self.rng = found, search, solve, rng
         self.failures: list[Array] = []
+        self._in_frame = localize
         self._localize = lru_cache(maxsize=len(RADII))(lambda center, radius: localize(self.around(center, radius)))
 
     def settle(self, point: Array, guessed: bool, thorough: bool = False) -> None:
@@ -104,7 +108,7 @@ class Multiplicities:
             return None if cluster is None else Points.none(len(center))
         if remote and cluster.spread <= RADII[0]:
             return _as_point(cluster)
-        best = self.sharpened(cluster, radius)
+        best, first = self.sharpened(cluster, radius), cluster
         for _ in range(ZOOMS):
             if cluster.spread:
                 return self.separated(cluster, center, radius)
@@ -112,7 +116,11 @@ class Multiplicities:
                 break
             cluster, center, radius = closer
             best = min(best, cluster, key=lambda candidate: candidate.error)
-        return _as_point(best)
+        if (narrow := self.narrowed(cluster, center, radius)) is not None:
+            return self.separated(narrow, center, radius)
+        # A neighbour can hide a spread, so a count that one disturbed needs a closer one to bear it out.
+        crowded = cluster is first and cluster.multiplicity > 1 and cluster.miscount > CROWDED
+        return None if crowded else _as_point(best)
 
     def sharpened(self, cluster: Cluster, radius: float) -> Cluster:
         """The cluster from the widest polydisc that improves its mean."""
@@ -134,6 +142,26 @@ class Multiplicities:
             if finer is not None and cluster.disturbed and 0 < finer.multiplicity < cluster.multiplicity:
                 return replace(cluster, spread=radius, varying=True), center, radius
         return None
+
+    def narrowed(self, cluster: Cluster, center: Array, radius: float) -> Cluster | None:
+        """The cluster with a spread that shows only in a polydisc thin across it, or None.
+
+        Its eigenvalues lie along the Jacobian's null space. Terms in the other coordinates add only rounding errors.
+        """
+        if cluster.multiplicity == 1 or cluster.clean:
+            return None
+        varying = _along_null_space(self.localize(center, radius), (cluster.mean - center) / radius)
+        if varying.all():
+            return None
+        frame = self.around(np.where(varying, center, cluster.mean), np.where(varying, radius, THIN * radius))
+        try:
+            finer = count_cluster(self._in_frame(frame), self.solve, self.rng, exact=False)
+        except Unresolved:
+            return None
+        if finer is None or finer.multiplicity != cluster.multiplicity or not finer.spread:
+            return None
+        finer = finer.placed(self.rounded(center), radius)
+        return replace(finer, mean=np.where(varying, finer.mean, cluster.mean), varying=varying)
 
     def separated(self, cluster: Cluster, center: Array, radius: float) -> Points | None:
         """The distinct eigenvalues of a cluster with a spread, from a full search of its polydisc."""
@@ -199,6 +227,14 @@ class Multiplicities:
 
 def _as_point(cluster: Cluster) -> Points:
     return Points.of(cluster.mean[None], cluster.error, cluster.multiplicity)
+
+
+def _along_null_space(system: list[MatrixPolynomial], point: Array) -> Array:
+    """The coordinates that change along the null space of the Jacobian at a multiple eigenvalue."""
+    jacobian = np.nan_to_num(linearize(system, point[None]).jacobians[0])
+    _, values, directions = np.linalg.svd(unit(jacobian))
+    null = directions[values <= max(ALIGNED, values[-1])]
+    return abs(null).max(axis=0) > ALIGNED
 
 
 def _closer_radii(cluster: Cluster, radius: float) -> list[float]:

@@ -14,7 +14,7 @@ from .points import Eigenpairs, Points
 FINAL_STEPS = 4  # the search leaves at least four digits
 TASK_ROWS, ROW_SECONDS = 8_000, 2e-5  # eigenvalues times rows in one task, and a rough time for each
 ZERO = 1e-14  # of the cell: up to here a coordinate within its error of zero is zero
-CONSISTENT = 300.0  # residual, over what the search's error explains, that refutes a root
+CONSISTENT = 300.0  # residual, over what rounding and a multiple eigenvalue's error explain, that refutes a root
 
 
 def confirm(
@@ -61,7 +61,9 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
     errors = found.errors + grain
     trusted = PROBE * errors * np.max([equation.amplification(starts) for equation in equations], axis=0)
     points, state = _refined(equations, starts, np.where(simple & polish, trusted, 0), slopes)
-    confirmed = (abs(state.values) <= CONSISTENT * (state.rounding + errors[:, None] * slopes)).all(axis=1)
+    # A simple eigenvalue must have converged. A multiple one stays where the count put it.
+    explained = state.rounding + np.where(simple, grain, errors)[:, None] * slopes
+    confirmed = (abs(state.values) <= CONSISTENT * explained).all(axis=1)
 
     inverses = invert(state.jacobians)
     confirmed &= ~simple | (abs(times(inverses, state.values)).max(axis=1) <= PROBE * errors)

@@ -25,6 +25,7 @@ from .plain import unpolished
 
 PROGRESSING = 0.7  # a count below this share of its parent's shows that subdividing helps
 MOST_PIECES = 16  # of one subdivision; the count of the pieces then guides the next
+FARTHEST = 0.1  # of the cell: a root of the model farther outside is none of the cell's, however large its error
 GRACE_SECONDS = 0.5  # after the deadline, for confirming what was found
 
 INTERRUPTED = Interruption("interrupted")
@@ -108,6 +109,7 @@ class CellSolver:
         """Which points of the search could, once polished, lie in the cell and the region."""
         errors = (PROBE / SAME * found.errors[:, None] + ON_BOUNDARY) * self.frame.scale
         slack = uncertainty(errors, found.multiplicities, self.frame.scale, self.job.radius)
+        slack = np.minimum(slack, np.maximum(FARTHEST * self.frame.scale, ON_BOUNDARY * self.job.radius))
         points = self.frame.to_global(found.points)
         return self.cell.owns(points, slack) & self.job.contour._admits(points, slack)
 

@@ -99,7 +99,7 @@ def decoded(path: Path) -> dict[str, Any]:
 
 def _fields(archive: Mapping[str, Array]) -> dict[str, Any]:
     def entry(name: str, kinds: str, axes: int = 0) -> Any:
-        array = archive[name] if name in archive else None
+        array = archive.get(name)
         if array is None or array.dtype.kind not in kinds or array.ndim != axes:
             raise InputError(f"the file is damaged: {name} is missing or has the wrong type")
         return array if axes else array.item()

@@ -146,3 +146,30 @@ def test_a_repeated_factor_on_a_tangent(contour, seed):
     first = [np.eye(3, k=1), [[1, 0, 1], [0, -1, 0], [1, 1, 0]], np.eye(3)]
     problem = mepops.LinearMEP([first, [np.zeros((2, 2)), [[1, 0], [-1, 1]], np.zeros((2, 2))]])
     assert_finds(solve(problem, contour, seed=seed), [0, 0], 6)
+
+
+def test_a_neighbour_does_not_merge_a_close_triple():
+    roots, orders = np.array([12, 108, 111, 159]) / 2**14, [1, 1, 2, 2]
+    curve = {(k, 0): c for k, c in enumerate(np.polynomial.polynomial.polyfromroots(roots.repeat(orders)))}
+    problem = mepops.PolynomialMEP([{(0, 1): -1, **curve}, {(0, 1): 1}])
+    for seed in range(6):
+        result = solve(problem, mepops.Polyellipse((0.0128, -0.228), (1.39, 1.09), (0.37, 0.66)), seed=seed)
+        assert_finds(result, np.c_[roots, 0 * roots], orders, 1e-6)
+
+
+def test_a_rough_root_far_outside_the_cell_is_not_drawn_in(monkeypatch):
+    confirmed = CellSolver.confirmed
+    monkeypatch.setattr(
+        CellSolver, "confirmed", lambda s, f: confirmed(s, Points.join([f, Points.of(np.array([[1.5 + 0j]]), 0.02)]))
+    )
+    assert_finds(solve(mepops.AnalyticMEP([lambda z: (z - 0.8) ** 2 * np.exp(z)]), mepops.Polydisc([0], 1)), [0.8], 2)
+
+
+@pytest.mark.parametrize(("roots", "orders"), [([8, 10, 138, 266], [1, 1, 2, 2]), ([4, 6, 38, 70], [2, 1, 1, 1])])
+def test_rounding_in_another_coordinate_does_not_merge_close_eigenvalues(roots, orders):
+    roots = np.array(roots) / 2**14
+    curve = {(k, 0): c for k, c in enumerate(np.polynomial.polynomial.polyfromroots(roots.repeat(orders)))}
+    problem = mepops.PolynomialMEP([{(0, 1): -1, **curve}, {(0, 1): 1}])
+    for seed, radius in enumerate([0.5, 0.8, 1.1]):
+        result = solve(problem, mepops.Polydisc((-0.17 + 0.25j, 0.3 + 0.15j), radius), seed=seed)
+        assert_finds(result, np.c_[roots, 0 * roots], orders, 1e-6)
