@@ -9,17 +9,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from .. import __version__, gallery
-from ..contours import Contour, Polydisc, Polyellipse, RealBox
-from ..errors import IncompleteWarning, InputError, Interrupted, MepopsError
-from ..linalg import distances
-from ..multibeyn import MultiBeyn
-from ..problems import LinearMEP, operator_determinants
-from .reading import LETTERS, read_equations
-from .writing import render, save
+from . import __version__, gallery
+from .contours import Contour, Polydisc, Polyellipse, RealBox
+from .errors import IncompleteWarning, InputError, Interrupted, MepopsError
+from .files import FORMATS, Report, read_problem
+from .linalg import distances
+from .multibeyn import MultiBeyn
+from .problems import LinearMEP, Problem, operator_determinants
+from .proof import certify, require_provable
+from .questions import nearest
+from .solver.result import Result
+from .solver.storage import write_whole
 
-COMPLETE, BAD_INPUT, INCOMPLETE, INTERRUPTED = 0, 2, 3, 130  # exit codes; Python itself uses 1 for a crash
-FORMATS = ("table", "json", "csv", "mat")
+COMPLETE, BAD_INPUT, INCOMPLETE, UNPROVED, INTERRUPTED = 0, 2, 3, 4, 130  # exit codes; Python itself uses 1 for a crash
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,23 +41,32 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("demo", help="solve a small problem and verify the answer").set_defaults(run=_demo)
     solve = commands.add_parser(
         "solve",
-        help="solve a linear problem from a .mat or .npz file",
-        epilog="Exit codes: 0 complete, 2 bad input, 3 incomplete, 130 interrupted.",
+        help="solve a linear or polynomial problem from a MATLAB, Octave or NumPy file",
+        epilog="Exit codes: 0 complete, 2 bad input, 3 incomplete, 4 not all proved, 130 interrupted.",
     )
     solve.set_defaults(run=_solve)
     add = solve.add_argument
-    add("file", type=Path, help="holds A1, B1, C1, A2, B2, C2 (and so on), or a d x (d + 1) cell array")
-    add("--radius", type=float, nargs="+", metavar="R", help="search a polydisc: one radius, or one per parameter")
+    add("file", type=Path, help="holds A1, B1, C1, A2, B2, C2 (and so on), a d x (d + 1) cell array, or P1, P2")
+    add(
+        "--radius",
+        type=float,
+        nargs="+",
+        metavar="R",
+        help="search a polydisc: one radius, or one per parameter; may be inf",
+    )
     add("--center", type=number, nargs="+", metavar="Z", help="its centre, such as 0.5 1-2i (default: the origin)")
     add("--aspect", type=float, nargs="+", metavar="B", help="make it a polyellipse: imaginary over real semi-axis")
     add("--box", type=float, nargs="+", metavar="X", help="search a real box instead: LOW HIGH for each parameter")
+    add("--nearest", type=int, metavar="K", help="find the K eigenvalues nearest to --center instead")
+    add("--scale", type=float, nargs="+", metavar="S", help="the unit of distance in each parameter; inf frees one")
+    add("--singular", action="store_true", help="find the isolated eigenvalues of a singular problem")
+    add("--certify", type=int, metavar="DIGITS", help="prove each eigenvalue, and enclose it to so many digits")
     add(
         "--convention",
         choices=("atkinson", "sum"),
-        default="atkinson",
-        help="A x = z1 B x + z2 C x as in MultiParEig (default), or (A + z1 B + z2 C) x = 0",
+        help="of a linear problem: A x = z1 B x + z2 C x as in MultiParEig (default), or (A + z1 B + z2 C) x = 0",
     )
-    add("--variable", metavar="NAME", help="the cell array to use, if the file has several problems")
+    add("--variable", metavar="NAME", help="the cell array or struct to use, if the file has several problems")
     add("--format", choices=FORMATS, help="default: by the output's suffix, or else a table")
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add("--seed", type=int, default=0)
@@ -68,7 +79,9 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit code."""
     # The blank keeps argparse from taking -1e-3 or -1+2i for an option.
-    words = [f" {w}" if re.match(r"-[\d.]", w) else w for w in (sys.argv[1:] if arguments is None else arguments)]
+    words = [
+        f" {w}" if re.match(r"-([\d.]|[Ii]nf$)", w) else w for w in (sys.argv[1:] if arguments is None else arguments)
+    ]
     try:
         options = _parser().parse_args(words)
         return int(options.run(options))
@@ -107,37 +120,56 @@ def _demo(options: argparse.Namespace) -> int:
 
 
 def _solve(options: argparse.Namespace) -> int:
-    output, kind = options.output, _format(options)
-    equations = read_equations(options.file, options.variable)
-    d = len(equations)
-    terms = " + ".join(f"z{j} {LETTERS[j]}_i" for j in range(1, d + 1))
-    if options.convention == "atkinson":
-        problem, convention = LinearMEP.from_atkinson(equations), f"A_i x = ({terms}) x, as in MultiParEig"
-    else:
-        problem, convention = LinearMEP(equations), f"(A_i + {terms}) x = 0"
-    budget = {"max_cells": options.max_cells, "max_seconds": options.max_seconds}
-    solver = MultiBeyn(problem, _region(options, d), seed=options.seed, n_jobs=options.jobs, **budget)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", IncompleteWarning)
-        try:
-            result = solver.run()
-            code = COMPLETE if result.complete else INCOMPLETE
-        except Interrupted as stop:
-            result, code = stop.result, INTERRUPTED
-    content = render(result, convention, kind)
-    if output is None:
-        _show(content)
-    else:
-        try:
-            save(content, output)
-        except OSError as error:
-            _show(render(result, convention, "json"))
-            raise InputError(f"{output}: {error.strerror}. The result went to standard output instead.") from None
-    if output is not None or kind == "csv":
+    kind = _format(options)
+    problem, convention = read_problem(options.file, options.variable).problem(options.convention)
+    if options.certify is not None:
+        require_provable(problem, options.certify)
+    result, code = _answer(options, problem)
+    proof = None
+    try:
+        if options.certify is not None and code != INTERRUPTED:
+            proof = certify(problem, result, options.certify)
+    except KeyboardInterrupt:  # the result is still worth having
+        code = INTERRUPTED
+    _write(Report(result, convention, proof), kind, options.output)
+    if options.output is not None or kind == "csv":
         _say(f"{len(result)} eigenvalues of {convention}")
     if code == INCOMPLETE:
         _say(f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or a larger budget.")
+    if proof and not proof.proved.all():
+        _say(f"{(~proof.proved).sum()} of {len(result)} eigenvalues are not proved. A multiple one cannot be.")
+        return code or UNPROVED
     return code
+
+
+def _answer(options: argparse.Namespace, problem: Problem) -> tuple[Result, int]:
+    """The result and its exit code."""
+    settings = {"seed": options.seed, "n_jobs": options.jobs, "singular": options.singular}
+    settings |= {"max_cells": options.max_cells, "max_seconds": options.max_seconds}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IncompleteWarning)
+        try:
+            if options.nearest is None:
+                result = MultiBeyn(problem, _region(options, problem.dimension), **settings).run()
+            elif options.radius or options.box or options.aspect:
+                raise InputError("--nearest needs no region: give only --center and --scale")
+            else:
+                target = _center(options, problem.dimension)
+                result = nearest(problem, target, options.nearest, scale=options.scale or 1, **settings)
+        except Interrupted as stop:
+            return stop.result, INTERRUPTED
+    return result, COMPLETE if result.complete else INCOMPLETE
+
+
+def _write(report: Report, kind: str, output: Path | None) -> None:
+    if output is None:
+        _show(report.render(kind))
+        return
+    try:
+        write_whole(report.render(kind), output)
+    except OSError as error:
+        _show(report.render("json"))
+        raise InputError(f"{output}: {error.strerror}. The result went to standard output instead.") from None
 
 
 def _format(options: argparse.Namespace) -> str:
@@ -145,9 +177,11 @@ def _format(options: argparse.Namespace) -> str:
     output = options.output
     suffix = output.suffix[1:].lower() if output else ""
     kind = options.format or (suffix if suffix in FORMATS else "table")
+    if kind == "npz" and options.certify is not None:
+        raise InputError("a .npz file holds no proof. Choose another format")
     if output is None:
-        if kind == "mat":
-            raise InputError("--format mat needs --output")
+        if kind in ("mat", "npz"):
+            raise InputError(f"--format {kind} needs --output")
     elif output.is_dir() or not output.parent.is_dir():
         raise InputError(f"{output}: " + ("it is a directory" if output.is_dir() else "its directory does not exist"))
     elif output.exists() and options.file.exists() and output.samefile(options.file):
@@ -156,13 +190,22 @@ def _format(options: argparse.Namespace) -> str:
 
 
 def _region(options: argparse.Namespace, dimension: int) -> Contour:
+    if options.scale:
+        raise InputError("--scale belongs to --nearest")
     if (options.box is None) == (options.radius is None) or (options.box and (options.center or options.aspect)):
-        raise InputError("give the region either by --radius, with --center and --aspect if needed, or by --box")
+        raise InputError(
+            "give the region either by --radius, with --center and --aspect if needed, or by --box, or use --nearest"
+        )
     if options.box:
         if len(options.box) != 2 * dimension:
             raise InputError(f"--box needs LOW HIGH for each of {dimension} parameters, not {len(options.box)} numbers")
         return RealBox(list(zip(options.box[::2], options.box[1::2], strict=True)))
-    center = options.center or [0] * dimension
+    center = _center(options, dimension)
+    return Polyellipse(center, options.radius, options.aspect) if options.aspect else Polydisc(center, options.radius)
+
+
+def _center(options: argparse.Namespace, dimension: int) -> list[complex]:
+    center = options.center or [0j] * dimension
     if len(center) != dimension:
         raise InputError(f"--center needs {dimension} numbers, one per parameter, not {len(center)}")
-    return Polyellipse(center, options.radius, options.aspect) if options.aspect else Polydisc(center, options.radius)
+    return center

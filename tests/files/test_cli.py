@@ -119,14 +119,15 @@ def write(content):
         (lambda: None, "No such file"),
         (lambda: Path("f.mat").mkdir(), "directory"),
         (lambda: write(b""), "empty"),
-        (lambda: write(b"# Created by Octave\n"), "neither"),
-        (lambda: write(b"MATLAB 7.3 MAT-file".ljust(600)), "-v7"),
+        (lambda: write(b"# Created by Octave\n"), "no variables"),
+        (lambda: write(b"1 2\n3 4\n"), "neither"),
+        (lambda: write(b"MATLAB 7.3 MAT-file".ljust(600)), "damaged"),
         (lambda: write(Path("p.mat").read_bytes()[:-9]), "truncated"),
         (lambda: write(with_unknown_type(Path("p.mat").read_bytes())), "damaged"),
         (lambda: write(b"PK\x03\x04 and no more"), "truncated"),
         (lambda: io.savemat("f.mat", {k: v for k, v in NAMED.items() if k != "C2"}), "lacks C2"),
         (lambda: io.savemat("f.mat", {k: v for k, v in NAMED.items() if "1" in k}), "lacks A2, B2, C2"),
-        (lambda: io.savemat("f.mat", {k.lower(): v for k, v in NAMED.items()}), "holds a1"),
+        (lambda: io.savemat("f.mat", {k[::-1].join("mx"): v for k, v in NAMED.items()}), "holds m1Ax"),
         (lambda: io.savemat("f.mat", {**NAMED, "B2": np.eye(5)}), "B2 has the shape"),
         (lambda: io.savemat("f.mat", {**NAMED, "C1": np.full((3, 3), np.nan)}), "C1 contains NaN"),
         (lambda: io.savemat("f.mat", {**NAMED, "A1": "text"}), "A1 is no numeric array"),
@@ -164,6 +165,11 @@ def test_no_truncation_passes_for_a_smaller_problem(capsys):
         "--radius 1 -o p.mat",
         "--radius 1 -o missing/r.csv",
         "--radius 1 --variable Z",
+        "--radius 1 --nearest 2",
+        "--radius 1 --scale 2",
+        "--nearest 0",
+        "--radius 1 --certify 0",
+        "--radius 1 --certify 20 -o r.npz",
     ],
 )
 def test_bad_options_get_one_line_and_change_nothing(options, capsys):
@@ -180,8 +186,49 @@ def test_a_time_limit(capsys):
 
 def test_a_caller_without_a_main_guard_where_processes_cannot_fork():
     Path("caller.py").write_text(
-        "from types import SimpleNamespace\nfrom mepops.cli import main, reading\n"
+        "from types import SimpleNamespace\nfrom mepops.cli import main\nfrom mepops.files import reading\n"
         "reading.sys = SimpleNamespace(platform='darwin')\n"
         "raise SystemExit(main(['solve', 'p.mat', '--radius', '1']))\n"
     )
     assert subprocess.run([sys.executable, "caller.py"], capture_output=True).returncode == 0
+
+
+def test_the_nearest(capsys):
+    everything = mepops.operator_determinants(PROBLEM)
+    nearest = everything[np.argsort(abs(everything[:, 1] - 1j))[:3]]
+    assert_same(eigenvalues(capsys, "p.mat --nearest 3 --center 0 1i --scale inf 1"), nearest)
+
+
+def test_infinite_ends(capsys):
+    everything = mepops.operator_determinants(PROBLEM)
+    assert_same(eigenvalues(capsys, "p.mat --radius inf"), everything)
+    assert_same(eigenvalues(capsys, "p.mat --box -inf inf -inf inf"), everything[abs(everything.imag).max(1) < 1e-9])
+
+
+def test_a_singular_problem(capsys):
+    np.savez("f", P1_2_0=1, P1_1_0=-0.5, P2_1_1=1, P2_1_0=-0.25)  # the line z1 = 0, and one point
+    assert main(["solve", "f.npz", "--radius", "1"]) == 2
+    assert_same(eigenvalues(capsys, "f.npz --radius 1 --singular"), np.array([[0.5, 0.25]]))
+
+
+def test_a_proof_in_every_format(capsys):
+    np.savez("f", P1_2=1, P1_0=-2)
+    digits = "1.41421356237309504880168872420969807"
+    for output in ("r.txt", "r.json", "r.csv", "r.mat"):
+        assert main(f"solve f.npz --radius 2 --certify 40 -o {output}".split()) == 0
+        assert digits.encode() in Path(output).read_bytes()
+    record = json.loads(Path("r.json").read_text())
+    assert (record["proved"], record["proved_complete"]) == ([True, True], True)
+    assert io.loadmat("r.mat")["enclosures"].shape == (2, 1)
+    assert {line.count(",") for line in Path("r.csv").read_text().splitlines()} == {7}
+
+
+def test_what_is_not_proved_has_its_own_exit_code(capsys):
+    np.savez("f", P1_2=1)
+    assert main(["solve", "f.npz", "--radius", "2", "--certify", "20"]) == 4
+    assert "not proved" in capsys.readouterr().err
+
+
+def test_a_stored_result():
+    assert main(["solve", "p.mat", "--radius", "1", "-o", "r.npz"]) == 0
+    assert np.array_equal(mepops.load("r.npz").eigenvalues, solve(PROBLEM).eigenvalues)

@@ -1,5 +1,0 @@
-"""The command line."""
-
-from .commands import main
-
-__all__ = ["main"]

@@ -1,0 +1,59 @@
+"""What all readers give: named variables, whose size is known before they are loaded."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import limits
+from ..arrays import Matrix, matrix
+from ..errors import InputError
+
+NUMERIC = "array", "sparse"
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A value in a file.
+
+    `load` gives a matrix for the kinds "array" and "sparse", an array of variables for a "cell", and a mapping to
+    variables for a "struct". No other kind is ever loaded.
+    """
+
+    shape: tuple[int, ...]
+    kind: str
+    load: Callable[[], Any] = lambda: None
+
+    @classmethod
+    def of(cls, value: Any) -> "Variable":
+        """A numeric value that is loaded already."""
+        return cls(value.shape, "sparse" if sparse.issparse(value) else "array", lambda: value)
+
+    def require_small(self, name: str) -> None:
+        """Refuse a size past the limits."""
+        limit = limits.MAX_SPARSE_SIZE if self.kind == "sparse" else limits.MAX_DENSE_SIZE
+        limits.require(max(self.shape, default=0), limit, f"the size of {name}")
+
+    def matrix(self, name: str) -> Matrix:
+        """The value as a matrix, with errors that use the file's own name for it."""
+        if self.kind not in NUMERIC:
+            advice = " Save sparse matrices and lists with scipy.io.savemat." * (self.kind == "pickle")
+            raise InputError(f"{name} is no numeric array but a {self.kind}, which is not loaded.{advice}")
+        self.require_small(name)
+        value = self.load()
+        if sparse.issparse(value) and value.format == "csc":
+            try:
+                value.check_format(full_check=True)
+            except ValueError as error:
+                raise InputError(f"the sparse matrix {name} is damaged ({error})") from None
+        return matrix(value, name)
+
+
+Listing = dict[str, Variable]
+
+
+def cell(items: list[Variable], shape: tuple[int, ...]) -> Any:
+    """A cell array, from its items in MATLAB's order."""
+    return np.fromiter(items, object, len(items)).reshape(shape, order="F")
