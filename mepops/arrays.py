@@ -77,7 +77,7 @@ def sequence(value: Any, name: str) -> list[Any]:
 
 def matrix(value: Any, name: str, *, finite: bool = True) -> Matrix:
     """A copy of a matrix, dense or CSR. A scalar counts as 1 x 1, and a LinearOperator is made dense."""
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     if isinstance(value, LinearOperator):
         advice = "The solver factorises its matrices, so give a large one as a sparse matrix."
         limits.require(max(shape), limits.MAX_OPERATOR_SIZE, f"the size of the LinearOperator for {name}", advice)

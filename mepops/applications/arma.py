@@ -191,12 +191,12 @@ def fit_arma(
     if abs((y / size).mean()) > DOMINANT_MEAN * (y / size).std():
         warn(f"the series' mean of {y.mean():.4g} dominates it, and so the fit. Pass demean=True.", RuntimeWarning)
     cost = Cost(y / size, p, q)
-    gammas, multiplicities, complete = np.zeros((1, 0)), np.ones(1), True
+    gammas, multiplicities, complete = np.zeros((1, 0)), np.ones(1, int), True
     if q:
         gradient = AnalyticMEP([partial(cost.slope, axis) for axis in range(q)], vectorized=True)
         result = MultiBeyn(gradient, RealBox(region.bounds[p:]), **options).run()
         gammas, multiplicities, complete = result.eigenvalues, result.multiplicities, result.complete
-    points = [_point(cost, size, gamma, m) for gamma, m in zip(gammas, multiplicities, strict=True)]
+    points = [_point(cost, size, gamma, m) for gamma, m in zip(gammas, multiplicities.tolist(), strict=True)]
     slack = np.r_[ON_BOUNDARY * region._scales[:p], np.full(q, np.inf)]
     points = [
         point for point in points if region._admits(np.r_[point.alpha, point.gamma][None] + 0j, np.nan_to_num(slack))[0]
@@ -218,7 +218,9 @@ def _point(cost: Cost, size: float, gamma: Array, multiplicity: int) -> ArmaPoin
     curvatures = np.linalg.eigvalsh(cost.hessian(gamma)) if len(gamma) else np.ones(1)
     kind = "minimum" if curvatures[0] > 0 else "maximum" if curvatures[-1] < 0 and not len(alpha) else "saddle"
     value = float(cost.value(alpha[None], gamma[None])[0]) * size * size
-    parameters = (float(alpha[0]), float(gamma[0])) if len(alpha) == len(gamma) == 1 else (alpha, gamma)
+    parameters: tuple[Any, Any] = (
+        (float(alpha[0]), float(gamma[0])) if len(alpha) == len(gamma) == 1 else (alpha, gamma)
+    )
     return ArmaPoint(*parameters, value, kind if multiplicity == 1 else "degenerate")
 
 

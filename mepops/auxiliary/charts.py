@@ -133,7 +133,8 @@ def _restored(
     outcome: Outcome,
 ) -> Outcome:
     """The outcome in the user's coordinates and region, without the points at infinity."""
-    pairs, doubts = outcome.pairs, []
+    doubts: list[Lasting] = []
+    pairs = outcome.pairs
     if chart is not None:
         pairs, doubts = _finite(pairs, chart)
         divisors = pairs.points[:, [chart]]
@@ -150,8 +151,8 @@ def _restored(
         left, right = zip(*(_vectors(equation, pairs.points) for equation in problem._equations), strict=True)
         pairs = replace(pairs, left=left, right=right)
     if problem._usual_ranks:
-        errors = [backward_errors(e, pairs.points, v) for e, v in zip(problem._equations, pairs.right, strict=True)]
-        return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts, *unsure)
+        each = [backward_errors(e, pairs.points, v) for e, v in zip(problem._equations, pairs.right, strict=True)]
+        return outcome.with_pairs(replace(pairs, backward_errors=np.max(each, axis=0)), *doubts, *unsure)
     return outcome.with_pairs(measured(problem, pairs), *doubts, *unsure)
 
 

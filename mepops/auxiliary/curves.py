@@ -96,7 +96,7 @@ class BesideCurves(FrameSearch):
 
     def sort_out(self, ends: Array, reaches: Array) -> None:
         """Keep the simple and the multiple eigenvalues that paths lead to. Every other path must end on a curve."""
-        roots = newton(self.system, ends, lambda points: ROUGHEST, lambda points: np.isfinite(points).all(axis=1))
+        roots = newton(self.system, ends, lambda u: ROUGHEST, lambda u: np.all(np.isfinite(u), axis=1))
         self.found.add_roots(roots[roots.simple])
         unexplained = ~_on_curve(self.system, ends, reaches)
         if len(self.found.roots):

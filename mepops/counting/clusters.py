@@ -33,12 +33,7 @@ class Cluster:
     resolution: float = 0.0  # the least spread that would have been significant
     varying: Array | bool = True  # the coordinates in which they differ
     clean: bool = False  # whether noise played no part
-    miscount: float = 0.0  # the count's distance from the multiplicity, mostly from eigenvalues just outside
-
-    @property
-    def disturbed(self) -> bool:
-        """Whether an eigenvalue just outside may have blurred it."""
-        return self.miscount > CLEAN
+    disturbed: bool = False  # whether an eigenvalue just outside may have blurred it
 
     def placed(self, center: Array, radius: float) -> "Cluster":
         """The cluster in coordinates in which its polydisc has this centre and radius."""
@@ -88,7 +83,7 @@ def _described(counts: Sequence[Slices], m: int) -> Cluster:
     d = len(counts[0].system)
     means = [count.power_sums(np.eye(d, dtype=int)) / m for count in counts]
     miscount = abs(counts[0].counts.sum() - m)
-    cluster = Cluster(m, means[0], float(abs(means[0] - means[1]).max()), miscount=miscount)
+    cluster = Cluster(m, means[0], float(abs(means[0] - means[1]).max()), disturbed=miscount > CLEAN)
     if m == 1:
         return cluster
     orders = np.arange(2, m + 1)

@@ -29,7 +29,6 @@ ZOOM = 30.0  # radius of the next polydisc, over what the last count resolved
 LEAP = 1e-3  # by which the radius may shrink after a count that noise played no part in
 THIN = 1e-8  # of a search's radius: that of a coordinate which all its eigenvalues share
 ALIGNED = 1e-6  # of a unit vector: a component, or an image under a Jacobian with unit rows, that counts as zero
-CROWDED = 1e-7  # distance of a count from a whole number at which a neighbour is too close
 ZOOMS = 8  # into one cluster
 FINEST = 1e-14  # radius below which nothing is told apart
 MOST_FAILURES = 4  # of clusters in one cell; then it is better subdivided
@@ -108,7 +107,7 @@ class Multiplicities:
             return None if cluster is None else Points.none(len(center))
         if remote and cluster.spread <= RADII[0]:
             return _as_point(cluster)
-        best, first = self.sharpened(cluster, radius), cluster
+        best = self.sharpened(cluster, radius)
         for _ in range(ZOOMS):
             if cluster.spread:
                 return self.separated(cluster, center, radius)
@@ -118,9 +117,7 @@ class Multiplicities:
             best = min(best, cluster, key=lambda candidate: candidate.error)
         if (narrow := self.narrowed(cluster, center, radius)) is not None:
             return self.separated(narrow, center, radius)
-        # A neighbour can hide a spread, so a count that one disturbed needs a closer one to bear it out.
-        crowded = cluster is first and cluster.multiplicity > 1 and cluster.miscount > CROWDED
-        return None if crowded else _as_point(best)
+        return _as_point(best)
 
     def sharpened(self, cluster: Cluster, radius: float) -> Cluster:
         """The cluster from the widest polydisc that improves its mean."""

@@ -158,7 +158,7 @@ def _curved(span: Span) -> MatrixPolynomial | None:
 
 def _null_vector(matrix: Array, widths: Sequence[int], frame: Frame) -> Array | None:
     """A unit null vector of the fewest leading columns that have one, real if that does as well. Or None."""
-    triangle = np.linalg.qr(matrix, mode="r")
+    triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     least = np.linalg.svd(triangle, compute_uv=False)[-1]
     if not least <= NOISIEST + 8 * blur(frame):
         return None

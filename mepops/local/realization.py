@@ -13,6 +13,7 @@ other coordinates.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -73,18 +74,17 @@ def divided(numerator: MatrixPolynomial, axis: int, weights: Array) -> tuple[Arr
     by_other = np.moveaxis(remainder * numerator.norms, axis, -2)
     factors, sizes, mixtures = np.linalg.svd(by_other.reshape(-1, m * len(numerator.norms)), full_matrices=False)
     kept = max(1, int((sizes > error).sum()))
-    mixtures = (sizes[:kept, None] * mixtures[:kept]).reshape(kept * m, -1) / np.where(
-        numerator.norms, numerator.norms, 1
-    )
+    mixtures = (sizes[:kept, None] * mixtures[:kept]).reshape(kept * m, -1)
+    mixtures = mixtures / np.where(numerator.norms, numerator.norms, 1)
     blocks = [combine(mixture, numerator.matrices) for mixture in mixtures]
-    support = sum(abs(block) for block in blocks) > error
+    support: Any = sum(abs(block) for block in blocks) > error
     rows, columns = (np.flatnonzero(support.sum(axis=side)) for side in (1, 0))
     if not len(rows):
         raise Unresolved("the ranks of its residues are unclear")
     limits.require(max(len(rows), m * len(columns)), limits.MAX_RESIDUE_SIZE, "the size of the residues at the poles")
-    residues = np.array([dense(block[rows][:, columns]) for block in blocks]).reshape(kept, m, len(rows), -1)
+    stacked = np.array([dense(block[rows][:, columns]) for block in blocks]).reshape(kept, m, len(rows), -1)
     shape = (*np.where(np.arange(remainder.ndim - 1) == axis, 1, remainder.shape[:-1]), kept)
-    residues = residues.transpose(0, 2, 1, 3).reshape(kept, len(rows), -1)
+    residues = stacked.transpose(0, 2, 1, 3).reshape(kept, len(rows), -1)
     return quotient, PrincipalPart(
         comrade(weights, q), factors[:, :kept].reshape(shape), residues, rows, columns, error
     )

@@ -78,8 +78,17 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     result = assemble(
         survey, Polydisc(center, question.scales * max(reach, np.finfo(float).tiny)), perf_counter() - start
     )
-    order = np.argsort(abs((result.eigenvalues - center) / question.scales).max(axis=1), kind="stable")
-    return announced(result._rows(order), survey)
+    return announced(result._rows(_order((result.eigenvalues - center) / question.scales)), survey)
+
+
+def _order(offsets: Array) -> Array:
+    """Nearest first. Ties go by the Euclidean distance, and then keep their order, so that rounding decides nothing."""
+
+    def ranks(distances: Array) -> Array:
+        rising = np.sort(distances)
+        return np.searchsorted(rising[np.diff(rising, prepend=-1) > TIE * rising], distances, "right")
+
+    return np.lexsort([ranks(np.linalg.norm(offsets, axis=1)), ranks(abs(offsets).max(axis=1))])
 
 
 @dataclass(frozen=True)

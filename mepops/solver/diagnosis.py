@@ -59,7 +59,7 @@ def refuse_degenerate(
     """Raise `NotIsolatedError` if the region holds a continuum of solutions, other than one that is tolerated."""
     frame, originals = cell.frame, [Localized(equation) for equation in equations]
     state = linearize(originals, 0.99 * frame.random_rim(rng, WITNESSES))
-    for index in np.flatnonzero((abs(state.values) <= SAME * state.rounding).all(axis=0)):
+    for index in np.flatnonzero((abs(state.values) <= SAME * state.rounding).all(axis=0)).tolist():
         raise _singular_everywhere(index, equations[index], rng)
     starts = frame.to_local(region._samples(cell, rng, STARTS))
     for axis in range(len(equations) if len(equations) > 1 and len(starts) else 0):

@@ -82,7 +82,7 @@ class Polisher:
 
     def guess(self, thorough: bool) -> None:
         """Try the point that the count's leftover suggests. If `thorough`, count round all that may hide more."""
-        middle = self.polished(self.count.center_of_missing(self.found))
+        middle = self.polished(center := self.count.center_of_missing(self.found))
         self.found.add_roots(middle[middle.simple], guessed=True)
         if thorough:
             before = self.found.total
@@ -90,6 +90,8 @@ class Polisher:
             self.settle(self.doubtful)
             if self.found.total == before:
                 self.settle(self.suspects(), thorough=True)
+            if self.found.total == before and not len(middle):  # towards a large cluster, Newton's method only crawls
+                self.settle(center[self.count.weight(center) > URGENT], guessed=True)
 
     def suspects(self) -> Array:
         """Roots that still draw candidates, and provisional clusters, as far as the count's leftover sits on them."""

@@ -161,7 +161,8 @@ def load(path: str | PathLike[str]) -> Result:
         If the file is damaged, holds something else, or is from a newer release.
     """
     fields = storage.decoded(Path(path))
-    return Result(**fields | {"diagnostics": Diagnostics(**fields["diagnostics"])})
+    fields["diagnostics"] = Diagnostics(**fields["diagnostics"])
+    return Result(**fields)
 
 
 def _cp_tensor(vectors: list[Array]) -> Any:

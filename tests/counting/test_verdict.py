@@ -150,8 +150,7 @@ def test_a_repeated_factor_on_a_tangent(contour, seed):
 
 def test_a_neighbour_does_not_merge_a_close_triple():
     roots, orders = np.array([12, 108, 111, 159]) / 2**14, [1, 1, 2, 2]
-    curve = {(k, 0): c for k, c in enumerate(np.polynomial.polynomial.polyfromroots(roots.repeat(orders)))}
-    problem = mepops.PolynomialMEP([{(0, 1): -1, **curve}, {(0, 1): 1}])
+    problem = grazing(roots, orders)
     for seed in range(6):
         result = solve(problem, mepops.Polyellipse((0.0128, -0.228), (1.39, 1.09), (0.37, 0.66)), seed=seed)
         assert_finds(result, np.c_[roots, 0 * roots], orders, 1e-6)
@@ -168,8 +167,23 @@ def test_a_rough_root_far_outside_the_cell_is_not_drawn_in(monkeypatch):
 @pytest.mark.parametrize(("roots", "orders"), [([8, 10, 138, 266], [1, 1, 2, 2]), ([4, 6, 38, 70], [2, 1, 1, 1])])
 def test_rounding_in_another_coordinate_does_not_merge_close_eigenvalues(roots, orders):
     roots = np.array(roots) / 2**14
-    curve = {(k, 0): c for k, c in enumerate(np.polynomial.polynomial.polyfromroots(roots.repeat(orders)))}
-    problem = mepops.PolynomialMEP([{(0, 1): -1, **curve}, {(0, 1): 1}])
+    problem = grazing(roots, orders)
     for seed, radius in enumerate([0.5, 0.8, 1.1]):
         result = solve(problem, mepops.Polydisc((-0.17 + 0.25j, 0.3 + 0.15j), radius), seed=seed)
         assert_finds(result, np.c_[roots, 0 * roots], orders, 1e-6)
+
+
+def grazing(roots, orders):
+    curve = {(k, 0): c for k, c in enumerate(np.polynomial.polynomial.polyfromroots(np.repeat(roots, orders)))}
+    return mepops.PolynomialMEP([{(0, 1): -1, **curve}, {(0, 1): 1}])
+
+
+def test_a_multiple_eigenvalue_that_rounding_blurs_is_not_vouched_for():
+    result = incomplete("blurs", grazing([0.875, 0.75, 0.375], [4, 3, 4]), mepops.Polydisc((0.11, 0.1), 1.12))
+    assert sorted(result.multiplicities) == [3, 4, 4]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_cluster_just_outside(seed):
+    result = solve(grazing([0.5, 0.75, 0.875], [2, 4, 3]), mepops.Polydisc((-0.112, 0.05), (0.8075, 1.38)), seed=seed)
+    assert_finds(result, [0.5, 0], 2, 1e-9)

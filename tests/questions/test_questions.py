@@ -97,3 +97,10 @@ def test_a_sweep_out_of_time_and_its_progress_bar(capsys):
     with pytest.warns(mepops.IncompleteWarning, match="of 3 values.*time limit"):
         assert not sweep(lines, [0, 1, 2], mepops.Polydisc([0], 1), max_seconds=1e-9, progress=True).complete
     assert "/3" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_ties_come_in_the_same_order_on_every_seed(seed):
+    problem = mepops.PolynomialMEP([{(2, 0): 1, (0, 0): 2}, {(0, 1): 7, (1, 0): -1}])
+    result = mepops.nearest(problem, (0.3, 0.1j), 2, seed=seed)
+    assert np.sign(result.eigenvalues[:, 0].imag).tolist() == [1, -1]

@@ -48,18 +48,16 @@ class Piece:
         if start == end:
             return self.low + length * t, np.full(len(t), length)
         turn, factor = (end - start) * t, length / (np.cos(start) - np.cos(end))
-        return self.low + 2 * factor * np.sin(start + turn / 2) * np.sin(turn / 2), factor * (end - start) * np.sin(
-            start + turn
-        )
+        x = self.low + 2 * factor * np.sin(start + turn / 2) * np.sin(turn / 2)
+        return x, factor * (end - start) * np.sin(start + turn)
 
     def parameters(self, x: Array) -> Array:
         """The t that belongs to each x."""
         share, (start, end) = np.clip((x - self.low) / (self.high - self.low), 0, 1), self._angles
         if start == end:
             return share
-        return (np.arccos(np.clip(np.cos(start) - share * (np.cos(start) - np.cos(end)), -1, 1)) - start) / (
-            end - start
-        )
+        cosines = np.cos(start) - share * (np.cos(start) - np.cos(end))
+        return (np.arccos(np.clip(cosines, -1, 1)) - start) / (end - start)
 
     def inside(self, x: Array) -> Array:
         """The points, moved off the ends, where a coefficient may belong to the next piece or be infinite."""
@@ -95,6 +93,9 @@ class Collocation:
 
     def __init__(self, ode: Ode, interval: tuple[float, float]) -> None:
         self.ode, edges = ode, [interval[0], *ode.breaks, interval[1]]
+        if not ode.breaks and ode.left == ode.right == "bounded" and np.isfinite(ode.interval).all():
+            # With two singular ends, a sawtooth has no flux at any node of one piece, and would be a false mode.
+            edges.insert(1, sum(interval) / 2)
         self.conditions: list[Condition] = [ode.left, ode.right]
         graded = np.zeros((len(edges) - 1, 2), bool)
         for side, (end, other) in enumerate([edges[:2], edges[:-3:-1]]):

@@ -78,9 +78,8 @@ def first_sizes(equations: Sequence[Collocation], frame: Frame) -> Sizes:
 def _for_waves(piece: Piece, frame: Frame) -> int:
     """The wave number, measured against the local spacing of Chebyshev nodes."""
     t, _, (p, q, *weights) = piece.fine
-    squares = (abs((frame.center @ weights - q) / p) + frame.radius @ abs(np.array(weights) / p)) * piece.damping(
-        t
-    ) ** 0.5
+    squares = abs((frame.center @ weights - q) / p) + frame.radius @ abs(np.array(weights) / p)
+    squares *= piece.damping(t) ** 0.5
     needed = np.quantile(np.sqrt(squares * t * (1 - t)) * piece.points(t)[1], 0.95)
     return int(needed + 6 * needed ** (1 / 3)) + SPARE_NODES
 
