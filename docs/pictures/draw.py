@@ -1,5 +1,7 @@
 """Draw the manual's pictures: python docs/pictures/draw.py."""
 
+import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +20,17 @@ result = MultiBeyn(*gallery.random_linear((10, 10))).run()
 left, right = pyplot.subplots(1, 2, layout="constrained")[1]
 plotting.plot_eigenvalues(result, left)
 save("eigenvalues", plotting.plot_singular_values(result, right), 8)
-save("membrane", plotting.plot_eigenvalues(MultiBeyn(*gallery.mathieu()).run()))
+save("mathieu", plotting.plot_eigenvalues(MultiBeyn(*gallery.mathieu()).run()))
 save("eigenfunctions", plotting.plot_eigenfunctions(gallery.airy_system().mode((30, 40))), 8)
 a0, a1, a2 = gallery.DELAY_MATRICES
 sweep = applications.critical_delays(a0, [a1, a2], [None, np.linspace(1, 3, 61)], (0, 6))
 save("delays", plotting.plot_delays(sweep))
 save("arma", plotting.plot_arma(applications.fit_arma(gallery.SHORT_SERIES)))
+
+root = Path(__file__).parents[2]
+pyplot.switch_backend("agg")
+for name, width in {"membrane": 9, "lamb_plate": 7, "wing": 6, "root_locus": 6}.items():
+    runpy.run_path(str(root / "examples" / f"{name}.py"))
+    save(name, pyplot.gca(), width)
+exec("".join(re.findall(r"```python\n(.*?)```", (root / "docs" / "tutorial.md").read_text(), re.DOTALL)), {})
+save("drum", pyplot.gca(), 9)

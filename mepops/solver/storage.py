@@ -1,7 +1,6 @@
 """Results as .npz files, without pickles.
 
-Version 1 holds `format` and `version`; the result's arrays under their own names; `right_i` and `left_i` for each
-equation, counted from 1; each diagnostic as `diagnostics_<name>`; and the `region` as JSON text, or null.
+docs/results.md gives the layout. Every version that was ever written must stay readable.
 """
 
 import json

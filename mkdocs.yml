@@ -1,0 +1,60 @@
+site_name: mepops
+site_description: All eigenvalues of a multiparameter eigenvalue problem in a region
+use_directory_urls: false
+exclude_docs: "*.py"
+strict: true
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections, navigation.footer]
+
+markdown_extensions:
+  - tables
+  - toc: { permalink: true, toc_depth: 3 }
+  - pymdownx.highlight
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # Types stand in the docstrings, and several parameters may share one entry.
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            filters: ["!^_"]
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+
+nav:
+  - Which call?: index.md
+  - Learn:
+      - getting-started.md
+      - Tutorial: tutorial.md
+      - multipareig.md
+  - Use:
+      - problems.md
+      - Questions: questions.md
+      - applications.md
+      - results.md
+      - command-line.md
+      - performance.md
+      - limits.md
+  - Understand:
+      - quadratures.md
+      - paper.md
+      - extending.md
+      - architecture.md
+  - Look up:
+      - glossary.md
+      - reference.md
+      - api.md
