@@ -13,6 +13,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections, navigation.footer]
 
+extra_css: [wide.css]
+
 markdown_extensions:
   - tables
   - toc: { permalink: true, toc_depth: 3 }

@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 MARKERS = {"minimum": "o", "saddle": "X", "maximum": "^", "degenerate": "s"}
-GRID = 120  # points per side on which the curves of an equation are traced
+CURVE_GRID = 80, 800  # points in s and t; curves that cross at a shallow angle stay apart only on a fine grid
 
 
 def _axes(ax: Any) -> Any:
@@ -232,10 +232,9 @@ def plot_critical_points(critical: CriticalPoints, ax: Any = None) -> Any:
     """
     ax, contour = _axes(ax), critical.contour
     if isinstance(contour, RealBox) and not contour._unbounded:
-        s, t = (np.linspace(*bounds, GRID + 2)[1:-1] for bounds in contour.bounds)
-        signs, logs = np.transpose(
-            [[np.linalg.slogdet(dense(critical._equation.value(np.array([x, y])))) for x in s] for y in t], (2, 0, 1)
-        )
+        s, t = (np.linspace(*bounds, n + 2)[1:-1] for bounds, n in zip(contour.bounds, CURVE_GRID, strict=True))
+        values = [[np.linalg.slogdet(dense(critical._equation.value(np.array([x, y])))) for x in s] for y in t]
+        signs, logs = np.transpose(values, (2, 0, 1))
         # The determinant, without its phase and over its local size, is nearly linear across a curve.
         relative = np.exp(logs.real - maximum_filter(logs.real, 7))
         ax.contour(s, t, (signs / signs.flat[0]).real * relative, [0], colors="0.4", linewidths=1)

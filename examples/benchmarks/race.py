@@ -3,7 +3,7 @@
 python examples/benchmarks/race.py [SECTION ...]
 
 The sections are rivals, spectrum, questions, scalar, size, crowd, dimension, workers, eta and applications.
-All take about ten minutes. "scalar" needs cxroots.
+All take about fifteen minutes. "scalar" needs cxroots.
 """
 
 import resource
@@ -163,7 +163,7 @@ def size():
 
 
 def crowd():
-    cases = [(50, 0.5), (50, 1), (50, 2), (80, 2)]
+    cases = [(50, 0.5), (50, 1), (50, 2), (80, 0.35), (80, 2)]
     growth("crowd", [(f"n = {n}, radius {radius}", random_problem, (n, n), radius) for n, radius in cases])
 
 
@@ -217,7 +217,7 @@ def applications():
         "a sweep of 21 second delays": lambda: tools.critical_delays(
             a0, [a1, a2], [None, np.linspace(1, 3, 21)], (0, 6)
         ),
-        **{f"fit_arma, {n} values": partial(tools.fit_arma, series[:n]) for n in (12, 64, 3000)},
+        **{f"fit_arma, {n} values": partial(tools.fit_arma, series[:n], demean=True) for n in (12, 64, 3000)},
         **{f"rectangular ARMA problem, {n} values": partial(solve, *gallery.arma(series[:n])) for n in (12, 64)},
         "trivariate, slices": partial(solve, *gallery.trivariate()),
         "trivariate, boundary": partial(solve, *gallery.trivariate(), quadrature=mepops.BoundaryQuadrature()),

@@ -141,7 +141,7 @@ class Deflation(Schedule):
         self.tolerated = tolerated
         self.largest = sizes.largest_rank(self.system, self.nodes)
         self.rank = 0
-        self.gain, self.rank_deficient = 0, True  # of the last Hankel matrix
+        self.gain, self.rank_deficient, self.half_empty = 0, True, True  # of the last Hankel matrix
         self.row_degree = 0
 
     def sketches(self) -> Iterator[Iterator[Moments]]:
@@ -181,12 +181,18 @@ class Deflation(Schedule):
         """Note what a Hankel matrix brought, and whether it had room for more."""
         values = moments.singular_values
         self.gain, self.rank_deficient = gain, not values[-1] > moments.error
+        self.half_empty = not values[len(values) // 2] > moments.error
         self.exhausted = gain <= 0 and (self.rank_deficient or values[-1] <= SATURATED * np.median(values))
         logger.debug("a Hankel matrix of size %d brought %d roots", len(values), gain)
 
     def shares_vectors(self) -> bool:
-        """Whether a Hankel matrix with room to spare brought few of the missing roots, which a higher degree mends."""
-        if not self.rank_deficient or self.gain <= 0 or self.integral.quadrature.degree:
+        """Whether a Hankel matrix with room to spare brought few of the missing roots, which a higher degree mends.
+
+        Roots that merely crowd together also cost it some rank, and for them a higher degree is worse.
+        """
+        if not (self.rank_deficient if self.rank < self.largest else self.half_empty):
+            return False
+        if self.gain <= 0 or self.integral.quadrature.degree:
             return False
         can_rise = self.row_degree < sizes.highest_degree(self.nodes)
         return can_rise and self.gain < FRUITFUL * abs(self.count.leftover(self.found)[0])
