@@ -194,7 +194,7 @@ def workers():
 def eta():
     print(f"\n{'eta, d = 2, k = 8':20} structured ms per node   dense ms per node     ratio")
     rng = np.random.default_rng(0)
-    for n in (5, 10, 20, 40):
+    for n in (5, 10, 20):
         problem, contour = random_problem((n, n), 1)
         sketch = mepops.Sketch(*map(tuple, rng.standard_normal((2, 2, n, 8))))
         points, weights = contour.nodes(8)
