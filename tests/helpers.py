@@ -3,6 +3,9 @@ import pytest
 from families import Known, diagonal, hidden
 
 import mepops
+from mepops.basis import Frame
+from mepops.local.covering import patches
+from mepops.local.source import LocalEquation
 
 UNIT = mepops.Polydisc((0, 0), 1)
 SQUARE = mepops.RealBox([(-1, 1), (-1, 1)])
@@ -41,3 +44,14 @@ def assert_finds(result, points, multiplicities=1, tolerance=1e-10):
     expected = Known(None, None, points, np.broadcast_to(multiplicities, len(points)), tolerance=tolerance)
     assert expected.fault(result) is None
     assert result.complete
+
+
+def local_equations(problem, contour):
+    """The solver's view of a problem in a polydisc."""
+    frame = Frame.polydisc(np.array(contour.center) + 0j, np.array(contour.radius))
+    sources = next(patches(problem, contour, np.random.default_rng(0))).sources
+    return [LocalEquation(source, frame, precise=True) for source in sources]
+
+
+def with_roots(*roots):
+    return mepops.PolynomialMEP([dict(enumerate(np.polynomial.polynomial.polyfromroots(roots)))])

@@ -1,0 +1,92 @@
+"""Local counts and crossings, against polynomials with chosen roots."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import local_equations, with_roots
+
+import mepops
+from mepops.counting.clusters import count_cluster
+from mepops.counting.crossings import crossing
+from mepops.parallel import numerics
+from mepops.solver.nested import solve_slice
+
+
+@pytest.fixture(autouse=True)
+def quiet():
+    with numerics():
+        yield
+
+
+def models(problem, noise=None):
+    system = [e.model for e in local_equations(problem, mepops.Polydisc([0] * problem.dimension, 1))]
+    return system if noise is None else [replace(p, noise=noise * p.floor) for p in system]
+
+
+def counted(problem, noise=None, exact=False):
+    return count_cluster(models(problem, noise), solve_slice, np.random.default_rng(0), exact)
+
+
+@pytest.mark.parametrize("m", [0, 1, 2, 5, 17])
+def test_equal_roots_have_no_spread(m):
+    cluster = counted(with_roots(*[0.01 + 0.02j] * m, 30))
+    assert (cluster.multiplicity, cluster.spread) == (m, 0)
+    assert abs(cluster.mean[0] - (0.01 + 0.02j) * bool(m)) < 1e-11
+    assert cluster.error < 1e-11
+    assert not cluster.disturbed
+
+
+@pytest.mark.parametrize("m", [2, 3, 4])
+def test_roots_on_a_circle_show_in_the_last_power_sum_only(m):
+    cluster = counted(with_roots(*0.05 + 0.02 * np.exp(2j * np.pi * np.arange(m) / m)))
+    assert cluster.spread == pytest.approx(0.02, rel=1e-5)
+    assert 0 < cluster.resolution < 0.01
+    assert cluster.clean
+
+
+def test_only_the_coordinate_that_differs_is_varying():
+    cluster = counted(mepops.PolynomialMEP([{(2, 0): 1, (0, 0): -0.01}, {(0, 1): 1, (0, 0): -0.1}]))
+    assert cluster.varying.tolist() == [True, False]
+    assert np.allclose(cluster.mean, [0, 0.1])
+
+
+def test_noise_hides_a_spread_and_then_the_count():
+    pair = with_roots(1e-4, -1e-4)
+    assert counted(pair).spread == pytest.approx(1e-4, rel=1e-4)
+    noisy = counted(pair, 1e-8)
+    assert (noisy.multiplicity, noisy.spread, noisy.clean) == (2, 0, False)
+    assert 1e-4 < noisy.resolution < 1e-2
+    assert counted(pair, 0.01) is None
+    assert counted(pair, 0.01, exact=True).spread == pytest.approx(1e-4, rel=1e-4)
+
+
+def test_a_neighbour_disturbs_a_count_and_then_spoils_it():
+    assert counted(with_roots(0, 0, 1.8)).disturbed
+    assert counted(with_roots(0, 0, 1.3)) is None
+    assert counted(with_roots(0, 0, 1.3), exact=True).multiplicity == 2
+    assert counted(with_roots(0, 0, 0.95), exact=True) is None
+
+
+def lines(*pairs):
+    """Each equation is a product of two affine forms a z1 + b z2 + c."""
+    forms = np.array(pairs, float)[:, :, [2, 0, 1]]
+    return mepops.LinearMEP([[np.diag(column) for column in equation.T] for equation in forms])
+
+
+def test_a_crossing_of_two_lines_with_a_double_one():
+    point, error, multiplicity = crossing(models(lines([(1, 0, -0.01), (1, 0.2, -0.014)], [(0, 1, -0.02)] * 2)))
+    assert multiplicity == 4
+    assert abs(point - [0.01, 0.02]).max() <= error < 1e-12
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        ([(1, 0, 0), (1, 0.2, 1e-5)], [(0, 1, 0)] * 2),  # two crossings
+        ([(1, 0, 0), (1, 1, 0)], [(1, 0, 0), (0, 1, 0)]),  # a shared branch
+        ([(1, 0, 0), (0, 0, 1)], [(0, 1, 0), (0, 0, 1)]),  # a simple root
+    ],
+)
+def test_what_is_no_crossing(pairs):
+    assert crossing(models(lines(*pairs))) is None
