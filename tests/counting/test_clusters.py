@@ -7,7 +7,7 @@ import pytest
 from helpers import local_equations, with_roots
 
 import mepops
-from mepops.counting.clusters import count_cluster
+from mepops.counting.clusters import Cluster, count_cluster
 from mepops.counting.crossings import crossing
 from mepops.parallel import numerics
 from mepops.solver.nested import solve_slice
@@ -90,3 +90,28 @@ def test_a_crossing_of_two_lines_with_a_double_one():
 )
 def test_what_is_no_crossing(pairs):
     assert crossing(models(lines(*pairs))) is None
+
+
+def test_a_cluster_in_the_coordinates_of_its_cell():
+    cluster = Cluster(2, np.array([0.5j]), 1e-3, 0.2, 0.1).placed(np.array([3.0]), 0.01)
+    assert cluster.mean == pytest.approx([3 + 0.005j])
+    assert (cluster.error, cluster.spread, cluster.resolution) == pytest.approx((1e-5, 2e-3, 1e-3))
+    assert Cluster(2, np.zeros(1)).placed(np.zeros(1), 1).error > 0
+
+
+def test_the_error_of_a_mean_follows_the_noise():
+    assert 1e-9 < counted(with_roots(0.3, 0.3, 30), 1e-8).error < 1e-5
+    assert 1e-9 < crossing(models(lines([(1, 0, -0.01)] * 2, [(0, 1, 0), (0, 0, 1)]), 1e-8))[1] < 1e-5
+
+
+def test_a_count_in_three_parameters():
+    problem = mepops.PolynomialMEP([{(2, 0, 0): 1}, {(0, 1, 0): 1, (1, 0, 0): 0.1}, {(0, 0, 2): 1, (0, 0, 0): -0.01}])
+    cluster = counted(problem)
+    assert (cluster.multiplicity, cluster.varying.tolist()) == (4, [False, False, True])
+
+
+def test_a_double_root_of_a_cubic_is_a_crossing_and_a_close_pair_is_none():
+    point, error, multiplicity = crossing(models(with_roots(0.02, 0.02, 5)))
+    assert multiplicity == 2
+    assert abs(point[0] - 0.02) < 1e-12 > error
+    assert crossing(models(with_roots(0.02, 0.02 + 1e-5, 5))) is None

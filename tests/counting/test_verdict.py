@@ -187,3 +187,35 @@ def test_a_multiple_eigenvalue_that_rounding_blurs_is_not_vouched_for():
 def test_a_large_cluster_just_outside(seed):
     result = solve(grazing([0.5, 0.75, 0.875], [2, 4, 3]), mepops.Polydisc((-0.112, 0.05), (0.8075, 1.38)), seed=seed)
     assert_finds(result, [0.5, 0], 2, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("offset", "error", "multiplicity", "kept", "doubt"),
+    [
+        (5e-13, 0, 1, 1, ""),
+        (2e-12, 0, 1, 0, ""),
+        (1e-8, 0, 2, 1, "too close"),
+        (1e-7, 0, 2, 0, ""),
+        (-0.5, 2e-5, 2, 1, "blurs the multiple eigenvalue z = (500)"),
+        (-0.5, 5e-6, 2, 1, ""),
+        (-0.5, 2e-5, 1, 1, ""),
+    ],
+)
+def test_membership_is_relative_to_the_region(offset, error, multiplicity, kept, doubt):
+    one, vectors, size = np.ones(1), (np.ones((1, 1)),), np.array([1e3])
+    point, errors = size[None] * (1 + offset) + 0j, size[None] * error
+    pairs = Eigenpairs(point, errors, multiplicity * one, one < 0, one, one, vectors, vectors)
+    inside, doubts = members(pairs, mepops.RealBox([(-1e3, 1e3)]), size, size)
+    assert len(inside) == kept
+    assert [doubt in found.reason for found in doubts] == [True] * bool(doubt)
+
+
+def test_the_centre_of_several_missing_eigenvalues():
+    count, system = count_of([0.1, 0.3j, -0.4])
+    assert count.center_of_missing(found_at(system, [-0.4]))[0, 0] == pytest.approx(0.05 + 0.15j)
+    assert count.tally(found_at(system, [np.nan])).defect == np.inf
+
+
+def test_a_further_test_replaces_the_eigenpairs():
+    other = Eigenpairs.none(1, [(2, 2)])
+    assert Outcome(NOTHING).with_pairs(other).pairs is other

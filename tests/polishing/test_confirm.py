@@ -78,3 +78,20 @@ def test_the_condition_number_and_vectors_of_a_triangular_pencil():
 def test_only_what_is_zero_within_its_error_becomes_zero():
     assert confirmed(with_roots(0, 0), [3e-15], 1e-12, 2)[0].points[0, 0] == 0
     assert confirmed(with_roots(1e-13, 1e-13), [1e-13], 1e-12, 2)[0].points[0, 0] != 0
+
+
+def test_complex_equations_are_polished_in_complex_arithmetic():
+    pairs, holds = confirmed(with_roots(2 + 1e-7j, 1j), [2, 1j + 1e-6j], 1e-6)
+    assert holds.all()
+    assert abs(pairs.points[:, 0] - [2 + 1e-7j, 1j]).max() < 1e-14
+
+
+def test_a_nearly_real_pair_stays_a_pair():
+    pairs, _ = confirmed(with_roots(2 + 1e-3j, 2 - 1e-3j), [2 + 1e-3j, 2 - 1e-3j], 1e-5)
+    assert np.allclose(abs(pairs.points.imag), 1e-3)
+
+
+def test_backward_errors_are_in_the_users_scaling():
+    a, b = np.array([[2, 0], [0, 5e6]]), -np.diag([1, 1e6])
+    pairs, _ = confirmed(mepops.LinearMEP([[a, b]]), [2.001], 1e-3, polish=False)
+    assert pairs.backward_errors[0] == pytest.approx(0.001 / 7.001e6, rel=0.05)
