@@ -213,7 +213,8 @@ def test_membership_is_relative_to_the_region(offset, error, multiplicity, kept,
 def test_the_centre_of_several_missing_eigenvalues():
     count, system = count_of([0.1, 0.3j, -0.4])
     assert count.center_of_missing(found_at(system, [-0.4]))[0, 0] == pytest.approx(0.05 + 0.15j)
-    assert count.tally(found_at(system, [np.nan])).defect == np.inf
+    count.sums = np.full(len(count.sums), np.nan)
+    assert count.tally(found_at(system, [0])).defect == np.inf
 
 
 def test_a_further_test_replaces_the_eigenpairs():
