@@ -115,9 +115,10 @@ class Multiplicities:
                 break
             cluster, center, radius = closer
             best = min(best, cluster, key=lambda candidate: candidate.error)
-        if (narrow := self.narrowed(cluster, center, radius)) is not None:
+        narrow = self.narrowed(cluster, center, radius) or best
+        if narrow.spread:
             return self.separated(narrow, center, radius)
-        return _as_point(best)
+        return _as_point(min(best, narrow, key=lambda candidate: candidate.error))
 
     def sharpened(self, cluster: Cluster, radius: float) -> Cluster:
         """The cluster from the widest polydisc that improves its mean."""
@@ -141,7 +142,7 @@ class Multiplicities:
         return None
 
     def narrowed(self, cluster: Cluster, center: Array, radius: float) -> Cluster | None:
-        """The cluster with a spread that shows only in a polydisc thin across it, or None.
+        """The cluster from a polydisc that is thin across it, which may show a spread or a better mean. Or None.
 
         Its eigenvalues lie along the Jacobian's null space. Terms in the other coordinates add only rounding errors.
         """
@@ -155,7 +156,7 @@ class Multiplicities:
             finer = count_cluster(self._in_frame(frame), self.solve, self.rng, exact=False)
         except Unresolved:
             return None
-        if finer is None or finer.multiplicity != cluster.multiplicity or not finer.spread:
+        if finer is None or finer.multiplicity != cluster.multiplicity:
             return None
         finer = finer.placed(self.rounded(center), radius)
         return replace(finer, mean=np.where(varying, finer.mean, cluster.mean), varying=varying)

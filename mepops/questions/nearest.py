@@ -1,5 +1,6 @@
 """The eigenvalues nearest to a target: all those in a polydisc that is grown until it holds enough."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
@@ -32,6 +33,7 @@ SPARE = 1.15  # eigenvalues aimed at, over those asked for; one more search cost
 GROWTH = 1.15, 3.0  # the least and the largest factor from one radius to the next
 BEYOND = 100.0  # natural scales past which all of a polynomial problem's spectrum is searched
 MOST_SEARCHES = 40  # 3^40 spans all that double precision can tell from the first radius
+TINY_START, WIDENING = 0.3, 30.0  # of the usual radius: below it a failed first search is repeated so much wider
 MOST_RETREATS = 7  # bisections between a radius that holds too few and one that cannot be searched
 
 
@@ -120,7 +122,7 @@ class _Question:
         for _ in range(MOST_SEARCHES):
             radius = np.inf if radius >= self.whole_from() and high == np.inf else radius
             try:
-                survey = self.solver._survey(Polydisc(self.target, radius * self.scales), pool)
+                radius, survey = self.widening(radius, pool) if last is None and not retreats else self.at(radius, pool)
             except (NotAnalyticError, NotIsolatedError, LimitError) as error:
                 retreats, high, reason = retreats + 1, min(radius, self.whole_from()), f"farther out, {error}"
                 if retreats > MOST_RETREATS and last is None:
@@ -141,6 +143,25 @@ class _Question:
             radius = min(radius * self.growth(pairs, radius), np.sqrt(low * high))
         assert last is not None
         return replace(last, final=[*last.final, unsearched(problem, Lasting(reason))])
+
+    def at(self, radius: float, pool: Pool) -> tuple[float, Survey]:
+        """The radius, and the survey of its polydisc."""
+        return radius, self.solver._survey(Polydisc(self.target, radius * self.scales), pool)
+
+    def widening(self, radius: float, pool: Pool) -> tuple[float, Survey]:
+        """The first survey. Round a multiple eigenvalue, rounding errors fill a tiny polydisc, so that is widened."""
+        while radius < TINY_START * self.usual_radius:
+            with suppress(NotIsolatedError):
+                survey = self.at(radius, pool)[1]
+                if survey.stopped or verdict(survey.final) is None:
+                    return radius, survey
+            radius *= WIDENING
+        return self.at(radius, pool)
+
+    @property
+    def usual_radius(self) -> float:
+        """The first radius, where nothing better is known."""
+        return max(abs(self.target / self.scales).max(), 1.0) / 100
 
     def growth(self, pairs: Eigenpairs, radius: float) -> float:
         """The factor after which there should be enough, if their number goes on growing like a power of the radius."""
@@ -164,7 +185,7 @@ class _Question:
     def first_radius(self) -> float:
         """The length of a Newton step from the target, or the distance to the next branch of an equation if larger."""
         problem, size = self.solver.problem, abs(self.target / self.scales).max()
-        fallback = max(size, 1.0) / 100
+        fallback = self.usual_radius
         if problem._usual_ranks:
             return fallback
         try:

@@ -14,7 +14,7 @@ INSIDE = 4.0  # error estimates within which an eigenvalue counts as on the boun
 # which can be small by chance, so it is trusted less, and never below the square root of the rounding error.
 SURELY_OUTSIDE, SURELY_OUTSIDE_MULTIPLE = SAME, 1e3
 LEAST_DOUBT = np.sqrt(EPS)  # of the cell
-# Of the region's radius, or the eigenvalue if larger. Double eigenvalues a thousandth of it apart would go unseen.
+# Of the region's radius, or the eigenvalue if that is infinite. A pair a thousandth of it apart would go unseen.
 BLURRED = 1e-5  # the error of a cluster's mean from which it is not taken for one point
 
 
@@ -33,7 +33,7 @@ def members(pairs: Eigenpairs, region: Region, scale: Array, radius: Array) -> t
     """The eigenpairs that are not surely outside the region, and doubts if one is blurred, or not surely inside."""
     pairs = pairs[region._admits(pairs.points, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))]
     unsure = pairs.points[~region._admits(pairs.points, allowance(pairs.errors, radius))]
-    size = np.maximum(radius, abs(pairs.points))
+    size = np.maximum(radius, abs(pairs.points) * np.isin(np.arange(len(radius)), region._unbounded))
     blurred = pairs.points[(pairs.multiplicities > 1) & (pairs.errors > BLURRED * size).any(axis=1)]
     close = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
     rough = "rounding blurs the multiple eigenvalue z = {} so much that it may be several"

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from families import far_away
 from helpers import SQUARE, UNIT, assert_finds, incomplete, matrices, planes, reference, solve
 
 import mepops
@@ -220,3 +221,14 @@ def test_the_centre_of_several_missing_eigenvalues():
 def test_a_further_test_replaces_the_eigenpairs():
     other = Eigenpairs.none(1, [(2, 2)])
     assert Outcome(NOTHING).with_pairs(other).pairs is other
+
+
+def test_rounding_in_another_coordinate_does_not_shift_a_double_eigenvalue():
+    roots = np.array([12, 15, 18]) / 2**10
+    region = mepops.Polyellipse((0.08036818567688364, 0.10821509864900036), (0.88031249, 1.346), (0.61615768, 0.03655))
+    assert_finds(solve(grazing(roots, 2), region, seed=113327), np.c_[roots, 0 * roots], 2, 1e-9)
+
+
+def test_a_pair_that_rounding_merges_far_from_the_origin_is_not_vouched_for():
+    case = far_away(np.random.default_rng(103414))  # two eigenvalues 0.01 apart, at 1e9
+    assert incomplete("blurs", case.problem, case.contour, seed=103414).multiplicities.sum() == 4

@@ -104,3 +104,20 @@ def test_ties_come_in_the_same_order_on_every_seed(seed):
     problem = mepops.PolynomialMEP([{(2, 0): 1, (0, 0): 2}, {(0, 1): 7, (1, 0): -1}])
     result = mepops.nearest(problem, (0.3, 0.1j), 2, seed=seed)
     assert np.sign(result.eigenvalues[:, 0].imag).tolist() == [1, -1]
+
+
+@pytest.mark.parametrize(
+    ("problem", "target", "multiplicity"),
+    [
+        (mepops.PolynomialMEP([{2: 1, 1: -2, 0: 1}]), [1], 2),
+        (mepops.PolynomialMEP([{3: 1, 2: -3, 1: 3, 0: -1}]), [1], 3),
+        (mepops.PolynomialMEP([{(0, 1): 1, (2, 0): -1, (1, 0): 2e3, (0, 0): -1e6}, {(0, 1): 1}]), [1e3, 0], 2),
+        (mepops.LinearMEP([[np.diag([5e5, 5e5, 7]), -np.eye(3)]]), [5e5], 2),
+        (mepops.AnalyticMEP([lambda z: np.sin(z) ** 2]), [100 * np.pi], 2),
+    ],
+)
+def test_a_target_on_a_multiple_eigenvalue(problem, target, multiplicity):
+    result = mepops.nearest(problem, target)
+    assert result.complete
+    assert result.multiplicities.tolist() == [multiplicity]
+    assert np.allclose(result.eigenvalues, [target], rtol=1e-8, atol=1e-8)
