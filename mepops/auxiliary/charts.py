@@ -19,7 +19,7 @@ from ..contours import Circle, Contour, Curve, ProductContour
 from ..contours.rectangle import Segment
 from ..counting.verdict import Lasting, Outcome, verdict
 from ..errors import NotIsolatedError
-from ..linalg import generic, normalized, null_pairs
+from ..linalg import distances, generic, normalized, null_pairs
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation, combine
@@ -27,6 +27,7 @@ from ..solver.membership import allowance, members, uncertainty
 from ..solver.queue import Survey
 from .measures import backward_errors, measured
 
+SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
 SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
 
 # Searches a chart. Its last argument is the coordinate w_k, if curves on which that vanishes are to be passed over.
@@ -161,6 +162,8 @@ def _finite(pairs: Eigenpairs, chart: int) -> tuple[Eigenpairs, list[Lasting]]:
     sizes, ones = abs(pairs.points[:, chart]), np.ones(1)
     infinite = sizes <= allowance(pairs.errors[:, chart] * pairs.multiplicities**2, ones)
     unclear = ~infinite & (sizes <= uncertainty(pairs.errors, pairs.multiplicities, ones, ones)[:, chart])
+    twins = (distances(pairs.points, pairs.points) <= SPLIT).sum(axis=1) > 1
+    unclear |= ~infinite & twins & (sizes <= SPLIT)
     reason = "an eigenvalue is so large that it may be infinite: in its chart it is {}"
     return pairs[~infinite], [Lasting(reason.format(point_text(point))) for point in pairs.points[unclear][:1]]
 

@@ -1,7 +1,10 @@
 """Regions without bounds, and the whole spectrum."""
 
+import warnings
+
 import numpy as np
 import pytest
+from asked_families import some_at_infinity
 from families import hidden
 from helpers import assert_finds, matrices, planes, solve
 from scipy import sparse
@@ -101,3 +104,10 @@ def test_a_rectangular_problem_without_bounds():
 def test_a_function_needs_bounds():
     with pytest.raises(mepops.MepopsError, match="linear or polynomial"):
         solve(mepops.AnalyticMEP([np.sin]), RealBox([(0, np.inf)]))
+
+
+def test_a_double_point_at_infinity_that_rounding_splits_is_not_vouched_for():
+    case = some_at_infinity(np.random.default_rng(314867))
+    with warnings.catch_warnings(action="ignore", category=mepops.IncompleteWarning):
+        result = case.solve(seed=314867)
+    assert case.fault(result) is None if result.complete else "may be infinite" in result.diagnostics.reason
