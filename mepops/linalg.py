@@ -92,18 +92,18 @@ def nudged(stack: Array, size: float = EPS / 2) -> Array:
     return stack + (size * largest + TINY) * generic(*stack.shape[-2:])
 
 
-def invert(stack: Array) -> Array:
+def invert(stack: Array, overwrite: bool = False) -> Array:
     """Inverses, where a singular matrix gives a huge one instead of an error."""
     if stack.shape[-1] <= SMALLEST_FACTORISED:
         with suppress(np.linalg.LinAlgError):
             return np.linalg.inv(stack)
         with suppress(np.linalg.LinAlgError):
             return np.linalg.inv(nudged(stack, EPS))
-    flat = np.asarray(stack, np.result_type(stack, float)).reshape(-1, *stack.shape[-2:])
-    getri, inverses = linalg.get_lapack_funcs("getri", (flat,)), np.empty(flat.shape, flat.dtype)
-    for inverse, (lu, pivots) in zip(inverses, _factorised(flat), strict=True):
-        inverse[:] = getri(lu, pivots, 64 * len(lu), True)[0].T
-    return inverses.reshape(stack.shape)
+    inverses = np.array(stack, np.result_type(stack, float), copy=None if overwrite else True, order="C")
+    getri = linalg.get_lapack_funcs("getri", (inverses,))
+    for lu, pivots in _factorise(inverses.reshape(-1, *stack.shape[-2:])):
+        getri(lu, pivots, 64 * len(lu), True)
+    return inverses
 
 
 def _superlu(matrix: Matrix) -> Any:
@@ -146,8 +146,8 @@ class LU:
         return linalg.get_lapack_funcs("getrs", (lu,))(lu, pivots, block, trans=2 * adjoint)[0]
 
 
-def null_pairs(matrices: Array | Sequence[Matrix]) -> tuple[Array, Array, Array, Array]:
-    """Approach the smallest singular triple of each matrix by two steps of inverse iteration.
+def null_pairs(matrices: Array | Sequence[Matrix], guesses: Array | None = None) -> tuple[Array, Array, Array, Array]:
+    """Approach the smallest singular triple of each matrix by inverse iteration, from `guesses` of the right vectors.
 
     Returns the left vectors w, the right vectors v, the values w^H P v, and an estimate of the second
     smallest singular value.
@@ -160,10 +160,9 @@ def null_pairs(matrices: Array | Sequence[Matrix]) -> tuple[Array, Array, Array,
             return times(np.asarray(matrices), vectors)
         return np.array([matrix @ row for matrix, row in zip(matrices, vectors, strict=True)])
 
-    left, other = np.broadcast_to(generic(2, 1, size), (2, len(matrices), size))
-    for _ in range(2):
-        right = unit(solve(left, False))
-        left = unit(solve(right, True))
+    start, other = generic(2, 1, size).repeat(len(matrices), axis=1)
+    left = unit(solve(unit(solve(start, False)) if guesses is None else guesses, True))
+    right = unit(solve(left, False))
     second = np.full(len(matrices), np.inf)
     if size > 1:
         other = solve(other - dots(left, other)[:, None] * left, False)
@@ -183,7 +182,7 @@ def _solver(matrices: Array | Sequence[Matrix]) -> Callable[[Array, bool], Array
         return lambda rows, adjoint: (
             (rows.conj()[:, None] @ inverses)[:, 0].conj() if adjoint else times(inverses, rows)
         )
-    getrs, transposes = linalg.get_lapack_funcs("getrs", (matrices,)), _factorised(matrices)
+    getrs, transposes = linalg.get_lapack_funcs("getrs", (matrices,)), _factorise(matrices.copy())
 
     def solve(rows: Array, adjoint: bool) -> Array:
         rows = np.array(rows.conj() if adjoint else rows, matrices.dtype, order="C")
@@ -194,13 +193,16 @@ def _solver(matrices: Array | Sequence[Matrix]) -> Callable[[Array, bool], Array
     return solve
 
 
-def _factorised(stack: Array) -> list[tuple[Array, Array]]:
-    """The LU factors of each transpose, which LAPACK reads without a copy."""
+def _factorise(stack: Array) -> list[tuple[Array, Array]]:
+    """Overwrite a contiguous stack by the LU factors of each transpose, which LAPACK reads without a copy."""
     clock.check()
-    getrf, copy = linalg.get_lapack_funcs("getrf", (stack,)), np.array(stack, order="C")
-    factors = [getrf(matrix.T, True)[:2] for matrix in copy]
-    for index, row in np.argwhere(copy.diagonal(0, 1, 2) == 0):
-        copy[index, row, row] = EPS * abs(stack[index]).max() + TINY
+    getrf, factors = linalg.get_lapack_funcs("getrf", (stack,)), []
+    for transpose in stack.mT:
+        lu, pivots, singular = getrf(transpose, True)
+        if singular:
+            zeros = np.flatnonzero(lu.diagonal() == 0)
+            lu[zeros, zeros] = EPS * abs(lu).max() + TINY
+        factors.append((lu, pivots))
     return factors
 
 

@@ -61,7 +61,7 @@ def count_cluster(
         return None
     counts: list[Slices] = []
     for equations, reach, perturbation in zip((system, shaken(system)), REACHES, PERTURBATIONS, strict=True):
-        filters = Filters(np.zeros(d), reach * rng.uniform(0.98, 1.02, d), nodes)
+        filters = Filters(np.zeros(d), reach * rng.uniform(0.98, 1.02, d), np.full(d, nodes))
         plan = Plan(solve, GOAL, perturbation, int(rng.integers(2**31)))
         try:
             counts.append(Slices(SliceProblem(equations, filters), plan))

@@ -177,12 +177,13 @@ class Multiplicities:
         # The search goes on with the cluster as one point, so that all other eigenvalues are still found.
         where = point_text(self.frame.to_global(cluster.mean))
         reason = f"{cluster.multiplicity} eigenvalues near z = {where} differ, but by too little to be told apart"
-        self.found.doubts.append(Lasting(reason))
+        if self.reaches_cell(center, radius) and self.reaches_cell(cluster.mean, _extent(cluster)):
+            self.found.doubts.append(Lasting(reason))
         return _as_point(replace(cluster, error=cluster.spread))
 
     def search_frames(self, cluster: Cluster, center: Array, radius: float) -> list[Frame]:
         """Polydiscs in which a cluster is spread out. A coordinate that it shares adds only rounding errors."""
-        tighter = CLEARANCE * max(cluster.multiplicity**0.5 * cluster.spread, cluster.resolution)
+        tighter = _extent(cluster)
         middle, reach = (cluster.mean, tighter) if tighter < radius / 2 else (center, radius)
         if np.all(cluster.varying):
             return [self.around(middle, reach)]
@@ -225,6 +226,11 @@ class Multiplicities:
 
 def _as_point(cluster: Cluster) -> Points:
     return Points.of(cluster.mean[None], cluster.error, cluster.multiplicity)
+
+
+def _extent(cluster: Cluster) -> float:
+    """A radius round the mean that holds all of a cluster."""
+    return CLEARANCE * max(cluster.multiplicity**0.5 * cluster.spread, cluster.resolution)
 
 
 def _along_null_space(system: list[MatrixPolynomial], point: Array) -> Array:

@@ -177,7 +177,13 @@ class MatrixPolynomial:
 
     def fixed(self, axis: int, value: complex) -> "MatrixPolynomial":
         """The polynomial in the other variables."""
-        return replace(self, frame=self.frame.without(axis), weights=self.coefficients(axis, np.array([value]))[0])
+        frame, weights = self.frame.without(axis), self.coefficients(axis, np.array([value]))[0]
+        flat = weights.reshape(-1, len(self.norms))
+        if 2 * len(flat) > len(self.norms):
+            return replace(self, frame=frame, weights=weights)
+        # One matrix per basis polynomial is now the shorter form.
+        units = np.eye(len(flat)).reshape(*weights.shape[:-1], -1)
+        return MatrixPolynomial(frame, units, self.combined(flat), abs(flat) @ self.norms, self.noise)
 
     def perturbed(self, size: complex, index: int) -> "MatrixPolynomial":
         """The polynomial plus the `index`-th generic constant matrix of norm about `size`."""

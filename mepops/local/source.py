@@ -14,9 +14,10 @@ from ..basis import Frame
 from ..errors import NotAnalyticError, Unresolved
 from ..linalg import norm_estimate
 from ..problems.function import Function
+from .cores import CONTRACTION
 from .meromorphic import WithoutPoles, fit
 from .polynomial import MatrixPolynomial
-from .reduction import CONTRACTION, reduced
+from .reduction import reduced
 from .restriction import restricted, trimmed
 
 LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell; in a cluster, or for d > 2

@@ -63,6 +63,14 @@ class Linearization(Table):
 
 
 @dataclass(eq=False)
+class Iterates(Table):
+    """Points on their way, with the right vectors of their last step, if there was one."""
+
+    points: Array
+    right: tuple[Array, ...]
+
+
+@dataclass(eq=False)
 class Roots(Table):
     """Points where Newton's method came to rest. Those not `simple` need a closer look."""
 
@@ -89,12 +97,13 @@ class Roots(Table):
         return self[first_of_each(self.points, SAME * self.errors) == np.arange(len(self))]
 
 
-def linearize(system: Sequence[Evaluable], points: Array) -> Linearization:
-    """Evaluate every equation along its most nearly singular direction."""
+def linearize(system: Sequence[Evaluable], points: Array, guesses: Sequence[Array] = ()) -> Linearization:
+    """Evaluate every equation along its most nearly singular direction. `guesses` are right vectors from nearby."""
     parts = []
     for run in batches(len(points), max(equation.entries for equation in system)):
         at = points[run]
-        left, right, values, second = zip(*(null_pairs(equation.values(at)) for equation in system), strict=True)
+        pairs = (null_pairs(p.values(at), guesses[i][run] if guesses else None) for i, p in enumerate(system))
+        left, right, values, second = zip(*pairs, strict=True)
         jacobians = [p.gradient(at, w, v) for p, w, v in zip(system, left, right, strict=True)]
         rounding = [equation.rounding(at) for equation in system]
         by_point = partial(np.stack, axis=1)
@@ -118,31 +127,31 @@ def newton(
     B[i, j] = w_i^H (dP_i/du_j) v_i. Points that leave `wanted` are dropped. If the `known` roots are given, so are
     those bound for one of them, and all but one of those that crawl towards the same multiple root.
     """
-    found, points = [Roots.none(system)], starts
+    found, iterates = [Roots.none(system)], Iterates(starts, ())
     for count in range(1, most + 1):
-        points = points[wanted(points)]
-        if not len(points):
+        if not len(iterates) or not len(iterates := iterates[wanted(iterates.points)]):
             break
-        roots, steps, at_rest = _step(system, points, accuracy(points))
+        roots, steps, at_rest = _step(system, iterates, accuracy(iterates.points))
         lengths = abs(steps).max(axis=1)
         closing = lengths < WANDERING[1] * SLOWEST ** (count - WANDERING[0])
         done = at_rest | (closing & (count == most))
         found.append(roots[done])
         going = ~done & np.isfinite(lengths) & (closing | (count < WANDERING[0]))
-        points = (points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None])[going]
-        if known is not None and len(points):
+        points = iterates.points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None]
+        iterates = Iterates(points, roots.right)[going]
+        if known is not None and len(iterates):
             known = np.r_[known, found[-1].points[found[-1].simple]]
-            points = _promising(points, lengths[going], known, crawling=count >= WANDERING[0])
+            iterates = iterates[_promising(iterates.points, lengths[going], known, crawling=count >= WANDERING[0])]
     return Roots.join(found)
 
 
-def _step(system: Sequence[Evaluable], points: Array, accuracy: Array | float) -> tuple[Roots, Array, Array]:
+def _step(system: Sequence[Evaluable], iterates: Iterates, accuracy: Array | float) -> tuple[Roots, Array, Array]:
     """Each point as a root, its Newton step, and whether no further step is needed or of use.
 
     The error is |B^-1| times the rounding error and noise. The curvature, relative to the slope, is estimated from
     |B^-1| and from the distance to the next singular value's branch. A root is simple if their product is small.
     """
-    state = linearize(system, points)
+    points, state = iterates.points, linearize(system, iterates.points, iterates.right)
     noise = state.rounding + [equation.noise for equation in system]
     inverses = invert(state.jacobians)
     steps = times(inverses, state.values)
@@ -166,13 +175,13 @@ def _step(system: Sequence[Evaluable], points: Array, accuracy: Array | float) -
 
 
 def _promising(points: Array, lengths: Array, known: Array, crawling: bool) -> Array:
-    """The iterates that may lead to new roots, given the lengths of their last steps."""
+    """The indices of the iterates that may lead to new roots, given the lengths of their last steps."""
+    rows = np.arange(len(points))
     if len(known):
-        fresh = nearest(points, known) > BOUND_FOR * np.minimum(lengths, LONGEST_BOUND)
-        points, lengths = points[fresh], lengths[fresh]
+        rows = rows[nearest(points, known) > BOUND_FOR * np.minimum(lengths, LONGEST_BOUND)]
     if crawling:
-        points = points[first_of_each(points, CRAWLING * lengths) == np.arange(len(points))]
-    return points
+        rows = rows[first_of_each(points[rows], CRAWLING * lengths[rows]) == np.arange(len(rows))]
+    return rows
 
 
 def _leads_back(system: Sequence[Evaluable], points: Array, directions: Array, errors: Array) -> Array:

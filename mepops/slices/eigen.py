@@ -1,6 +1,5 @@
-"""Eigenvalues with left and right vectors: all of a matrix, or those above a modulus."""
+"""Eigenvalues with left and right vectors: all of a matrix, or those that a spectral projector picks out."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,12 @@ from ..arrays import Array
 from ..errors import Unresolved
 from ..linalg import generic, invert
 
-BLOCK = 3  # start vectors; an eigenvalue that shows as often may have more copies, and the QR algorithm takes over
-CHECKS = 0.09, 0.24, 0.33, 0.45  # of the rows: the dimensions at which convergence is tested; more would not pay
-GUARD = 0.9  # of the least wanted modulus: Ritz values down to here must be near an eigenvalue too
-RESIDUAL, GUARD_RESIDUAL = 1e-12, 1e-4  # of the wanted Ritz pairs over the largest value, and of those over their own
-COPY = 1e-6  # relative distance within which two eigenvalues count as copies
+DOUBLINGS, PASSES = 6, 3  # of the filter's degree, and through the filter: 13 digits within a sixth of the radius
+MARGIN, SPARE = 1.5, 5  # columns per eigenvalue inside, and further ones, for those that the filter only damps
+CROWDED = 0.6  # columns per row from which the QR algorithm is faster
+DAMPED = 1e-14  # of the largest filtered direction times the filter's norm: the size of one that counts as removed
+PASSED = 0.4  # what the filter leaves of a vector that is kept; it leaves a half or more of those inside
+RESIDUAL = 1e-9  # of a kept eigenpair, over the matrix's Frobenius norm; the eigenvalue's error is its square
 
 
 class Eigenpairs(NamedTuple):
@@ -35,43 +35,59 @@ def all_eigenpairs(matrix: Array, vectors: bool = True) -> Eigenpairs:
     return Eigenpairs(values, left, right)
 
 
-def dominant_eigenpairs(matrix: Array, least: float) -> Eigenpairs:
-    """Eigenpairs that include all of modulus at least `least`, by Arnoldi's method on the matrix and on its adjoint."""
-    right = _arnoldi(matrix, least, CHECKS)
-    left = right and _arnoldi(matrix.conj().T, least, [share for share in CHECKS if share >= right[2]])
-    if not right or not left or len(left[0]) != len(right[0]):
-        return all_eigenpairs(matrix)
-    return Eigenpairs(right[0], left[1] @ invert(right[1].conj().T @ left[1]) if len(left[0]) else left[1], right[1])
+def inner_eigenpairs(matrix: Array, shift: complex, q: float) -> Eigenpairs | None:
+    """The eigenpairs of (shift - U)^-1 for which U's eigenvalue lies in the Faber ellipse through the shift.
+
+    Some from just outside come with them. None if they are too many to gain by this, or come out inexact.
+    """
+    projector = ellipse_filter(matrix, shift, q)
+    if (right := _range(projector)) is None:
+        return None
+    left = _filtered_basis(projector.conj().T, right.shape[1])[0]
+    dual = invert(left.conj().T @ right) @ left.conj().T
+    values, small_left, small_right = all_eigenpairs(np.nan_to_num(dual @ matrix @ right))
+    left, right = dual.conj().T @ small_left, right @ small_right
+    kept = np.linalg.norm(projector @ right, axis=0) > PASSED
+    values, left, right = values[kept], left[:, kept], right[:, kept]
+    exact = np.linalg.norm(matrix @ right - right * values) <= RESIDUAL * np.linalg.norm(matrix)
+    return Eigenpairs(values, left, right) if exact else None
 
 
-def _arnoldi(matrix: Array, least: float, checks: Sequence[float]) -> tuple[Array, Array, float] | None:
-    """The eigenvalues above a modulus, their vectors, and the dimension taken. None if they are too many."""
-    n = len(matrix)
-    basis, images = np.zeros((2, int(checks[-1] * n) + BLOCK, n), complex)  # in rows
-    block, size = generic(BLOCK, n) + 0j, 0
-    for share in checks:
-        clock.check()
-        while size < share * n:
-            block = _orthonormal(block, basis[:size])
-            basis[size : size + BLOCK] = block
-            images[size : size + BLOCK] = block = block @ matrix.T
-            size += BLOCK
-        values, small = np.linalg.eig(basis[:size].conj() @ images[:size].T)
-        near = abs(values) >= GUARD * least
-        if 2 * near.sum() > size and share > checks[0]:
-            return None
-        values, vectors = values[near], small.T[near] @ basis[:size]
-        residuals = np.linalg.norm(small.T[near] @ images[:size] - values[:, None] * vectors, axis=1)
-        wanted = abs(values) >= least
-        allowed = np.where(wanted, RESIDUAL * abs(values).max(initial=0), GUARD_RESIDUAL * abs(values))
-        if (residuals <= allowed).all() and (len(values) or share > checks[0] or len(checks) < len(CHECKS)):
-            copies = abs(values[wanted, None] - values) <= COPY * abs(values)
-            return None if copies.sum(axis=1).max(initial=0) >= BLOCK else (values[wanted], vectors[wanted].T, share)
+def ellipse_filter(matrix: Array, shift: complex, q: float) -> Array:
+    """F = (I - phi_N(U) / phi_N(shift))^-1 for N = 2^DOUBLINGS, from the matrix (shift - U)^-1.
+
+    F is near the spectral projector on the ellipse through the shift. By phi_2N = phi_N^2 - 2 q^N, one inverse
+    doubles the degree of X = I - 2 F. On a disc this is Newton's iteration for the sign function.
+    """
+    sign, value = -2 * shift * matrix, shift
+    np.einsum("ii->i", sign)[:] += 1
+    for _ in range(DOUBLINGS):
+        doubled = value**2 - 2 * q
+        ratio = doubled / value**2
+        sign += invert(sign)
+        sign *= ratio / 2
+        np.einsum("ii->i", sign)[:] += 1 - ratio
+        value, q = doubled, q**2
+    return (np.eye(len(sign)) - sign) / 2
+
+
+def _range(projector: Array) -> Array | None:
+    """A basis of all that the filter lets through, and of one direction more. None if that takes too many columns."""
+    most, columns = int(CROWDED * len(projector)), MARGIN * abs(projector.trace()) + SPARE
+    floor = DAMPED * np.linalg.norm(projector)
+    while columns <= most:
+        basis, sizes = _filtered_basis(projector, int(columns))
+        rank = int((sizes > floor * max(sizes.max(), 1)).sum())
+        if rank < len(sizes):
+            return basis[:, : rank + 1]
+        columns = min(2 * columns, most) if columns < most else np.inf
     return None
 
 
-def _orthonormal(block: Array, basis: Array) -> Array:
-    """Orthonormal rows that are orthogonal to the basis. Where the block adds nothing, rounding errors fill in."""
-    for _ in range(2):
-        block = np.linalg.qr((block - (basis @ block.conj().T).conj().T @ basis).T)[0].T
-    return block
+def _filtered_basis(projector: Array, columns: int) -> tuple[Array, Array]:
+    """An orthonormal basis of generic vectors after the filter, and about the singular values that they had."""
+    block = generic(columns, len(projector)).T
+    for _ in range(PASSES):
+        block = projector @ block
+    reflectors, factors = lapack.zgeqrf(block)[:2]
+    return lapack.zungqr(reflectors, factors)[0], abs(reflectors.diagonal())

@@ -1,7 +1,6 @@
 """Trapezoid rules on ellipses, seen as rational filters."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,48 +12,51 @@ FAR = 1e6  # local modulus beyond which a point has no weight and its powers cou
 
 @dataclass(frozen=True, eq=False)
 class Filters:
-    """Per coordinate, `count` nodes xi and weights om on the ellipse w + q / w with |w| = reach.
+    """Per coordinate, `counts` nodes xi and weights om on the ellipse w + q / w with |w| = reach.
 
-    The filter f(u) = sum of om / (xi - u) is near one in the cell and falls like |w|^-count outside it.
+    The filter f(u) = sum of om / (xi - u) is near one in the cell and falls like |w|^-counts outside it.
     """
 
     shape: Array
     reach: Array
-    count: int
+    counts: Array
 
     @classmethod
-    def around(cls, shape: Array, count: int, rng: np.random.Generator) -> "Filters":
+    def around(cls, shape: Array, counts: Array | int, rng: np.random.Generator) -> "Filters":
         """Filters whose nodes lie a random step outside the cell, so that no eigenvalue is on one by design."""
-        margin = (1 + 2 * abs(shape) ** count) * rng.uniform(0.9, 1.1, len(shape))
-        return cls(shape, np.exp(margin / count), count)
+        margin = (1 + 2 * abs(shape) ** counts) * rng.uniform(0.9, 1.1, len(shape))
+        return cls(shape, np.exp(margin / counts), np.full(len(shape), counts))
 
-    @cached_property
-    def _turns(self) -> Array:
-        return self.reach[:, None] * np.exp(2j * np.pi * (np.arange(self.count) + 0.5) / self.count)
+    @property
+    def count(self) -> int:
+        """The least number of nodes, which bounds the degree of the moments."""
+        return int(min(self.counts, default=0))
 
-    @cached_property
-    def nodes(self) -> Array:
-        """The nodes, of shape (d, count). The first half lies in the upper half plane."""
-        return joukowski(self._turns, self.shape[:, None])
+    def _turns(self, axis: int, indices: Array | int) -> Array:
+        return self.reach[axis] * np.exp(2j * np.pi * (indices + 0.5) / self.counts[axis])
 
-    @cached_property
-    def weights(self) -> Array:
-        """The weights, of the same shape."""
-        return (self._turns - self.shape[:, None] / self._turns) / self.count
+    def nodes(self, axis: int, indices: Array | int) -> Array:
+        """Some nodes of one coordinate. The first half lies in the upper half plane."""
+        return joukowski(self._turns(axis, indices), self.shape[axis])
+
+    def weights(self, axis: int, indices: Array | int) -> Array:
+        """Their weights."""
+        turns = self._turns(axis, indices)
+        return (turns - self.shape[axis] / turns) / self.counts[axis]
 
     def only(self, axes: list[int]) -> "Filters":
         """The filters of some coordinates."""
-        return Filters(self.shape[axes], self.reach[axes], self.count)
+        return Filters(self.shape[axes], self.reach[axes], self.counts[axes])
 
     def __call__(self, points: Array) -> Array:
         """The product of the filters at each point."""
         outer = outer_root(points, self.shape) / self.reach
         if not self.shape.any():
-            return np.nan_to_num(1 / (1 + outer**self.count) * (abs(points) < FAR)).prod(axis=1)
+            return np.nan_to_num(1 / (1 + outer**self.counts) * (abs(points) < FAR)).prod(axis=1)
         ratio = self.shape / self.reach**2
         inner = np.where(ratio == 0, 0, ratio / outer)
-        floor = ratio**self.count
-        factors = (1 - floor) / (1 + floor + outer**self.count + inner**self.count)
+        floor = ratio**self.counts
+        factors = (1 - floor) / (1 + floor + outer**self.counts + inner**self.counts)
         return np.where(np.isfinite(factors) & (abs(points) < FAR), factors, 0).prod(axis=1)
 
     def importance(self, points: Array, degree: float) -> Array:

@@ -8,12 +8,12 @@ from ..arrays import Array
 from ..basis import faber, joukowski, multiplication
 from ..errors import Unresolved
 from ..linalg import TINY, batches, invert, null_pairs, unit
-from .eigen import Eigenpairs, all_eigenpairs, dominant_eigenpairs
+from .eigen import Eigenpairs, all_eigenpairs, inner_eigenpairs
 
 SHIFT_ANGLES = 1.1 + 2 * np.pi * np.arange(6) / 6  # generic points of the rim
-CENTRAL_SHIFT = 0.07 + 0.11j  # a generic point near the centre
 PLAIN_DEGREE = 2  # up to it any shift serves, and the vectors are the comrade's; above it values differ by decades
-PARTIAL_SIZE = 150  # rows of a comrade matrix from which only the wanted eigenvalues are computed, if they are few
+PARTIAL_SIZE = 28  # rows of a comrade matrix from which only the wanted eigenvalues are computed, if they are few
+RADII = np.geomspace(1.1, 100, 400)  # values of |w| at which the reach of the wanted points is sought
 ROUGH = 1e-11  # residual of a vector, over the largest coefficient, from which it is computed afresh
 
 
@@ -29,13 +29,9 @@ def pencil_roots(coefficients: Array, q: float, wanted: Callable[[Array], Array]
     coefficients = coefficients / (abs(coefficients).max(axis=(1, 2, 3), keepdims=True) + TINY)
     vectors = n > 1 and degree <= PLAIN_DEGREE
     partial = vectors and n * degree >= PARTIAL_SIZE
-    shifts = np.full(len(coefficients), CENTRAL_SHIFT) if partial else _shifts(coefficients, q)
+    shifts = np.full(len(coefficients), _beyond(wanted, q)) if partial else _shifts(coefficients, q)
     matrices, inverses = _inverted_comrades(coefficients, q, shifts)
-    if partial:
-        least = 1 / _reach(wanted, q)
-        spectra = [dominant_eigenpairs(matrix, least) for matrix in matrices]
-    else:
-        spectra = [all_eigenpairs(matrix, vectors) for matrix in matrices]
+    spectra = _few(matrices, shifts[0], q) if partial else [all_eigenpairs(matrix, vectors) for matrix in matrices]
 
     roots = np.full((len(spectra), max(len(spectrum.values) for spectrum in spectra)), np.inf + 0j)
     for row, shift, spectrum in zip(roots, shifts, spectra, strict=True):
@@ -57,6 +53,16 @@ def pencil_roots(coefficients: Array, q: float, wanted: Callable[[Array], Array]
         values = np.einsum("pk,pkij->pij", basis[rows[run]], coefficients[owners[rows[run]]])
         left[rows[run]], right[rows[run]] = null_pairs(values)[:2]
     return owners, points, np.fmin.reduce(gaps, axis=1, initial=np.inf), left, right
+
+
+def _few(matrices: Array, shift: complex, q: float) -> list[Eigenpairs]:
+    """Each matrix's eigenpairs in the ellipse through the shift, or all of them once that has mostly failed."""
+    spectra, lead = [], 0
+    for matrix in matrices:
+        inner = inner_eigenpairs(matrix, shift, q) if lead >= 0 else None
+        lead += 1 if inner else -1
+        spectra.append(inner or all_eigenpairs(matrix))
+    return spectra
 
 
 def _inverted_comrades(coefficients: Array, q: float, shifts: Array) -> tuple[Array, Array]:
@@ -86,10 +92,11 @@ def _residuals(coefficients: Array, basis: Array, left: Array, right: Array) -> 
     return abs(np.einsum("pk,kpi->pi", basis, images)).max(axis=1) / abs(basis).max(axis=1)
 
 
-def _reach(wanted: Callable[[Array], Array], q: float) -> float:
-    """The distance from the central shift within which all wanted points lie."""
-    ends = joukowski(np.geomspace(1, 100, 200) * (1 if q >= 0 else 1j), q)
-    return float(abs(ends[min(wanted(ends[:, None] + 0j).sum(), len(ends) - 1)]) + abs(CENTRAL_SHIFT))
+def _beyond(wanted: Callable[[Array], Array], q: float) -> complex:
+    """A generic point of the smallest Faber ellipse that holds all wanted points."""
+    outside = ~wanted(joukowski(RADII * (1 if q >= 0 else 1j), q)[:, None] + 0j)
+    radius = RADII[outside].min(initial=RADII[-1])
+    return complex(joukowski(radius * np.exp(1j * SHIFT_ANGLES[0]), q))
 
 
 def _shifts(coefficients: Array, q: float) -> Array:

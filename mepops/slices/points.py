@@ -90,7 +90,7 @@ class SliceProblem:
         """One equation per free coordinate. The order of fixing is always the same, and so is the rounding."""
         system = list(self.system[: len(self.free)])
         for axis, node in reversed(self.fixed):
-            system = [equation.fixed(axis, self.filters.nodes[axis, node]) for equation in system]
+            system = [equation.fixed(axis, complex(self.filters.nodes(axis, node))) for equation in system]
         return system
 
     def other_filters(self, axis: int) -> Filters:
@@ -162,7 +162,7 @@ def _solutions(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> So
     if not others:
         return Solutions(nodes, np.zeros((len(nodes), 0)))
     if len(others) == 1 and is_pencil(others[0].degrees[1 - axis], others[0].size):
-        values = problem.filters.nodes[problem.free[axis], nodes]
+        values = problem.filters.nodes(problem.free[axis], nodes)
         coefficients = np.asarray(others[0].combined(others[0].coefficients(axis, values)))
         owners, roots, gaps, left, right = pencil_roots(coefficients, filters.shape[0], wanted)
         return Solutions(nodes[owners], roots[:, None], (left,), (right,), gaps)
@@ -186,7 +186,7 @@ def _with_jacobians(
 ) -> tuple[SlicePoints, Array]:
     """The solutions as points of C^d, and how far rounding alone moves each."""
     others, d = problem.equations[:-1], len(problem.equations)
-    values = problem.filters.nodes[problem.free[axis], solutions.nodes]
+    values = problem.filters.nodes(problem.free[axis], solutions.nodes)
     points = np.insert(solutions.points + 0j, axis, values, axis=1)
     jacobians = np.zeros((len(points), d - 1, d), complex)
     rounding = np.zeros((len(points), d - 1))

@@ -49,11 +49,10 @@ class Slices:
         self.problem, self.plan, self.system = problem, plan, problem.equations
         self.filters = problem.filters.only(problem.free)
         self.real = all(equation.real for equation in self.system)
-        count = self.filters.count // (1 + self.real)
-        self.work = count * len(self.system)
-        each = slice_seconds(self.system, self.filters.count)
-        groups = np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS)))
-        tasks = [(problem, axis, nodes, plan) for axis in range(len(self.system)) for nodes in groups]
+        counts = self.filters.counts // (1 + self.real)
+        self.work, each = int(counts.sum()), slice_seconds(self.system, self.filters.count)
+        groups = [np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS))) for count in counts]
+        tasks = [(problem, axis, nodes, plan) for axis, group in enumerate(groups) for nodes in group]
         self._parts, defects, tied = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
         self.points = np.concatenate([part.points for part in self._parts])
         self.counts = np.concatenate([part.counts for part in self._parts])
@@ -111,7 +110,7 @@ def _terms(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> tuple[
     found, defect = slice_points(problem, axis, nodes, plan)
     d, last = len(problem.equations), problem.equations[-1]
     filtered = problem.other_filters(axis)(np.delete(found.points, axis, axis=1))
-    weights = found.shares * problem.filters.weights[problem.free[axis], found.nodes] * filtered
+    weights = found.shares * problem.filters.weights(problem.free[axis], found.nodes) * filtered
     square = np.delete(found.jacobians, axis, axis=2)
     tangents = np.insert(-times(invert(square), found.jacobians[:, :, axis]), axis, 1, axis=1)
     windows, traces, norms = resolvents(last, found.points)

@@ -25,14 +25,15 @@ from ..quadrature import Quadrature, SliceQuadrature
 from ..quadrature.base import LocalProblem
 from ..slices.sums import Slices
 from . import sizes
+from .forecast import forecast_nodes
 from .loop import search
 from .nested import extraction, solve_slice
 from .polisher import Polisher
 from .schedule import Deflation, Integral, Schedule, Truncation
-from .slicing import PERTURBATIONS, make_slices, refuse_hopeless
+from .slicing import PERTURBATIONS, make_slices
 
 CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
-BUSY, BUSY_NODES = 200, 64  # from so many eigenvalues so many nodes pay, by keeping those outside away
+UNDERESTIMATED = 1.5  # by so much a count must pass the mark for more nodes, to be worth making again
 DEEPEST = 6  # searches within searches, each at least ten times smaller
 AFFORDABLE = limits.MAX_SUBPROBLEMS / 50  # nested slices up to which a second attempt doubles the nodes
 
@@ -95,7 +96,9 @@ class FrameSearch:
     def attempts(self, method: Method) -> None:
         """Run the loop on up to two sets of slices. The second has more nodes, and another equation last."""
         fixed = method.quadrature._slice_nodes
-        nodes = fixed or sizes.first_nodes(self.system, warm=len(self.starts) > 0)
+        usual = sizes.first_nodes(self.system, warm=len(self.starts) > 0)
+        forecast = forecast_nodes(self.system, usual, self.rng)
+        nodes = np.full(len(self.system), fixed) if fixed else forecast
         for attempt in range(len(PERTURBATIONS)):
             self.evidence, self.doubts = None, []
             try:
@@ -107,23 +110,21 @@ class FrameSearch:
                 self.doubts.append(Doubt(str(error)))
             if (self.evidence and self.evidence.holds) or any(isinstance(doubt, Oversized) for doubt in self.doubts):
                 return
-            logger.debug("attempt %d with %d nodes failed: %s", attempt + 1, nodes, self.objections[0].reason)
-            if not fixed and sizes.subproblems(len(self.system), 2 * nodes) <= AFFORDABLE:
-                nodes *= 2
+            logger.debug("attempt %d with %s nodes failed: %s", attempt + 1, nodes, self.objections[0].reason)
+            if not fixed and sizes.subproblems(len(self.system), 2 * nodes.max()) <= AFFORDABLE:
+                nodes = 2 * nodes
 
-    def attempt(self, method: Method, nodes: int, attempt: int) -> int:
+    def attempt(self, method: Method, nodes: Array, attempt: int) -> Array:
         """Count, and run the loop from the points known so far. Returns the number of nodes used."""
         d = len(self.system)
         if attempt and self.system[-1].size <= 2 * self.system[0].size:
             self.reorder([d - 1, *range(d - 1)])
-        refuse_hopeless(self.system, self.rng)
-        total = self.count_on(nodes, attempt)
-        crowded = not self.depth and sizes.capacity(self.system, nodes) < total <= 2 * sizes.most_eigenvalues(
-            self.system
-        )
+        total, capacity = self.count_on(nodes, attempt), sizes.capacity(self.system, nodes.min())
+        crowded = not self.depth and capacity < total <= 2 * sizes.most_eigenvalues(self.system)
         if not crowded or total <= CHEAP_TRY:
-            if total > BUSY and d <= 2 and nodes < BUSY_NODES and not method.quadrature._slice_nodes:
-                self.count_on(nodes := BUSY_NODES, attempt)
+            more = sizes.nodes_for(total / UNDERESTIMATED, d, nodes.min())
+            if more > nodes.min() and not method.quadrature._slice_nodes:
+                self.count_on(nodes := np.maximum(nodes, more), attempt)
             earlier, self.found = self.found.all, Found.none(self.system)
             integral = self.integral(method, local_contour(None, self.system[0].frame))
             self.loop(
@@ -153,7 +154,7 @@ class FrameSearch:
         rank = int(known.multiplicities[inside].sum())
         self.loop(Truncation(self.integral(method, contour), self.count, self.found, self.rng, rank, roots), method)
 
-    def count_on(self, nodes: int, attempt: int) -> float:
+    def count_on(self, nodes: Array, attempt: int) -> float:
         """Solve a set of slices, and return their count."""
         self.slices: Slices = make_slices(self.system, nodes, self.rng, self.pool, attempt)
         self.count = Count(self.slices, self.slices.plan.goal)

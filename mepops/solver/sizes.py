@@ -10,9 +10,10 @@ NODES = {1: 64, 2: 32, 3: 12}  # per coordinate, by d; 8 for more. The work grow
 FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
 MANY, MANY_NODES = 400, 40  # from this n_1 n_2 so many nodes pay, by keeping eigenvalues outside away
 CHEAP_SLICE = 80  # rows of a slice up to which that holds
+BUSY, BUSY_NODES = 200, 64  # from so many eigenvalues so many nodes pay, for the same reason
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
-WIDE_SKETCH = 100  # columns from which a higher degree is cheaper than more columns ...
+WIDE_SKETCH = 36  # columns from which a higher degree is cheaper than more columns ...
 CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
 LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less ...
 DEAR_NEWTON = 50  # ... up to so many rows of an equation, from which it grows with them, to at most twice that
@@ -40,6 +41,11 @@ def first_nodes(system: Sequence[MatrixPolynomial], warm: bool = False) -> int:
     if d == 2 and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE:
         return MANY_NODES if prod(p.size for p in system) >= MANY else nodes
     return nodes
+
+
+def nodes_for(count: float, dimension: int, nodes: int) -> int:
+    """The nodes, or more if a cell with so many eigenvalues gains by them."""
+    return max(nodes, BUSY_NODES) if count > BUSY and dimension <= 2 else nodes
 
 
 def highest_degree(nodes: int) -> int:

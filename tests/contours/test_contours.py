@@ -62,5 +62,9 @@ def test_the_filter_is_the_sum_over_its_nodes_and_at_least_a_half_inside(shape):
     filters = Filters.around(np.array([shape], float), 16, rng)
     turns = np.exp(2j * np.pi * rng.random((200, 1)))
     points = (turns + shape / turns) * rng.uniform(0, 3, (200, 1))
-    assert np.allclose(filters(points), (filters.weights / (filters.nodes - points)).sum(axis=1), atol=1e-13)
+    assert np.allclose(
+        filters(points),
+        (filters.weights(0, np.arange(16)) / (filters.nodes(0, np.arange(16)) - points)).sum(axis=1),
+        atol=1e-13,
+    )
     assert abs(filters(turns + shape / turns)).min() > 0.5

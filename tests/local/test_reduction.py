@@ -6,7 +6,10 @@ from helpers import UNIT, assert_finds, matrices, reference, solve
 from scipy import sparse
 
 import mepops
-from mepops.local import reduction
+from mepops.local import cores
+from mepops.local.expansion import Expansion
+from mepops.local.polynomial import MatrixPolynomial
+from mepops.local.restriction import restricted
 
 
 def banded(n, spacing=1.5):
@@ -67,9 +70,9 @@ def test_a_basis_of_the_smallest_singular_vectors_would_lose_this_eigenvalue():
 def test_too_small_a_basis_is_caught_by_its_check(monkeypatch):
     a, one = banded(301, 0.5)
     problem, estimates = mepops.LinearMEP([[a, -one, 0 * one], [0, 0, 1]]), []
-    remainder = reduction.Expansion.remainder
-    monkeypatch.setattr(reduction, "CONTRACTION", 3.0)  # the search for the core now stops far too early
-    monkeypatch.setattr(reduction.Expansion, "remainder", lambda *a: estimates.append(remainder(*a)) or estimates[-1])
+    remainder = cores.remainder
+    monkeypatch.setattr(cores, "CONTRACTION", 3.0)  # the search for the core now stops far too early
+    monkeypatch.setattr(cores, "remainder", lambda *a: estimates.append(remainder(*a)) or estimates[-1])
     assert_finds(solve(problem, UNIT), [(x, 0) for x in (-0.7, -0.2, 0.3, 0.8)])
     assert min(estimates) > 1
 
@@ -88,3 +91,35 @@ def test_a_large_sparse_rectangular_problem():
     result = solve(mepops.RectangularMEP({power: sparse.vstack(blocks) for power, blocks in terms.items()}))
     assert_finds(result, [0.3, 0.2], tolerance=1e-9)
     assert (result.left_vectors[0].shape, result.right_vectors[0].shape) == ((1, 402), (1, 401))
+
+
+def test_generic_matrices_are_reduced_by_the_bound_on_powers(monkeypatch):
+    problem = mepops.LinearMEP(matrices(1, 200, 2))
+    found, by_powers = [], cores.by_powers
+    monkeypatch.setattr(cores, "by_powers", lambda *a: found.append(by_powers(*a)) or found[-1])
+    expected = reference(problem, mepops.Polydisc((0, 0), np.inf))
+    center = expected[abs(expected).max(axis=1).argmin()]
+    contour = mepops.Polydisc(center.real, 0.1 + abs(center.imag))
+    assert_finds(solve(problem, contour), reference(problem, contour), tolerance=1e-8)
+    assert found[0].basis.shape[1] <= 50
+
+
+def test_power_bounds_hold_all_over_the_torus():
+    rng = np.random.default_rng(0)
+    terms = rng.standard_normal((3, 40, 40)) * 0.5 / np.arange(3, 43)[:, None]
+    sums = np.tensordot(np.exp(7j * rng.random((200, 3))), terms, 1)
+    true = np.array([np.linalg.norm(np.linalg.matrix_power(sums, k), 2, (1, 2)).max() for k in range(cores.POWER + 1)])
+    bounds = cores.power_bounds(terms)
+    assert (true <= bounds + 1e-12).all()
+    assert bounds[-1] < true[1] ** cores.POWER
+
+
+@pytest.mark.parametrize("outlier", [0.0, 2.0])
+def test_a_core_must_leave_no_eigenvalue_in_the_cell(outlier):
+    # The mean of the singular values is small, so only the bound on the powers can show the large one.
+    slope = np.diag(np.r_[outlier, np.full(99, 0.01)])
+    frame = mepops.Polydisc((0, 0), 1)._cover().frame
+    equation = MatrixPolynomial.exact(mepops.LinearMEP([[np.eye(100), slope, 0 * slope], [0, 0, 1]])._equations[0])
+    core = cores.by_powers(Expansion(restricted(equation, frame)[0], 0.0), 25)
+    assert core is not None
+    assert not outlier or np.linalg.norm(core.basis[0]) > 0.99

@@ -1,24 +1,35 @@
-"""Arnoldi's method against the QR algorithm."""
+"""The spectral projector against matrices with known eigenvalues."""
 
 import numpy as np
 import pytest
 from helpers import assert_finds, solve
 
 import mepops
+from mepops.basis import joukowski
 from mepops.slices import eigen
 
 
-@pytest.mark.parametrize("copies", [1, 2, 5])
-def test_dominant_eigenpairs_include_every_copy(copies, monkeypatch):
-    rng = np.random.default_rng(0)
-    values = np.r_[[3.0] * copies, 2j, 1.01, rng.uniform(0, 0.3, 200) * np.exp(7j * rng.random(200))]
-    basis = np.linalg.qr(rng.standard_normal((len(values),) * 2))[0] + 0.01 * rng.standard_normal((len(values),) * 2)
-    matrix = basis * values @ np.linalg.inv(basis)
-    found, left, right = eigen.dominant_eigenpairs(matrix, 1.0)
-    assert (len(found) < 200) == (copies < eigen.BLOCK)
-    assert np.allclose(np.sort(abs(found))[-copies - 2 :], np.sort(abs(values))[-copies - 2 :])
+def shifted_inverse(w, q):
+    """A matrix (shift - U)^-1, where U has the eigenvalues that belong to w, and the shift has |w| = 1.3."""
+    rng, shift = np.random.default_rng(0), joukowski(1.3 * np.exp(1.1j), q)
+    basis = np.linalg.qr(rng.standard_normal((len(w),) * 2))[0] + 0.01 * rng.standard_normal((len(w),) * 2)
+    return basis / (shift - joukowski(w, q)) @ np.linalg.inv(basis), shift
+
+
+@pytest.mark.parametrize("q", [0.0, 0.5, -1.0])
+@pytest.mark.parametrize(("copies", "nearest"), [(1, 2.0), (9, 2.0), (2, 1.4)])
+def test_inner_eigenpairs_include_every_copy(copies, nearest, q):
+    inside = np.r_[[1.1] * copies, 1.2j, -1.28]
+    matrix, shift = shifted_inverse(np.r_[inside, np.linspace(nearest, 2.5, 150) * np.exp(1j * np.arange(150))], q)
+    found, left, right = eigen.inner_eigenpairs(matrix, shift, q)
+    assert np.allclose(np.sort((shift - 1 / found).real), np.sort(joukowski(inside, q).real), rtol=0, atol=1e-12)
     assert np.allclose(matrix @ right, right * found)
     assert np.allclose(left.conj().T @ matrix, found[:, None] * left.conj().T)
+
+
+def test_many_eigenvalues_are_left_to_the_qr_algorithm():
+    matrix, shift = shifted_inverse(np.r_[np.full(30, 1.1), np.full(10, 3.0)] + 0j, 0.0)
+    assert eigen.inner_eigenpairs(matrix, shift, 0.0) is None
 
 
 def test_a_large_equation_that_does_not_reduce():

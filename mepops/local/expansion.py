@@ -1,0 +1,98 @@
+"""A large equation as P(u) = P0 (I + G(u)), with one factorisation of P0."""
+
+from functools import lru_cache
+from math import comb
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array
+from ..basis import Frame, exponents
+from ..linalg import LU, generic, unit
+from ..problems.polynomial import combine
+from .polynomial import MatrixPolynomial
+from .restriction import rebased
+
+LONGEST_SERIES = 80  # degrees; at the slowest rate that a core allows, the last term is below rounding
+
+
+class Core(NamedTuple):
+    """Orthonormal columns Q for which I + S G is regular in the cell, where S = I - Q Q^H."""
+
+    basis: Array
+    strength: float  # the size of G along Q
+    growth: float  # a bound on 1 + ||(I + S G)^-1 S G||
+
+
+class Expansion:
+    """P0 factorised, and the rest of the polynomial in powers of v = (u - shift) / reach, with |v_j| <= 1."""
+
+    def __init__(self, polynomial: MatrixPolynomial, offset: float) -> None:
+        frame = polynomial.frame
+        shift = offset * (1.5 + generic(len(frame.shape))) * frame.radius / 2
+        self.frame = Frame.polydisc(frame.center + shift, frame.radius + shift)
+        weights, _ = rebased(polynomial, self.frame)
+        flat = weights.reshape(-1, weights.shape[-1])
+        self.lu = LU(combine(flat[0], polynomial.matrices))
+        used = np.flatnonzero(flat[1:].any(axis=0))
+        terms = 1 + np.flatnonzero(flat[1:].any(axis=1))
+        self.powers = np.array(np.unravel_index(terms, weights.shape[:-1])).T
+        self.weights = flat[np.ix_(terms, used)]
+        self.matrices = [polynomial.matrices[k] for k in used]
+        self.norms = polynomial.norms[used]
+        self.size = polynomial.size
+        # By Cauchy-Schwarz, G G^H is at most P0^-1 (sum of shares[k] A_k A_k^H) P0^-H in the whole cell.
+        self.sizes = abs(self.weights).sum(axis=0)
+        self.shares = self.sizes * (self.sizes @ self.norms) / self.norms
+
+    def envelope(self, block: Array) -> Array:
+        """Apply the matrix that bounds G G^H."""
+        x = self.lu.solve(block, adjoint=True).conj()
+        images = (c * (a @ (a.T @ x).conj()) for c, a in zip(self.shares, self.matrices, strict=True))
+        return self.lu.solve(sum(images, np.zeros_like(x)))
+
+    def least_singular_value(self) -> float:
+        """That of P0, from above."""
+        vector = unit(self.lu.solve(generic(self.size)))
+        return float(1 / linalg.norm(self.lu.solve(vector, adjoint=True), check_finite=False))
+
+    def series(self, core: Core, test: Array, start: Array, tolerance: float) -> tuple[list[Array], float]:
+        """By degree, the terms of test^H (P - P0) (I + S G)^-1 start. Also a bound on those left out."""
+        dimension, totals = self.powers.shape[1], self.powers.sum(axis=1)
+        slopes = np.bincount(totals, abs(self.weights) @ self.norms, LONGEST_SERIES + 1)
+        levels, lengths = [start[:, None]], [1.0]
+        terms = [np.zeros((1, test.shape[1], start.shape[1]))]
+        for degree in range(1, LONGEST_SERIES + 1):
+            count, mixers = comb(degree + dimension - 1, degree), []
+            for lower in range(max(0, degree - totals.max()), degree):
+                mixer = np.zeros((len(self.norms), count, levels[lower].shape[1]), self.weights.dtype)
+                for term in np.flatnonzero(totals == degree - lower):
+                    mixer[:, *_products(lower, tuple(self.powers[term]))] = self.weights[term][:, None]
+                mixers.append(mixer)
+            past = np.concatenate(levels[-len(mixers) :], axis=1).transpose(0, 2, 1)
+            flat = past.reshape(-1, past.shape[2])
+            image: Any = sum(
+                matrix @ (flat @ mixer.T).reshape(self.size, -1)
+                for matrix, mixer in zip(self.matrices, np.concatenate(mixers, axis=2), strict=True)
+            )
+            terms.append((test.conj().T @ image).reshape(-1, start.shape[1], count).transpose(2, 0, 1))
+            block = self.lu.solve(image)
+            block = (core.basis @ (core.basis.conj().T @ block) - block).reshape(self.size, -1, count)
+            levels.append(block.transpose(0, 2, 1))
+            if degree >= totals.max():
+                levels[degree - totals.max()] = levels[0][:0]
+            lengths.append(np.sqrt(np.einsum("nct,nct->t", block.conj(), block).real).sum())
+            rest = np.convolve(slopes, lengths)[degree + 1 :].sum() * core.growth
+            if rest <= tolerance:
+                break
+        return terms, float(rest)
+
+
+@lru_cache(maxsize=4096)
+def _products(degree: int, power: tuple[int, ...]) -> tuple[Array, Array]:
+    """Where each monomial of a degree goes when multiplied by one more, and where it was, within their degrees."""
+    powers = exponents(len(power), degree + sum(power))
+    old, new = (powers[powers.sum(axis=1) == total] for total in (degree, degree + sum(power)))
+    place = {tuple(row): index for index, row in enumerate(new.tolist())}
+    return np.array([place[tuple(row)] for row in (old + power).tolist()]), np.arange(len(old))
