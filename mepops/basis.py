@@ -13,8 +13,6 @@ import numpy as np
 
 from .arrays import Array
 
-FEW_POINTS = 200  # up to which powers of w cost less than a loop over the three-term recurrence
-
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -77,29 +75,30 @@ def outer_root(u: Array, q: Array | float) -> Array:
 def faber(u: Array, q: float, count: int, slopes: bool = False) -> Array:
     """The first `count` basis polynomials and, on request, their derivatives, of shape (len(u), 1 or 2, count)."""
     table = np.empty((count, len(u)), dtype=np.result_type(u, float))
+    table[0], table[1:2] = 2, u
+    known = 1
+    while known < count - 1:  # phi_{m+k} = phi_m phi_k - q^k phi_{m-k}, if phi_0 is taken as 2
+        new = min(known, count - 1 - known)
+        rows = np.multiply(table[known], table[1 : new + 1], out=table[known + 1 : known + new + 1])
+        if q:
+            rows -= _powers(float(q), new) * table[known - new : known][::-1]
+        known += new
     table[0] = 1
-    if q and count > 2 and len(u) < FEW_POINTS:
-        w = outer_root(u, q)
-        powers = np.array([[w, q / w]]).repeat(count - 1, axis=0).cumprod(axis=0)
-        powers = powers[:, 0] + powers[:, 1]
-        table[1:] = powers if np.iscomplexobj(u) else powers.real
-    elif q and count > 2:
-        table[1], table[2] = u, u * u - 2 * q
-        for k in range(3, count):
-            table[k] = u * table[k - 1] - q * table[k - 2]
-    else:
-        table[1:] = u
-        np.cumprod(table, axis=0, out=table)
     if not slopes:
         return table.T[:, None]
-    return np.stack([table.T, table.T @ _differentiation(float(q), count)], axis=1)
+    return (table.T @ _with_slopes(float(q), count)).reshape(len(u), 2, count)
 
 
 @lru_cache(maxsize=256)
-def _differentiation(q: float, count: int) -> Array:
-    """The matrix D with phi_k' = sum over l of D[l, k] phi_l, which is k (phi_{k-1} + q phi_{k-3} + ...)."""
+def _powers(q: float, count: int) -> Array:
+    return q ** np.arange(1, count + 1)[:, None]
+
+
+@lru_cache(maxsize=256)
+def _with_slopes(q: float, count: int) -> Array:
+    """The matrix [I, D] with phi_k' = sum over l of D[l, k] phi_l, which is k (phi_{k-1} + q phi_{k-3} + ...)."""
     gaps = np.arange(count) - np.arange(count)[:, None] - 1
-    return np.arange(count) * np.where((gaps >= 0) & (gaps % 2 == 0), q ** (abs(gaps) // 2), 0)
+    return np.c_[np.eye(count), np.arange(count) * np.where((gaps >= 0) & (gaps % 2 == 0), q ** (abs(gaps) // 2), 0)]
 
 
 @lru_cache(maxsize=256)
@@ -152,9 +151,13 @@ def monomials(points: Array, powers: Array) -> Array:
 
 def peaks(shape: Array, counts: tuple[int, ...]) -> Array:
     """The largest modulus on the ellipses of each product of basis polynomials."""
-    if not shape.any():
-        return np.ones(counts)
+    return _peaks(tuple(shape.tolist()), tuple(counts))
+
+
+@lru_cache(maxsize=256)
+def _peaks(shape: tuple[float, ...], counts: tuple[int, ...]) -> Array:
     table = np.ones(())
     for q, count in zip(shape, counts, strict=True):
         table = np.multiply.outer(table, 1 + abs(q) ** np.arange(count) * (np.arange(count) > 0))
+    table.flags.writeable = False
     return table

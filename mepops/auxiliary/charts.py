@@ -162,8 +162,8 @@ def _finite(pairs: Eigenpairs, chart: int) -> tuple[Eigenpairs, list[Lasting]]:
     sizes, ones = abs(pairs.points[:, chart]), np.ones(1)
     infinite = sizes <= allowance(pairs.errors[:, chart] * pairs.multiplicities**2, ones)
     unclear = ~infinite & (sizes <= uncertainty(pairs.errors, pairs.multiplicities, ones, ones)[:, chart])
-    twins = (distances(pairs.points, pairs.points) <= SPLIT).sum(axis=1) > 1
-    unclear |= ~infinite & twins & (sizes <= SPLIT)
+    near = ~infinite & (sizes <= SPLIT)
+    unclear[near] |= (distances(pairs.points[near], pairs.points) <= SPLIT).sum(axis=1) > 1
     reason = "an eigenvalue is so large that it may be infinite: in its chart it is {}"
     return pairs[~infinite], [Lasting(reason.format(point_text(point))) for point in pairs.points[unclear][:1]]
 

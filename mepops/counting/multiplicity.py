@@ -175,10 +175,11 @@ class Multiplicities:
         if cluster.spread >= RADII[1]:
             return None
         # The search goes on with the cluster as one point, so that all other eigenvalues are still found.
+        if not (self.reaches_cell(center, radius) and self.reaches_cell(cluster.mean, _extent(cluster))):
+            return _as_point(cluster)
         where = point_text(self.frame.to_global(cluster.mean))
         reason = f"{cluster.multiplicity} eigenvalues near z = {where} differ, but by too little to be told apart"
-        if self.reaches_cell(center, radius) and self.reaches_cell(cluster.mean, _extent(cluster)):
-            self.found.doubts.append(Lasting(reason))
+        self.found.doubts.append(Lasting(reason))
         return _as_point(replace(cluster, error=cluster.spread))
 
     def search_frames(self, cluster: Cluster, center: Array, radius: float) -> list[Frame]:

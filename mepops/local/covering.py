@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Failure:
     cell: Cell
     name: str
     cause: Unresolved
+    fitted: dict[int, Source] = field(default_factory=dict)  # the equations that did fit; they serve in its pieces
 
 
 def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> Iterator[Patch]:
@@ -75,9 +76,10 @@ class _Covering:
         """The patches of a cell."""
         queue: list[tuple[int, float, int, Failure]] = []
         cells, depth = [start], 0
+        fitted: dict[int, Source] = {}
         while True:
             for cell in cells:
-                outcome = self.attempt(cell)
+                outcome = self.attempt(cell, fitted)
                 if isinstance(outcome, Failure):
                     heapq.heappush(queue, (-depth, -outcome.cause.severity, self.fits, outcome))
                 else:
@@ -85,36 +87,33 @@ class _Covering:
             if not queue:
                 return
             height, _, _, failure = heapq.heappop(queue)
-            cells, depth = self.pieces(failure), 1 - height
+            cells, depth, fitted = self.pieces(failure), 1 - height, failure.fitted
 
-    def attempt(self, cell: Cell) -> list[Source] | Failure:
+    def attempt(self, cell: Cell, inherited: dict[int, Source]) -> list[Source] | Failure:
         """The sources of a cell, or which function failed and how."""
         self.fits += 1
-        sources = []
-        for equation in self.problem._equations:
+        fitted = dict(inherited)
+        for index, equation in enumerate(self.problem._equations):
+            if index in fitted:
+                continue
             if not isinstance(equation, AnalyticEquation):
-                sources.append(Source(MatrixPolynomial.exact(equation)))
+                fitted[index] = Source(MatrixPolynomial.exact(equation))
                 continue
             try:
-                if self.line is None:
-                    sources.append(self.source(equation, cell))
-                else:
-                    fit(
-                        equation.function.along(cell.center, self.line),
-                        cell.frame.only(self.line),
-                        self.rng,
-                        even=False,
-                    )
+                fitted[index] = self.source(equation, cell)
             except Unresolved as cause:
                 if self.line is None:
                     singularities.diagnose(equation.function, cause, cell, self.contour, self.rng, cell is self.root)
                 else:
                     cause.axis = self.line
-                return Failure(cell, equation.function.name, cause)
-        return sources
+                return Failure(cell, equation.function.name, cause, fitted)
+        return list(fitted.values())
 
     def source(self, equation: AnalyticEquation, cell: Cell) -> Source:
         """One function's polynomial."""
+        if self.line is not None:
+            function = equation.function.along(cell.center, self.line)
+            return Source(fit(function, cell.frame.only(self.line), self.rng, even=False).polynomial)
         sizes = cell.frame.radius / self.root.frame.radius
         even = bool((sizes >= SMALLEST_FOR_RANGE).all())
         model = fit(equation.function, cell.frame, self.rng, even, float(np.minimum(sizes, 1).prod()))
@@ -165,7 +164,7 @@ class _Covering:
             scout = _Covering(self.problem, self.contour, self.rng, axis)
             thin = MOST_FITS ** (-1 if flat else -0.5)
             cells = [Cell(at, root.box * thin, root.axes * thin) for at in self.contour._samples(root, self.rng, 4)]
-            if len(cells) == 4 and all(isinstance(scout.attempt(cell), Failure) for cell in cells):
+            if len(cells) == 4 and all(isinstance(scout.attempt(cell, {}), Failure) for cell in cells):
                 raise singularities.too_many_pieces(failure.name, failure.cell, MOST_FITS)
 
     def scout(self, cell: Cell) -> None:

@@ -120,12 +120,14 @@ def newton(
     wanted: Callable[[Array], Array],
     most: int = STEPS,
     known: Array | None = None,
+    longest: float = LONGEST_STEP,
 ) -> Roots:
     """Refine the starts until their vectors have about the `accuracy` that is asked for there.
 
     With w_i and v_i the smallest singular vectors of P_i, a step solves B step = (w_i^H P_i v_i) for the Jacobian
-    B[i, j] = w_i^H (dP_i/du_j) v_i. Points that leave `wanted` are dropped. If the `known` roots are given, so are
-    those bound for one of them, and all but one of those that crawl towards the same multiple root.
+    B[i, j] = w_i^H (dP_i/du_j) v_i. It is cut to the length `longest`. Points that leave `wanted` are dropped. If the
+    `known` roots are given, so are those bound for one of them, and all but one of those that crawl towards the
+    same multiple root.
     """
     found, iterates = [Roots.none(system)], Iterates(starts, ())
     for count in range(1, most + 1):
@@ -137,7 +139,7 @@ def newton(
         done = at_rest | (closing & (count == most))
         found.append(roots[done])
         going = ~done & np.isfinite(lengths) & (closing | (count < WANDERING[0]))
-        points = iterates.points - steps * np.minimum(1, LONGEST_STEP / lengths)[:, None]
+        points = iterates.points - steps * np.minimum(1, longest / lengths)[:, None]
         iterates = Iterates(points, roots.right)[going]
         if known is not None and len(iterates):
             known = np.r_[known, found[-1].points[found[-1].simple]]

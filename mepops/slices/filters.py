@@ -1,6 +1,7 @@
 """Trapezoid rules on ellipses, seen as rational filters."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,16 +51,19 @@ class Filters:
 
     def __call__(self, points: Array) -> Array:
         """The product of the filters at each point."""
-        outer = outer_root(points, self.shape) / self.reach
-        if not self.shape.any():
-            return np.nan_to_num(1 / (1 + outer**self.counts) * (abs(points) < FAR)).prod(axis=1)
-        ratio = self.shape / self.reach**2
-        inner = np.where(ratio == 0, 0, ratio / outer)
-        floor = ratio**self.counts
-        factors = (1 - floor) / (1 + floor + outer**self.counts + inner**self.counts)
-        return np.where(np.isfinite(factors) & (abs(points) < FAR), factors, 0).prod(axis=1)
+        return self._at(outer_root(points, self.shape))
+
+    def _at(self, roots: Array) -> Array:
+        """The same, from the w of each coordinate: f = (1 - c) / (1 + c + p + c / p), where p = (w / reach)^counts."""
+        powers, floor = (roots / self.reach) ** self.counts, self._floor
+        factors = (1 - floor) / (1 + floor + powers + np.where(powers == 0, 0, floor / powers))
+        return np.where(np.isfinite(factors) & (abs(roots) < FAR), factors, 0).prod(axis=1)
+
+    @cached_property
+    def _floor(self) -> Array:
+        return (self.shape / self.reach**2) ** self.counts
 
     def importance(self, points: Array, degree: float) -> Array:
         """The filter's modulus times that of the largest polynomial of the given degree."""
-        growth = np.fmin(abs(outer_root(points, self.shape)).max(axis=1, initial=1), FAR)
-        return abs(self(points)) * growth**degree
+        roots = outer_root(points, self.shape)
+        return abs(self._at(roots)) * np.fmin(abs(roots).max(axis=1, initial=1), FAR) ** degree

@@ -12,7 +12,7 @@ from .eigen import Eigenpairs, all_eigenpairs, inner_eigenpairs
 
 SHIFT_ANGLES = 1.1 + 2 * np.pi * np.arange(6) / 6  # generic points of the rim
 PLAIN_DEGREE = 2  # up to it any shift serves, and the vectors are the comrade's; above it values differ by decades
-PARTIAL_SIZE = 28  # rows of a comrade matrix from which only the wanted eigenvalues are computed, if they are few
+PARTIAL_SIZE = 36  # rows of a comrade matrix from which only the wanted eigenvalues are computed, if they are few
 RADII = np.geomspace(1.1, 100, 400)  # values of |w| at which the reach of the wanted points is sought
 ROUGH = 1e-11  # residual of a vector, over the largest coefficient, from which it is computed afresh
 

@@ -14,8 +14,8 @@ INSIDE = 4.0  # error estimates within which an eigenvalue counts as on the boun
 # which can be small by chance, so it is trusted less, and never below the square root of the rounding error.
 SURELY_OUTSIDE, SURELY_OUTSIDE_MULTIPLE = SAME, 1e3
 LEAST_DOUBT = np.sqrt(EPS)  # of the cell
-# Of the region's radius, or the eigenvalue if that is infinite. A pair a thousandth of it apart would go unseen.
-BLURRED = 1e-5  # the error of a cluster's mean from which it is not taken for one point
+# A cluster whose mean has this error could hide a pair a thousandth apart, so it is not vouched for as one point.
+BLURRED = 1e-6  # of the region's radius, or of the eigenvalue's modulus in an unbounded coordinate
 
 
 def allowance(errors: Array, radius: Array) -> Array:

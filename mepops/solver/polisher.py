@@ -11,7 +11,7 @@ from ..counting.found import Clusters, Found
 from ..linalg import generic, nearest
 from ..local.polynomial import MatrixPolynomial
 from ..parallel import SERIAL, Pool
-from ..polishing.newton import STEPS, Roots, newton
+from ..polishing.newton import LONGEST_STEP, STEPS, Roots, newton
 
 # Weights are relative to the count's tolerance.
 FOLLOWED = 0.02  # weight from which a candidate is polished; many lighter ones add up
@@ -19,6 +19,7 @@ URGENT = 0.1  # weight from which a doubtful point is settled without delay
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it can be taken out of the moments
 LIGHT = 1000.0  # the most by which a root of small weight may be rougher
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
+TRUSTED = 0.75  # of the usual distance between eigenvalues: the longest Newton step; a longer one passes many by
 CUBE_SECONDS = 4e-9  # a rough time for polishing one candidate, per n^3
 TASK_SECONDS, MOST_TASKS = 0.1, 8  # of polishing; the same for any number of workers, and so is the result
 
@@ -33,6 +34,7 @@ class Newton:
     system: Sequence[MatrixPolynomial]
     weight: Weight
     steps: int
+    longest: float
 
     def __sizeof__(self) -> int:
         return sum(equation.nbytes for equation in self.system)  # tells Dask to send it once
@@ -48,7 +50,7 @@ class Newton:
             return np.clip(1 / np.maximum(self.weight(points) * self.weight.tolerance, EPS), 1, LIGHT) * least
 
         least = min(self.weight.tolerance, ROUGHEST)
-        return newton(self.system, starts, accuracy, wanted, self.steps, known)
+        return newton(self.system, starts, accuracy, wanted, self.steps, known, self.longest)
 
 
 class Polisher:
@@ -64,7 +66,8 @@ class Polisher:
         pool: Pool = SERIAL,
     ) -> None:
         self.count, self.found, self.pool, self._settle = count, found, pool, settle
-        self.newton = Newton(system, count.weight, steps)
+        spacing = max(count.total, 1) ** (-0.5 / len(system))
+        self.newton = Newton(system, count.weight, steps, min(TRUSTED * spacing, LONGEST_STEP))
         self.real = all(equation.real for equation in system)
         self.candidates = self.doubtful = np.zeros((0, len(system)), complex)
 

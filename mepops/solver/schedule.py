@@ -26,6 +26,8 @@ SKETCHES = 100  # on one set of slices; all but a few must bring new roots
 IDLE_SKETCHES = 2  # that may bring nothing, though they had room, before the slices are given up
 SATURATED = 1e-2  # least over median singular value above which a Hankel matrix is too small
 FRUITFUL = 0.25  # new roots, over the size of a full-rank Hankel matrix, from which it is used again
+CROWDING = 0.7  # missing eigenvalues, over the size of the largest Hankel matrix, that make a cell crowded
+SMALL_RANK, THINNING = 165, 0.15  # the size used in such a cell, while it brings this share of new roots
 LEAST_RANK = 24  # of the Hankel matrix for the few eigenvalues that earlier candidates did not lead to
 CHANCE = 4.0  # times what a fit explains of random numbers: the least that it must explain of moments
 ROOM = 2.0  # size of a rough Hankel matrix over the number of eigenvalues in the contour
@@ -145,11 +147,12 @@ class Deflation(Schedule):
         self.row_degree = 0
 
     def sketches(self) -> Iterator[Iterator[Moments]]:
+        if thinned := self.largest >= 2 * SMALL_RANK and self.is_crowded():
+            yield self.thinnings(self.integrate(SMALL_RANK)[0])
         quadrature, degree, idle = self.integral.quadrature, 1, 0
         expected = sizes.expected_rank(self.system, self.count, FOLLOWED)
-        self.rank = min(
-            expected if not self.found.total else max(expected - 2 * self.found.total, LEAST_RANK), self.largest
-        )
+        expected = max(expected - 2 * self.found.total, LEAST_RANK) if self.found.total and not thinned else expected
+        self.rank = min(expected, self.largest)
         for _ in range(SKETCHES):
             before = self.found.total
             approximations, degree = self.integrate(self.rank, degree)
@@ -165,6 +168,20 @@ class Deflation(Schedule):
                     return
             degree += self.rank < self.largest or self.gain <= 0
             self.rank = min(2 * self.rank, self.largest)
+
+    def is_crowded(self) -> bool:
+        """Whether more are missing than the largest Hankel matrix can tell apart."""
+        return bool(abs(self.count.leftover(self.found)[0]) > CROWDING * self.largest)
+
+    def thinnings(self, approximations: Iterator[Moments]) -> Iterator[Moments]:
+        """Small Hankel matrices while the cell is crowded. All candidates are rough then, and theirs cost least."""
+        self.exhausted = False
+        for whole in approximations:
+            while self.is_crowded():
+                before = self.found.total
+                yield self.deflated(whole)
+                if self.found.total - before < THINNING * SMALL_RANK:
+                    break
 
     def deflations(self, approximations: Iterator[Moments]) -> Iterator[Moments]:
         """Each approximation without the roots found, for as long as that brings enough new ones."""

@@ -184,7 +184,7 @@ def test_a_multiple_eigenvalue_that_rounding_blurs_is_not_vouched_for():
     assert sorted(result.multiplicities) == [3, 4, 4]
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(9))
 def test_a_large_cluster_just_outside(seed):
     result = solve(grazing([0.5, 0.75, 0.875], [2, 4, 3]), mepops.Polydisc((-0.112, 0.05), (0.8075, 1.38)), seed=seed)
     assert_finds(result, [0.5, 0], 2, 1e-9)
@@ -197,8 +197,8 @@ def test_a_large_cluster_just_outside(seed):
         (2e-12, 0, 1, 0, ""),
         (1e-8, 0, 2, 1, "too close"),
         (1e-7, 0, 2, 0, ""),
-        (-0.5, 2e-5, 2, 1, "blurs the multiple eigenvalue z = (500)"),
-        (-0.5, 5e-6, 2, 1, ""),
+        (-0.5, 2e-6, 2, 1, "blurs the multiple eigenvalue z = (500)"),
+        (-0.5, 5e-7, 2, 1, ""),
         (-0.5, 2e-5, 1, 1, ""),
     ],
 )
