@@ -45,6 +45,9 @@ class MatrixPolynomial:
         small = isinstance(equation.matrices[0], np.ndarray) and equation.shape[0] <= STACKED
         return cls.of(Frame.identity(dimension), weights, np.array(equation.matrices) if small else equation.matrices)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}  # not the copies
+
     @property
     def size(self) -> int:
         """The number of rows."""

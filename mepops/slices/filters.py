@@ -56,7 +56,7 @@ class Filters:
     def _at(self, roots: Array) -> Array:
         """The same, from the w of each coordinate: f = (1 - c) / (1 + c + p + c / p), where p = (w / reach)^counts."""
         powers, floor = (roots / self.reach) ** self.counts, self._floor
-        factors = (1 - floor) / (1 + floor + powers + np.where(powers == 0, 0, floor / powers))
+        factors = (1 - floor) / (1 + floor + powers + floor / (powers + (powers == 0)))
         return np.where(np.isfinite(factors) & (abs(roots) < FAR), factors, 0).prod(axis=1)
 
     @cached_property
