@@ -19,6 +19,7 @@ FIRST_BLOCK = 4  # vectors of the first search for Q; each further search has th
 LARGEST_CORE = 96  # columns of Q; beyond it a smaller cell is cheaper
 LEAST_GAIN = 4  # rows of P per column of Q below which reduction does not pay
 SMALL_CORE, SLIM = 16, 16  # columns of Q, and rows of P for each, with which no smaller one is sought
+DENSE_GAIN, LARGEST_DENSE_CORE = 3, 200  # the like of LEAST_GAIN and LARGEST_CORE where smaller cells help little
 RATE, SLOWEST_RATE = 0.4, 0.5  # by which the powers of S G S fall: as aimed at, and as accepted
 POWER = 6  # of S G S whose norm is bounded
 DENSE_ENTRIES = 2**24  # of all terms of G together
@@ -27,12 +28,11 @@ DENSE_ENTRIES = 2**24  # of all terms of G together
 def find_core(expansion: Expansion, thorough: bool) -> tuple[Core | None, float]:
     """Q or None, and the size of G beyond the directions searched. Only a `thorough` search takes dense products."""
     size = expansion.size
-    most = min(size // LEAST_GAIN, LARGEST_CORE)
-    core, excess = by_norm(expansion, most)
+    core, excess = by_norm(expansion, min(size // LEAST_GAIN, LARGEST_CORE))
     columns = core.basis.shape[1] if core else np.inf
     affordable = size <= limits.MAX_UNREDUCED_SIZE and len(expansion.matrices) * size**2 <= DENSE_ENTRIES
     if thorough and affordable and columns > max(SMALL_CORE, size / SLIM):
-        core = by_powers(expansion, int(min(columns / 2, most))) or core
+        core = by_powers(expansion, int(min(columns / 2, size / DENSE_GAIN, LARGEST_DENSE_CORE))) or core
     return core, excess
 
 

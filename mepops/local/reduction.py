@@ -31,8 +31,7 @@ def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomi
         # G would miss a null vector that all coefficients share, so the zero equation stands for this one.
         weights = np.zeros([1] * (len(polynomial.degrees) + 1))
         return MatrixPolynomial.of(frame, weights, np.ones((1, 1, 1)), polynomial.noise), 0.0
-    # A slow series to full precision is too long, and in one variable whole equations cost less than the search.
-    core, excess = find_core(expansion, thorough=not precise and len(frame.shape) > 1)
+    core, excess = find_core(expansion, thorough=not precise)  # a slow series to full precision is too long
     if core is None:
         return None, excess
     noise = polynomial.noise + EPS * core.strength * (expansion.sizes @ expansion.norms)

@@ -14,6 +14,7 @@ from ..polishing.newton import Roots
 from ..table import Table
 from .filters import Filters
 from .pencils import pencil_roots
+from .resolvents import turned
 
 DROPPED = 1e-3  # of the count's goal: the weight below which a point is left out
 SMALL, PLAIN_MOMENTS = 16, 4  # rows of P_d above which moments stay near this degree; small ones need more
@@ -78,7 +79,7 @@ class SliceProblem:
         return sum(equation.nbytes for equation in self.system)  # tells Dask to send it once
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "solved": {}}
+        return {name: value for name, value in vars(self).items() if name != "last"} | {"solved": {}}
 
     @property
     def free(self) -> list[int]:
@@ -92,6 +93,11 @@ class SliceProblem:
         for axis, node in reversed(self.fixed):
             system = [equation.fixed(axis, complex(self.filters.nodes(axis, node))) for equation in system]
         return system
+
+    @cached_property
+    def last(self) -> MatrixPolynomial:
+        """The last equation, ready for `resolvents`."""
+        return turned(self.equations[-1])
 
     def other_filters(self, axis: int) -> Filters:
         """The filters of all free coordinates but the `axis`-th."""

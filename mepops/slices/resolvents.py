@@ -13,8 +13,11 @@ WINDOW = 32  # rows and columns of each inverse that are kept for the moments, i
 
 
 def resolvents(equation: MatrixPolynomial, points: Array) -> tuple[Array, Array, Array]:
-    """At each point: P^-1 seen through the `window`, the traces of P^-1 dP/du_j, and the norm of P^-1."""
-    equation, kept = _turned(equation), min(equation.size, WINDOW)
+    """At each point: P^-1 seen through the `window`, the traces of P^-1 dP/du_j, and the norm of P^-1.
+
+    The equation must have been `turned`.
+    """
+    kept = min(equation.size, WINDOW)
     windows, traces, norms = np.empty((len(points), kept, kept), complex), [], []
     for run in batches(len(points), equation.entries):
         inverses = invert(equation.values(points[run]), overwrite=True)
@@ -36,7 +39,7 @@ def _turns(size: int) -> Array:
     return np.linalg.qr(generic(2, size, WINDOW), "complete")[0] if size > WINDOW else np.array([np.eye(size)] * 2)
 
 
-def _turned(equation: MatrixPolynomial) -> MatrixPolynomial:
+def turned(equation: MatrixPolynomial) -> MatrixPolynomial:
     """The equation in bases in which the window is the leading block of its inverse. Traces and norms stay."""
     if equation.size <= WINDOW:
         return equation

@@ -113,7 +113,7 @@ def _terms(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> tuple[
     weights = found.shares * problem.filters.weights(problem.free[axis], found.nodes) * filtered
     square = np.delete(found.jacobians, axis, axis=2)
     tangents = np.insert(-times(invert(square), found.jacobians[:, :, axis]), axis, 1, axis=1)
-    windows, traces, norms = resolvents(last, found.points)
+    windows, traces, norms = resolvents(problem.last, found.points)
     counts = weights * (tangents * traces).sum(axis=1)
     residues = (-1) ** (d + axis + 1) * weights / np.linalg.det(square)
     terms = Terms(found.points, counts, residues, windows, found.left, found.right)

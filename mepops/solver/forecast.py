@@ -1,6 +1,7 @@
 """What a few inverses tell of a cell's eigenvalues before any slice is solved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -10,35 +11,62 @@ from ..arrays import Array
 from ..basis import joukowski
 from ..linalg import batches, invert
 from ..local.polynomial import MatrixPolynomial
+from ..slices.points import is_pencil
 from . import sizes
 
 POINTS = 12  # on each rim
-ROUND = 0.5  # ellipse parameter q up to which so few points serve on a rim near the cell
-COUNTED = 1.15  # that rim's |w| for the count; a little wide, since the permanent falls short in crowded cells
+ROUND = 0.5  # ellipse parameter q up to which so few points serve on a rim close to the cell
+CLOSE = 1.15  # that rim's |w|; a little wide, since the permanent falls short in crowded cells
+NEAR, USUAL, FAR = 1.25, 1.6, 2.5  # |w| up to which points carry weight with twice, once and half the usual nodes
+BUSY_3, BUSY_NODES_3 = 20, 16  # from so many eigenvalues so many nodes pay in three parameters
+THIN_NODES = 14  # times the cube root of the eigenvalues near thin ellipses; those to be found fall like nodes^-2
+MOST_NODES = 48, 96  # by that rule: for slices solved by the loop, and for pencils
 DEAR = 100  # rows of an equation from which it pays to choose the nodes of the two coordinates apart
-RIMS = 1.25, 1.6, 2.5  # values of |w| up to which points carry weight with twice, once and half the usual nodes
-CROWD = 3.0  # growth in the number of roots from the first rim to the second that shows a crowd; the area's is 1.6
-HANDFUL = 8  # roots within the last rim, with which half the nodes do
+CROWD = 3.0  # growth in the number of roots from the near rim to the usual one that shows a crowd; the area's is 1.6
+HANDFUL = 8  # roots within the far rim, with which half the nodes do
+
+# About how many roots each equation has along each coordinate within a rim, of shape (d, d).
+Census = Callable[[float], Array]
 
 
 def forecast_nodes(system: Sequence[MatrixPolynomial], nodes: int, rng: np.random.Generator) -> Array:
-    """The nodes of each coordinate, in place of the usual number. Raises `LimitError` if the cell is hopeless."""
-    d = len(system)
-    if sizes.most_eigenvalues(system) > sizes.BUSY and (abs(system[0].frame.shape) < ROUND).all():
-        count = rough_count(system, rng)
-        limits.require(count, limits.MAX_EIGENVALUES, "the estimated number of eigenvalues", "Choose a smaller region.")
-        if (more := sizes.nodes_for(count, d, nodes)) > nodes:
-            return np.full(d, more)
-    if d != 2 or max(p.size for p in system) < DEAR:
-        return np.full(d, nodes)
-    near, usual, far = (abs(windings(system, rim, rng).mean(axis=1)).sum(axis=0) for rim in RIMS)
-    return np.select([far <= HANDFUL, usual > CROWD * near + HANDFUL], [sizes.NODES[2] // 2, 2 * nodes], nodes)
+    """The nodes of each coordinate, in place of the usual number. Raises `LimitError` if the cell is hopeless.
+
+    More nodes keep eigenvalues outside the cell out of the count, and each of those costs Newton steps.
+    """
+    d, usual, largest = len(system), nodes, max(p.size for p in system)
+    census = cache(lambda rim: abs(windings(system, rim, rng).mean(axis=1)))
+    if sizes.most_eigenvalues(system) > sizes.BUSY:
+        if (abs(system[0].frame.shape) < ROUND).all():
+            count = _affordable_count(system, rng)
+            nodes = BUSY_NODES_3 if d == 3 and count > BUSY_3 else sizes.nodes_for(count, d, nodes)
+        elif d == 2 and largest > 1:
+            most = MOST_NODES[int(is_pencil(system[0].degrees.max(), system[0].size))]
+            nodes = max(nodes, 2 * int(min(THIN_NODES * np.cbrt(permanent(census(NEAR))), most) / 2))
+    return _by_coordinate(census, usual, nodes) if d == 2 and largest >= DEAR else np.full(d, nodes)
 
 
-def rough_count(system: Sequence[MatrixPolynomial], rng: np.random.Generator) -> float:
-    """Bezout's count for the cell: the permanent of the numbers of each equation's roots along each coordinate."""
-    d = len(system)
-    roots = abs(np.median(windings(system, COUNTED, rng), axis=1))  # a mean could be huge by chance, and end the run
+def _affordable_count(system: Sequence[MatrixPolynomial], rng: np.random.Generator) -> float:
+    """An estimate of the count, or `LimitError`. It takes medians, since a mean could be huge by chance."""
+    count = permanent(abs(np.median(windings(system, CLOSE, rng), axis=1)))
+    limits.require(count, limits.MAX_EIGENVALUES, "the estimated number of eigenvalues", "Choose a smaller region.")
+    return count
+
+
+def _by_coordinate(census: Census, usual: int, nodes: int) -> Array:
+    """More nodes along a coordinate with a crowd of roots just outside, and fewer along one with hardly any."""
+    chosen = np.full(2, nodes)
+    for axis, roots in enumerate(census(USUAL).sum(axis=0)):
+        if roots <= HANDFUL and census(FAR)[:, axis].sum() <= HANDFUL:
+            chosen[axis] = sizes.NODES[2] // 2
+        elif roots > HANDFUL and roots > CROWD * census(NEAR)[:, axis].sum() + HANDFUL:
+            chosen[axis] = max(2 * usual, nodes)
+    return chosen
+
+
+def permanent(roots: Array) -> float:
+    """Bezout's count for equations with so many roots along each coordinate."""
+    d = len(roots)
     return float(roots[np.arange(d), list(permutations(range(d)))].prod(axis=1).sum())
 
 
