@@ -3,6 +3,7 @@
 The high coefficients of q P depend linearly on those of q, so q is a null vector, as in linearised Padé approximation.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import product
 
@@ -163,13 +164,17 @@ def _null_vector(matrix: Array, widths: Sequence[int], frame: Frame) -> Array | 
     if not least <= NOISIEST + 8 * blur(frame):
         return None
     enough = LEVEL * max(least, EPS * np.linalg.norm(triangle[:, 0]), EPS)
-    for width in widths:
+
+    def null(width: int) -> Array | None:
         part = triangle[:, :width]
         for candidate in (np.r_[part.real, part.imag], part):
-            _, values, vectors = np.linalg.svd(candidate)
+            _, values, vectors = np.linalg.svd(candidate, full_matrices=False)
             if values[-1] <= enough:
                 return vectors[-1].conj()
-    return None
+        return None
+
+    first = bisect_left(widths, True, key=lambda width: null(width) is not None)
+    return null(widths[first]) if first < len(widths) else None
 
 
 def _pole_inside(span: Span, axis: int, rng: np.random.Generator) -> Array:

@@ -31,8 +31,8 @@ from .schedule import Deflation, Integral
 IMPATIENT_STEPS = 12  # of Newton's method, where a slow root only calls for a perturbation
 TOLERATED = 1e-3  # leftover of a slice's count that is accepted when no further root can be found
 DISTINCT = 1e-9  # local distance from which two solutions of a subset of the equations are two
-TINY_SIZE = 256  # eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion
-TINY_DIMENSION = 3  # parameters of a slice from which the recursion is slow enough for that to matter
+# By its number of parameters: the eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion.
+TINY_SIZES = 0, 0, 64, 256
 
 
 class _NotSimple(Exception):
@@ -110,12 +110,9 @@ def _subsolve(
 
 
 def is_tiny(system: Sequence[MatrixPolynomial]) -> bool:
-    """Whether a slice is linear, with many parameters and few eigenvalues."""
-    return (
-        len(system) >= TINY_DIMENSION
-        and prod(p.size for p in system) <= TINY_SIZE
-        and all(p.total_degree() <= 1 for p in system)
-    )
+    """Whether a slice is linear, with several parameters and few eigenvalues."""
+    most = TINY_SIZES[min(len(system), len(TINY_SIZES) - 1)]
+    return prod(p.size for p in system) <= most and all(p.total_degree() <= 1 for p in system)
 
 
 def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: Plan) -> Roots | None:
