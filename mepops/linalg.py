@@ -218,7 +218,7 @@ def nearest(points: Array, others: Array) -> Array:
 
 def closest(points: Array, others: Array) -> tuple[Array, Array]:
     """That distance, and the index of the nearest."""
-    return cKDTree(_real_rows(others)).query(_real_rows(points))
+    return cKDTree(_real_rows(others), balanced_tree=False, compact_nodes=False).query(_real_rows(points))
 
 
 def _real_rows(points: Array) -> Array:

@@ -20,7 +20,7 @@ from scipy import sparse
 
 from .. import limits
 from ..arrays import Array, Matrix, dense
-from ..basis import along, multiplication
+from ..basis import Frame, along, multiplication
 from ..errors import NotAnalyticError, Unresolved
 from ..problems.polynomial import combine
 from .poles import comrade
@@ -116,12 +116,8 @@ def _bordered(
     if part.error > ROUGHEST * numerator.bounds.sum():
         raise Unresolved("its residues are too rough to show their ranks")
     states = part.observable(frame.shape[axis], part.residues)
-    if len(part.residues) > 1:
-        point = frame.random_rim(np.random.default_rng(0), 1)
-        shares = MatrixPolynomial(frame, part.factors, None, np.ones(len(part.residues))).factors(point)[0, 0]
-        at_one_point = np.tensordot(shares, part.residues, 1)
-        if len(part.observable(frame.shape[axis], at_one_point)) < len(states):
-            return None
+    if len(part.residues) > 1 and len(part.observable(frame.shape[axis], _generic_residue(part, frame))) < len(states):
+        return None
     m, r, width = len(part.companion), len(states), len(part.columns)
     dynamics = (states.reshape(r, m, width).transpose(0, 2, 1) @ part.companion).transpose(0, 2, 1).reshape(r, -1)
     outputs = part.residues @ states.conj().T
@@ -143,11 +139,23 @@ def _bordered(
         (constant, [size * bottom]),
         (along(np.array([[0.0], [-size]]), constant, axis), [placed(np.eye(r), border, border)]),
     ]
-    shape = np.max([weights.shape[:-1] for weights, _ in terms], axis=0)
-    padded = [np.pad(w, [(0, a - b) for a, b in zip((*shape, w.shape[-1]), w.shape, strict=True)]) for w, _ in terms]
     matrices = [matrix for _, group in terms for matrix in group]
     stored = np.array(list(map(dense, matrices))) if isinstance(numerator.matrices, np.ndarray) else tuple(matrices)
-    return MatrixPolynomial.of(frame, np.concatenate(padded, axis=-1), stored, NOISE * part.error / share)
+    return MatrixPolynomial.of(frame, _side_by_side([w for w, _ in terms]), stored, NOISE * part.error / share)
+
+
+def _generic_residue(part: PrincipalPart, frame: Frame) -> Array:
+    """The residue at one generic value of the other coordinates."""
+    point = frame.random_rim(np.random.default_rng(0), 1)
+    shares = MatrixPolynomial(frame, part.factors, None, np.ones(len(part.residues))).factors(point)[0, 0]
+    return np.tensordot(shares, part.residues, 1)
+
+
+def _side_by_side(weights: Sequence[Array]) -> Array:
+    """The weights of a sum of polynomials, each with its own matrices."""
+    shape = np.max([w.shape[:-1] for w in weights], axis=0)
+    padded = [np.pad(w, [(0, a - b) for a, b in zip((*shape, w.shape[-1]), w.shape, strict=True)]) for w in weights]
+    return np.concatenate(padded, axis=-1)
 
 
 def _transposed(polynomial: MatrixPolynomial) -> MatrixPolynomial:

@@ -21,7 +21,7 @@ LIGHT = 1000.0  # the most by which a root of small weight may be rougher
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
 TRUSTED = 0.75  # of the usual distance between eigenvalues: the longest Newton step; a longer one passes many by
 CUBE_SECONDS = 4e-9  # a rough time for polishing one candidate, per n^3
-TASK_SECONDS, MOST_TASKS = 0.1, 8  # of polishing; the same for any number of workers, and so is the result
+TASK_SECONDS, MOST_TASKS = 0.1, 8  # of polishing; an even number, and the same for any number of workers
 
 # Adds the cluster round a point to those found: settle(point, guessed, thorough).
 Settle = Callable[[Array, bool, bool], None]
@@ -121,7 +121,7 @@ class Polisher:
             lower = starts.imag @ generic(starts.shape[1]) < 0
             starts = np.unique(np.where(lower[:, None], starts.conj(), starts), axis=0)
         seconds = len(starts) * sum(CUBE_SECONDS * p.size**3 for p in self.newton.system)
-        parts = np.array_split(starts, min(1 + int(seconds / TASK_SECONDS), MOST_TASKS))
+        parts = np.array_split(starts, int(np.clip(2 * (seconds // (2 * TASK_SECONDS)), 1, MOST_TASKS)))
         tasks = [(self.newton, part, self.found.roots.points, self.found.clusters) for part in parts]
         roots = Roots.join(list(self.pool.map(Newton.run, tasks, seconds)))
         return Roots.join([roots, roots.conjugated()]) if self.real else roots

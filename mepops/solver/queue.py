@@ -75,17 +75,23 @@ class _Queue:
     def __init__(self, problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> None:
         self.problem, self.contour, self.settings, self.pool = problem, contour, settings, pool
         self.survey, self.room, self.stalls = Survey(), settings.max_cells, 0
+        self.unfitted = self.first_jobs(patches(problem, contour, np.random.default_rng(settings.seed)))
+        self.fitted: list[tuple[Job, list[Source]]] = []
 
     def run(self) -> Survey:
         """Search wave after wave, until no cell is left or the run must end."""
-        pending = self.first_jobs(patches(self.problem, self.contour, np.random.default_rng(self.settings.seed)))
         wave: list[tuple[Job, list[Source]]] = []
-        while not self.survey.stopped and (wave := wave or list(islice(pending, WAVE))):
+        while not self.survey.stopped and (wave := wave or self.next_wave()):
             if len(wave) > self.room:
                 wave = wave[: self.room]
                 self.leave_out(Stopped(f"the budget of {self.settings.max_cells} cells is spent"))
             wave = self.search(wave)
         return self.survey
+
+    def next_wave(self) -> list[tuple[Job, list[Source]]]:
+        """The jobs of further patches."""
+        wave, self.fitted = [*self.fitted, *islice(self.unfitted, WAVE - len(self.fitted))], []
+        return wave
 
     def first_jobs(self, cover: Iterator[Patch]) -> Iterator[tuple[Job, list[Source]]]:
         """A job for each patch on which the equations are known."""
@@ -103,7 +109,8 @@ class _Queue:
         self.room -= len(wave)
         pending = []
         for (job, sources), (outcome, children) in zip(wave, answers, strict=True):
-            logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), verdict([outcome]) or "")
+            doubt = verdict([outcome])
+            logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), doubt or "")
             stalled = any(child.stalls > job.stalls for child in children)
             self.stalls += stalled
             if children and not (stalled and (job.stalls >= STALLS_IN_A_ROW or self.stalls > STALLS_IN_ALL)):
@@ -113,6 +120,8 @@ class _Queue:
                 self.survey.final += _with_mirror_image(job, outcome)
             if INTERRUPTED in outcome.doubts:
                 return []
+            if len(self.fitted) < WAVE and not isinstance(doubt, Stopped):  # while workers search other cells
+                self.fitted += islice(self.unfitted, 1)
         found = sum(len(outcome.pairs) for outcome in self.survey.final)
         limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
         logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(pending))
