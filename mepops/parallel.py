@@ -15,7 +15,7 @@ from . import clock
 from .errors import MepopsError, Unresolved
 
 RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
-WORTH_SENDING = 0.2  # estimated seconds below which workers cost more than they save
+WORTH_SENDING = 0.12  # estimated seconds below which workers cost more than they save
 FREED_BYTES = 30 * 2**20  # just below the largest block that glibc learns from
 SHARED_BYTES = "32M"  # arrays from this size reach local workers through one shared file
 

@@ -21,7 +21,7 @@ LIGHT = 1000.0  # the most by which a root of small weight may be rougher
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
 TRUSTED = 0.75  # of the usual distance between eigenvalues: the longest Newton step; a longer one passes many by
 CUBE_SECONDS = 4e-9  # a rough time for polishing one candidate, per n^3
-TASK_SECONDS, MOST_TASKS = 0.1, 8  # of polishing; an even number, and the same for any number of workers
+TASK_SECONDS, MOST_TASKS = 0.06, 8  # of polishing; an even number, and the same for any number of workers
 
 # Adds the cluster round a point to those found: settle(point, guessed, thorough).
 Settle = Callable[[Array, bool, bool], None]
