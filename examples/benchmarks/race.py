@@ -2,7 +2,7 @@
 
 python examples/benchmarks/race.py [SECTION ...]
 
-The sections are rivals, spectrum, questions, scalar, size, crowd, dimension, workers, eta and applications.
+The sections are rivals, spectrum, questions, scalar, size, crowd, hard, dimension, workers, eta and applications.
 All take about fifteen minutes. "scalar" needs cxroots.
 """
 
@@ -167,6 +167,36 @@ def crowd():
     growth("crowd", [(f"n = {n}, radius {radius}", random_problem, (n, n), radius) for n, radius in cases])
 
 
+def random_in_a_box(n):
+    return random_problem((n, n), 1)[0], mepops.RealBox([(-1, 1)] * 2)
+
+
+def critical_points():
+    """The gradient of the function in Problem 4 of Trefethen's hundred-digit challenge (SIAM News, 2002)."""
+
+    def along_x(x, y):
+        waves = 50 * np.cos(50 * x) * np.exp(np.sin(50 * x)) + 70 * np.cos(x) * np.cos(70 * np.sin(x))
+        return waves + x / 2 - 10 * np.cos(10 * (x + y))
+
+    def along_y(x, y):
+        waves = 60 * np.exp(y) * np.cos(60 * np.exp(y)) + 80 * np.cos(80 * y) * np.cos(np.sin(80 * y))
+        return waves + y / 2 - 10 * np.cos(10 * (x + y))
+
+    return mepops.AnalyticMEP([along_x, along_y], vectorized=True), mepops.RealBox([(-1, 1)] * 2)
+
+
+def hard():
+    cases = [
+        ("n = 400, radius 0.1", random_problem, (400, 400), 0.1),
+        ("n = 1000, radius 0.04", random_problem, (1000, 1000), 0.04),
+        ("d = 1, n = 1000, radius 0.2", random_problem, (1000,), 0.2),
+        ("n = 100, real box", random_in_a_box, 100),
+        ("n = 400, radius 0.2", random_problem, (400, 400), 0.2),
+        ("critical points", critical_points),
+    ]
+    growth("hard", cases)
+
+
 def dimension():
     cases = [((2,) * d, 1.5) for d in range(1, 9)] + [((10,) * 3, 0.5), ((6,) * 4, 0.5)]
     growth("dimension", [(f"d = {len(n)}, n = {n[0]}, radius {r}", random_problem, n, r) for n, r in cases])
@@ -174,13 +204,17 @@ def dimension():
 
 def workers():
     print(f"\n{'workers':26} eigenvalues   one, s   two, s   speed-up   of two separate runs")
-    for label, *arguments in (("n = 70, radius 3", (70, 70), 3), ("n = 400, radius 0.1", (400, 400), 0.1)):
-        example = random_problem(*arguments)
+    solve(*random_problem((50, 50), 1), n_jobs=2)  # starts the workers
+    for label, build, *arguments in (
+        ("n = 70, radius 3", random_problem, (70, 70), 3),
+        ("critical points", critical_points),
+    ):
+        example = build(*arguments)
         (one, serial), (two, parallel) = (timed(partial(solve, *example, n_jobs=n)) for n in (1, 2))
         assert np.array_equal(one.eigenvalues, two.eigenvalues)
         # Two unrelated runs at once show what the machine's second core is worth.
         with ProcessPoolExecutor(2, get_context("spawn")) as processes:
-            both = max(seconds for _, seconds, _ in processes.map(measure, [random_problem] * 2, [arguments] * 2))
+            both = max(seconds for _, seconds, _ in processes.map(measure, [build] * 2, [arguments] * 2))
         ratios = f"{serial / parallel:10.2f} {2 * serial / both:22.2f}"
         print(f"  {label:24} {len(one):11} {serial:8.1f} {parallel:8.1f} {ratios}", flush=True)
     small, seconds = random_problem((10, 10), 1), {1: [], 2: []}
@@ -229,7 +263,7 @@ def applications():
 
 SECTIONS = {
     section.__name__: section
-    for section in (rivals, spectrum, questions, scalar, size, crowd, dimension, workers, eta, applications)
+    for section in (rivals, spectrum, questions, scalar, size, crowd, hard, dimension, workers, eta, applications)
 }
 
 if __name__ == "__main__":

@@ -150,7 +150,7 @@ class Deflation(Schedule):
         if thinned := self.largest >= 2 * SMALL_RANK and self.is_crowded():
             yield self.thinnings(self.integrate(SMALL_RANK)[0])
         quadrature, degree, idle = self.integral.quadrature, 1, 0
-        expected = sizes.expected_rank(self.system, self.count, FOLLOWED)
+        expected = sizes.expected_rank(self.integral.problem.slices(), self.count, FOLLOWED)
         expected = max(expected - 2 * self.found.total, LEAST_RANK) if self.found.total and not thinned else expected
         self.rank = min(expected, self.largest)
         for _ in range(SKETCHES):

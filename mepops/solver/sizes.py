@@ -1,10 +1,11 @@
 """How many nodes, columns and moments a system needs."""
 
 from collections.abc import Sequence
-from math import ceil, comb, prod
+from math import ceil, comb, factorial, prod
 
 from ..counting.count import Count
 from ..local.polynomial import MatrixPolynomial
+from ..slices.sums import Slices
 
 NODES = {1: 64, 2: 32, 3: 12}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
 FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
@@ -19,6 +20,7 @@ LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots fo
 DEAR_NEWTON = 50  # ... up to so many rows of an equation, from which it grows with them, to at most twice that
 MOST_PER_CELL = 12_000  # eigenvalues; subdividing costs threefold, but keeps memory and rounds bounded
 AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
+AMPLE = 6  # size of a first Hankel matrix, over the count, that is passed only if the slices show many more roots
 FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest is for those outside
 
 
@@ -64,10 +66,14 @@ def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
     return min(MOST_PER_CELL, max(FILLING * _reach(system, nodes), FEW))
 
 
-def expected_rank(system: Sequence[MatrixPolynomial], count: Count, lightest: float) -> int:
+def expected_rank(slices: Slices, count: Count, lightest: float) -> int:
     """The count, widened by the eigenvalues outside the cell whose weight is at least `lightest` tolerances."""
-    widening = 1.5 * (count.tolerance * lightest) ** (-len(system) / count.filters.count)
-    return int(min(widening * (count.total + 3), 1.2 * most_eigenvalues(system, count.tolerance)) + 4)
+    d, total = len(slices.system), count.total + 3
+    rank = 1.5 * (count.tolerance * lightest) ** (-d / count.filters.count) * total
+    if d > 1:  # with r roots of each equation along each coordinate there are d! r^d, and on a slice the like for d - 1
+        roots = (len(slices.points) / slices.filters.counts.sum() / factorial(d - 1)) ** (1 / (d - 1))
+        rank = min(rank, max(factorial(d) * roots**d, AMPLE * total))
+    return int(min(rank, 1.2 * most_eigenvalues(slices.system, count.tolerance)) + 4)
 
 
 def subproblems(dimension: int, nodes: int) -> int:
