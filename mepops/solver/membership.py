@@ -14,8 +14,10 @@ INSIDE = 4.0  # error estimates within which an eigenvalue counts as on the boun
 # which can be small by chance, so it is trusted less, and never below the square root of the rounding error.
 SURELY_OUTSIDE, SURELY_OUTSIDE_MULTIPLE = SAME, 1e3
 LEAST_DOUBT = np.sqrt(EPS)  # of the cell
-# A cluster whose mean has this error could hide a pair a thousandth apart, so it is not vouched for as one point.
-BLURRED = 1e-6  # of the region's radius, or of the eigenvalue's modulus in an unbounded coordinate
+# A cluster whose mean is blurred could hide a pair a thousandth apart, so it is not vouched for as one point. These are
+# relative to the region's radius, or to the eigenvalue's modulus in an unbounded coordinate.
+BLURRED = 1e-5  # the error of the mean from which that holds
+NEIGHBOUR, BLURRED_BESIDE = 1e-2, 1e-6  # another eigenvalue so near makes close pairs likely, and then this error does
 
 
 def allowance(errors: Array, radius: Array) -> Array:
@@ -34,10 +36,18 @@ def members(pairs: Eigenpairs, region: Region, scale: Array, radius: Array) -> t
     pairs = pairs[region._admits(pairs.points, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))]
     unsure = pairs.points[~region._admits(pairs.points, allowance(pairs.errors, radius))]
     size = np.maximum(radius, abs(pairs.points) * np.isin(np.arange(len(radius)), region._unbounded))
-    blurred = pairs.points[(pairs.multiplicities > 1) & (pairs.errors > BLURRED * size).any(axis=1)]
+    blurred = pairs.points[_blurred(pairs, size)]
     close = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
     rough = "rounding blurs the multiple eigenvalue z = {} so much that it may be several"
     reasons = [
         reason.format(point_text(z)) for reason, points in ((close, unsure), (rough, blurred)) for z in points[:1]
     ]
     return pairs, [*map(Lasting, reasons)]
+
+
+def _blurred(pairs: Eigenpairs, sizes: Array) -> list[int]:
+    """The rows of the multiple eigenvalues that may be several."""
+    errors = (pairs.errors / sizes).max(axis=1)
+    rough = np.flatnonzero((pairs.multiplicities > 1) & (errors > BLURRED_BESIDE))
+    near = ((abs(pairs.points - pairs.points[row]) <= NEIGHBOUR * sizes[row]).all(axis=1).sum() for row in rough)
+    return [row for row, count in zip(rough, near, strict=True) if count > 1 or errors[row] > BLURRED]

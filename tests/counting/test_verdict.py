@@ -1,5 +1,6 @@
 """Each safeguard of `complete`, by a fault that only it catches."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -184,6 +185,15 @@ def test_a_multiple_eigenvalue_that_rounding_blurs_is_not_vouched_for():
     assert sorted(result.multiplicities) == [3, 4, 4]
 
 
+def test_a_close_pair_that_rounding_merges_beside_other_eigenvalues_is_not_vouched_for():
+    roots = np.array([192, 195, 207, 255]) / 2**14
+    contour = mepops.Polydisc((0.2259 - 0.0262j, -0.114 + 0.153j), (0.5537, 0.6466))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mepops.IncompleteWarning)
+        results = [solve(grazing(roots, 2), contour, seed=seed) for seed in (500044, 0, 1)]
+    assert all(len(result) == 4 or not result.complete for result in results)
+
+
 @pytest.mark.parametrize("seed", range(9))
 def test_a_large_cluster_just_outside(seed):
     result = solve(grazing([0.5, 0.75, 0.875], [2, 4, 3]), mepops.Polydisc((-0.112, 0.05), (0.8075, 1.38)), seed=seed)
@@ -197,8 +207,8 @@ def test_a_large_cluster_just_outside(seed):
         (2e-12, 0, 1, 0, ""),
         (1e-8, 0, 2, 1, "too close"),
         (1e-7, 0, 2, 0, ""),
-        (-0.5, 2e-6, 2, 1, "blurs the multiple eigenvalue z = (500)"),
-        (-0.5, 5e-7, 2, 1, ""),
+        (-0.5, 2e-5, 2, 1, "blurs the multiple eigenvalue z = (500)"),
+        (-0.5, 5e-6, 2, 1, ""),
         (-0.5, 2e-5, 1, 1, ""),
     ],
 )
