@@ -12,6 +12,7 @@ from .newton import PROBE, SAME, SETTLED, Linearization, linearize
 from .points import Eigenpairs, Points
 
 FINAL_STEPS = 4  # the search leaves at least four digits
+FAST = 1e-2  # by which a step must shrink to show that it is no rounding error
 TASK_ROWS, ROW_SECONDS = 8_000, 2e-5  # eigenvalues times rows in one task, and a rough time for each
 ZERO = 1e-14  # of the cell: up to here a coordinate within its error of zero is zero
 CONSISTENT = 300.0  # residual, over what rounding and a multiple eigenvalue's error explain, that refutes a root
@@ -94,9 +95,11 @@ def _refined(
 ) -> tuple[Array, Linearization]:
     """Newton's method, with local steps up to `longest`, and the last linearization of each point.
 
-    It ends with a step too slight to change the vectors, or when steps stop shrinking.
+    It ends with a step too slight to change the vectors, or when steps stop shrinking. Where a function is small, it
+    may be far more accurate than its size in the cell suggests, so its steps go on while they shrink fast.
     """
     points, scale = starts.copy(), equations[0].local.frame.scale
+    sampled = any(equation.source.function for equation in equations)
     active, limits, parts, places = np.arange(len(points)), longest, [], []
     for count in range(1, FINAL_STEPS + 1):
         state = linearize(equations, points[active])
@@ -107,7 +110,7 @@ def _refined(
         slight = (sizes[:, None] * slopes <= SETTLED * rounding).all(axis=1)
         moves = (sizes < limits) & (count < FINAL_STEPS)
         if count > 1:
-            moves &= slight | (abs(state.values) > rounding).any(axis=1)
+            moves &= slight | (abs(state.values) > rounding).any(axis=1) | (sampled & (sizes < FAST * limits))
         points[active[moves]] -= scale * steps[moves]
         going = moves & ~slight
         parts.append(state[~going])

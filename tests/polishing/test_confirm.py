@@ -95,3 +95,11 @@ def test_backward_errors_are_in_the_users_scaling():
     a, b = np.array([[2, 0], [0, 5e6]]), -np.diag([1, 1e6])
     pairs, _ = confirmed(mepops.LinearMEP([[a, b]]), [2.001], 1e-3, polish=False)
     assert pairs.backward_errors[0] == pytest.approx(0.001 / 7.001e6, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_zeros_are_sharp_where_a_function_is_far_below_its_largest_value(seed):
+    problem = mepops.AnalyticMEP([lambda z: np.sin(23 * z)])
+    result = mepops.MultiBeyn(problem, mepops.Polydisc([0.1 + 0.2j], 0.8), seed=seed).run()
+    assert result.complete
+    assert abs(result.eigenvalues[:, 0] - np.pi / 23 * np.arange(-4, 7)).max() < 1e-14
