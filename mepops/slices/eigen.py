@@ -27,12 +27,12 @@ class Eigenpairs(NamedTuple):
 
 
 def all_eigenpairs(matrix: Array, vectors: bool = True) -> Eigenpairs:
-    """By the QR algorithm. The left vectors are the dual basis, which is cheap, but poor for a defective matrix."""
+    """By the QR algorithm. The dual basis would be cheaper than its left vectors, but a defective matrix has none."""
     clock.check()
-    values, _, right, failed = lapack.zgeev(matrix, compute_vl=False, compute_vr=vectors)
+    values, left, right, failed = lapack.zgeev(matrix, compute_vl=vectors, compute_vr=vectors)
     if failed:
         raise Unresolved("the QR algorithm failed on a slice")
-    return Eigenpairs(values, invert(right).conj().T if vectors else right, right)
+    return Eigenpairs(values, left, right)
 
 
 def inner_eigenpairs(matrix: Array, shift: complex, q: float) -> Eigenpairs | None:

@@ -50,4 +50,4 @@ def _blurred(pairs: Eigenpairs, sizes: Array) -> list[int]:
     errors = (pairs.errors / sizes).max(axis=1)
     rough = np.flatnonzero((pairs.multiplicities > 1) & (errors > BLURRED_BESIDE))
     near = ((abs(pairs.points - pairs.points[row]) <= NEIGHBOUR * sizes[row]).all(axis=1).sum() for row in rough)
-    return [row for row, count in zip(rough, near, strict=True) if count > 1 or errors[row] > BLURRED]
+    return [int(row) for row, count in zip(rough, near, strict=True) if count > 1 or errors[row] > BLURRED]

@@ -27,6 +27,13 @@ def test_inner_eigenpairs_include_every_copy(copies, nearest, q):
     assert np.allclose(left.conj().T @ matrix, found[:, None] * left.conj().T)
 
 
+def test_a_jordan_block_has_left_vectors_too():
+    matrix = np.eye(4, k=1) + 2 * np.eye(4) + 0j
+    left = eigen.all_eigenpairs(matrix).left
+    assert np.allclose(np.linalg.norm(left, axis=0), 1)
+    assert np.allclose(left.conj().T @ matrix, 2 * left.conj().T)
+
+
 def test_many_eigenvalues_are_left_to_the_qr_algorithm():
     matrix, shift = shifted_inverse(np.r_[np.full(30, 1.1), np.full(10, 3.0)] + 0j, 0.0)
     assert eigen.inner_eigenpairs(matrix, shift, 0.0) is None
