@@ -14,6 +14,7 @@ DOUBLINGS, PASSES = 6, 3  # of the filter's degree, and through the filter: 13 d
 MARGIN, SPARE = 1.5, 5  # columns per eigenvalue inside, and further ones, for those that the filter only damps
 CROWDED = 0.6  # columns per row from which the QR algorithm is faster
 DAMPED = 1e-14  # of the largest filtered direction times the filter's norm: the size of one that counts as removed
+HIGHEST_FLOOR = 1e-4  # of that size; directions inside have about size one, and above it could pass for removed
 PASSED = 0.4  # what the filter leaves of a vector that is kept; it leaves a half or more of those inside
 RESIDUAL = 1e-9  # of a kept eigenpair, over the matrix's Frobenius norm; the eigenvalue's error is its square
 
@@ -72,12 +73,15 @@ def ellipse_filter(matrix: Array, shift: complex, q: float) -> Array:
 
 
 def _range(projector: Array) -> Array | None:
-    """A basis of all that the filter lets through, and of one direction more. None if that takes too many columns."""
+    """A basis of all that the filter lets through, and of one direction more. None if that cannot be had cheaply."""
     most, columns = int(CROWDED * len(projector)), MARGIN * abs(projector.trace()) + SPARE
     floor = DAMPED * np.linalg.norm(projector)
     while columns <= most:
         basis, sizes = _filtered_basis(projector, int(columns))
-        rank = int((sizes > floor * max(sizes.max(), 1)).sum())
+        removed = floor * max(sizes.max(), 1)
+        if not removed < HIGHEST_FLOOR:
+            return None
+        rank = int((sizes > removed).sum())
         if rank < len(sizes):
             return basis[:, : rank + 1]
         columns = min(2 * columns, most) if columns < most else np.inf
