@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Failure:
     cell: Cell
     name: str
     cause: Unresolved
-    fitted: dict[int, Source] = field(default_factory=dict)  # the equations that did fit; they serve in its pieces
+    fitted: dict[int, Source]  # the equations that did fit; they serve in its pieces
 
 
 def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> Iterator[Patch]:

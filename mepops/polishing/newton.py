@@ -131,7 +131,8 @@ def newton(
     """
     found, iterates = [Roots.none(system)], Iterates(starts, ())
     for count in range(1, most + 1):
-        if not len(iterates) or not len(iterates := iterates[wanted(iterates.points)]):
+        iterates = iterates[wanted(iterates.points)]
+        if not len(iterates):
             break
         roots, steps, at_rest = _step(system, iterates, accuracy(iterates.points))
         lengths = abs(steps).max(axis=1)

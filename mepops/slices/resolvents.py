@@ -15,7 +15,7 @@ WINDOW = 32  # rows and columns of each inverse that are kept for the moments, i
 def resolvents(equation: MatrixPolynomial, points: Array) -> tuple[Array, Array, Array]:
     """At each point: P^-1 seen through the `window`, the traces of P^-1 dP/du_j, and the norm of P^-1.
 
-    The equation must have been `turned`.
+    For the first of these, the equation must have been `turned`.
     """
     kept = min(equation.size, WINDOW)
     windows, traces, norms = np.empty((len(points), kept, kept), complex), [], []

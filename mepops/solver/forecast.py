@@ -9,9 +9,9 @@ import numpy as np
 from .. import limits
 from ..arrays import Array
 from ..basis import joukowski
-from ..linalg import batches, invert
 from ..local.polynomial import MatrixPolynomial
 from ..slices.points import is_pencil
+from ..slices.resolvents import resolvents
 from . import sizes
 
 POINTS = 12  # on each rim
@@ -78,11 +78,5 @@ def windings(system: Sequence[MatrixPolynomial], rim: float, rng: np.random.Gene
     q, d = system[0].frame.shape, len(system)
     steps = np.array([rng.permutation(POINTS) for _ in range(d)]).T
     turns = rim * np.exp(2j * np.pi * (steps + rng.random(d)) / POINTS)
-    traces = np.array([_traces(equation, joukowski(turns, q)) for equation in system])
+    traces = np.array([resolvents(equation, joukowski(turns, q))[1] for equation in system])
     return np.nan_to_num((turns - q / turns) * traces).real
-
-
-def _traces(equation: MatrixPolynomial, points: Array) -> Array:
-    """The traces of P^-1 dP/du_j at each point."""
-    runs = (points[run] for run in batches(len(points), equation.entries))
-    return np.concatenate([equation.traces(run, invert(equation.values(run), overwrite=True)) for run in runs])

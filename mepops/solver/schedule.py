@@ -147,11 +147,13 @@ class Deflation(Schedule):
         self.row_degree = 0
 
     def sketches(self) -> Iterator[Iterator[Moments]]:
-        if thinned := self.largest >= 2 * SMALL_RANK and self.is_crowded():
+        thinned = self.largest >= 2 * SMALL_RANK and self.is_crowded()
+        if thinned:
             yield self.thinnings(self.integrate(SMALL_RANK)[0])
         quadrature, degree, idle = self.integral.quadrature, 1, 0
         expected = sizes.expected_rank(self.integral.problem.slices(), self.count, FOLLOWED)
-        expected = max(expected - 2 * self.found.total, LEAST_RANK) if self.found.total and not thinned else expected
+        if self.found.total and not thinned:  # earlier candidates have led to most of them
+            expected = max(expected - 2 * self.found.total, LEAST_RANK)
         self.rank = min(expected, self.largest)
         for _ in range(SKETCHES):
             before = self.found.total
