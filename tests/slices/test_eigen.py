@@ -27,11 +27,11 @@ def test_inner_eigenpairs_include_every_copy(copies, nearest, q):
     assert np.allclose(left.conj().T @ matrix, found[:, None] * left.conj().T)
 
 
-@pytest.mark.parametrize("gap", [1e-7, 1e-9, 1e-11])
-def test_an_eigenvalue_on_a_pole_of_the_filter_hides_no_other(gap):
+@pytest.mark.parametrize("gap", [1e-4, 1e-8, 1e-9])
+def test_eigenvalues_at_a_pole_of_the_filter_hide_no_other(gap):
     pole = 1.3 * np.exp(1.1j + 2j * np.pi * 20 / 2**eigen.DOUBLINGS)
     outside = np.linspace(2, 2.5, 150) * np.exp(1j * np.arange(150))
-    matrix, shift = shifted_inverse(np.r_[pole * (1 + gap), 0.5, outside], 0.0)
+    matrix, shift = shifted_inverse(np.r_[pole * (1 + gap), pole * (1 - gap), 0.5, outside], 0.0)
     pairs = eigen.inner_eigenpairs(matrix, shift, 0.0) or eigen.all_eigenpairs(matrix)
     assert abs(shift - 1 / pairs.values - 0.5).min() < 1e-10
 
