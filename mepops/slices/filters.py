@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..basis import joukowski, outer_root
 
-FAR = 1e6  # local modulus beyond which a point has no weight and its powers could overflow
+FAR = 1e6  # local modulus from which N nodes give a weight below FAR^-N, which counts as zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +50,30 @@ class Filters:
         return Filters(self.shape[axes], self.reach[axes], self.counts[axes])
 
     def __call__(self, points: Array) -> Array:
-        """The product of the filters at each point."""
-        return self._at(outer_root(points, self.shape))
+        """The product of the filters at each point. It is zero at infinity, and NaN at a point that is NaN."""
+        return self._at(self._roots(points))
+
+    def _roots(self, points: Array) -> Array:
+        """The w of each coordinate, of which one beyond FAR is moved in, so that its square does not overflow."""
+        return outer_root(np.where(abs(points) > FAR, 2 * FAR, points), self.shape)
 
     def _at(self, roots: Array) -> Array:
-        """The same, from the w of each coordinate: f = (1 - c) / (1 + c + p + c / p), where p = (w / reach)^counts."""
-        powers, floor = (roots / self.reach) ** self.counts, self._floor
-        factors = (1 - floor) / (1 + floor + powers + floor / (powers + (powers == 0)))
-        return np.where(np.isfinite(factors) & (abs(roots) < FAR), factors, 0).prod(axis=1)
+        """The product of f = (1 - c) / ((1 + p) (1 + c / p)), with p = (w / reach)^N and c = (q / reach^2)^N.
+
+        Only numbers of modulus up to one are raised to the power N, so nothing overflows and underflow is harmless.
+        """
+        ratios = roots / self.reach
+        outside = abs(ratios) > 1
+        powers = np.reciprocal(ratios, out=ratios, where=outside) ** self.counts
+        factors = np.where(outside, powers, 1) / (1 + powers)
+        if self._flattened:
+            inner_roots = self.shape / np.where(self.shape, roots, 1)
+            factors *= (1 - self._floor) / (1 + (inner_roots / self.reach) ** self.counts)
+        return np.where(abs(roots) > FAR, 0, factors).prod(axis=1)
+
+    @cached_property
+    def _flattened(self) -> bool:
+        return bool(self.shape.any())
 
     @cached_property
     def _floor(self) -> Array:
@@ -65,5 +81,6 @@ class Filters:
 
     def importance(self, points: Array, degree: float) -> Array:
         """The filter's modulus times that of the largest polynomial of the given degree."""
-        roots = outer_root(points, self.shape)
-        return abs(self._at(roots)) * np.fmin(abs(roots).max(axis=1, initial=1), FAR) ** degree
+        roots = self._roots(points)
+        weights, largest = abs(self._at(roots)), abs(roots).max(axis=1, initial=1)
+        return weights * np.where(weights > 0, largest, 1) ** degree
