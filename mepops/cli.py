@@ -18,8 +18,8 @@ from .multibeyn import MultiBeyn
 from .problems import LinearMEP, Problem, operator_determinants
 from .proof import certify, require_provable
 from .questions import nearest
+from .saving import is_read_only, write_whole
 from .solver.result import Result
-from .solver.storage import write_whole
 
 COMPLETE, BAD_INPUT, INCOMPLETE, UNPROVED, INTERRUPTED = 0, 2, 3, 4, 130  # exit codes; Python itself uses 1 for a crash
 
@@ -184,6 +184,8 @@ def _format(options: argparse.Namespace) -> str:
             raise InputError(f"--format {kind} needs --output")
     elif output.is_dir() or not output.parent.is_dir():
         raise InputError(f"{output}: " + ("it is a directory" if output.is_dir() else "its directory does not exist"))
+    elif is_read_only(output):
+        raise InputError(f"{output}: the file is read-only")
     elif output.exists() and options.file.exists() and output.samefile(options.file):
         raise InputError(f"{output}: the output would overwrite the problem")
     return str(kind)

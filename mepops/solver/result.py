@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..saving import write_whole
 from . import storage
 
 SHOWN_ROWS = 40  # a longer table shows its two ends
@@ -108,7 +109,7 @@ class Result:
 
         All is kept but a region of your own. A file that is there already is replaced only once the new one is whole.
         """
-        storage.write_whole(storage.encoded(self), Path(path))
+        write_whole(storage.encoded(self), Path(path))
 
     def table(self, rows: int | None = SHOWN_ROWS) -> str:
         """The result as text, with at most `rows` eigenvalues, or all for None."""

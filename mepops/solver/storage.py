@@ -4,11 +4,9 @@ docs/results.md gives the layout. Every version that was ever written must stay 
 """
 
 import json
-import os
 from collections.abc import Callable, Mapping
 from io import BytesIO
 from pathlib import Path
-from secrets import token_hex
 from typing import Any
 
 import numpy as np
@@ -63,23 +61,6 @@ def encoded(result: Any) -> bytes:
     buffer = BytesIO()
     np.savez(buffer, **arrays)  # type: ignore[arg-type]
     return buffer.getvalue()
-
-
-def write_whole(content: bytes, path: Path) -> None:
-    """Write a file, so that a failure leaves an earlier one as it was."""
-    if path.exists() and not path.is_file():  # a pipe or a device
-        path.write_bytes(content)
-        return
-    path = path.resolve()
-    partial = path.with_name(f".{path.name}.{token_hex(4)}.partial")
-    try:
-        with partial.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def decoded(path: Path) -> dict[str, Any]:
