@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..auxiliary.bordered import Border
 from ..contours import Contour, Polydisc, RealBox
-from ..errors import InputError
+from ..errors import InputError, NotIsolatedError
 from ..multibeyn import MultiBeyn
 from ..parallel import numerics
 from ..problems import Problem
@@ -18,6 +18,14 @@ from ..solver.result import Result
 from .equation import conjugate, jordan, parse
 
 CROSSING = 1e-7  # of the balanced matrix: the second smallest singular value up to which t is a multiple eigenvalue too
+WORDING = {
+    "equation 1 is singular everywhere": "the equation is singular everywhere",
+    "equation 2 is singular everywhere": "s is a multiple eigenvalue of the equation everywhere",
+    "the solutions are not": "the critical points are not",
+    "Do two equations share a factor?": "Has det W a repeated factor, as from a symmetry, or a factor without s?",
+    "the isolated eigenvalues": "the isolated ones",
+    " z = ": " (s, t) = ",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +93,23 @@ def critical_points(equation: Any, contour: Contour, *, vectorized: bool = False
     with numerics():
         n = single.shape[0] or single.value(contour._samples(contour._cover(), rng, 1)[0]).shape[0]
     problem = RankProblem([single, jordan(single, 0, contour._scales[0])], 2, [n, 2 * n - 1])
-    result = MultiBeyn(problem, contour, **options).run()
+    try:
+        result = MultiBeyn(problem, contour, **options).run()
+    except NotIsolatedError as error:
+        raise NotIsolatedError(_reworded(str(error))) from None
     with numerics():
         found = zip(result.eigenvalues, result.multiplicities, strict=True)
         kinds = tuple(
             "crossing" if m > 1 and _is_singular_point(single, z, contour, rng) else "stationary" for z, m in found
         )
     return CriticalPoints(result.eigenvalues, kinds, result.complete, result.right_vectors[0], contour, single)
+
+
+def _reworded(message: str) -> str:
+    """The solver's refusal of the two auxiliary equations, in terms of the one that the user wrote."""
+    for theirs, ours in WORDING.items():
+        message = message.replace(theirs, ours)
+    return message
 
 
 def _is_singular_point(equation: Equation, point: Array, contour: Contour, rng: np.random.Generator) -> bool:

@@ -61,3 +61,16 @@ def test_neutral_points_of_complex_terms():
         neutral_points([(1 + 2j, lambda p, q: p - 0.5), (1j, lambda p, q: q * q - 0.09)], SQUARE),
         [(0.5, -0.3), (0.5, 0.3)],
     )
+
+
+@pytest.mark.parametrize(
+    ("terms", "cause"),
+    [
+        ({(2, 0): 1, (1, 1): -2, (0, 2): 1}, r"critical points are not isolated.*\(s, t\) = .*repeated factor"),
+        ({(1, 0): np.diag([1, 0]), (0, 1): np.diag([1, 0])}, "^the equation is singular everywhere"),
+    ],
+)
+def test_errors_speak_of_one_equation(terms, cause):
+    with pytest.raises(mepops.NotIsolatedError, match=cause) as caught:
+        critical_points(terms, mepops.Polydisc((0, 0), 1))
+    assert "equations" not in str(caught.value)
