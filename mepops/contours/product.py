@@ -167,6 +167,7 @@ class Polydisc(ProductContour):
     Parameters
     ----------
     center : array_like, shape (d,)
+        With one parameter, a number will do.
     radius : float or array_like, shape (d,)
         For a linear or polynomial problem, an infinite radius leaves a coordinate free.
     """
@@ -210,14 +211,16 @@ class RealBox(ProductContour):
     ----------
     bounds : sequence of (float, float)
         The range (low, high) of each coordinate. For a linear or polynomial problem, an end may be infinite.
+        With one parameter, the pair alone will do.
 
     Notes
     -----
     A box has no interior in C^d, so `nodes` lie on a polyellipse round it.
     """
 
-    def __init__(self, bounds: Sequence[tuple[float, float]]) -> None:
-        pairs = enumerate(sequence(bounds, "the list of ranges"), 1)
+    def __init__(self, bounds: Sequence[tuple[float, float]] | tuple[float, float]) -> None:
+        ranges = sequence(bounds, "the list of ranges")
+        pairs = enumerate(ranges if any(map(np.iterable, ranges)) else [ranges], 1)
         segments = [Segment(pair, f"range {index} of the box") for index, pair in pairs]
         self.bounds = tuple(segment.real for segment in segments)
         super().__init__(segments)

@@ -66,5 +66,5 @@ class Rectangle(Curve):
 class Segment(Rectangle):
     """A real interval, whose ends may be infinite."""
 
-    def __init__(self, bounds: tuple[float, float], name: str) -> None:
+    def __init__(self, bounds: Any, name: str) -> None:
         self.real, self.imag = interval(bounds, name, finite=False), (0.0, 0.0)

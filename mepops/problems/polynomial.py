@@ -115,6 +115,13 @@ def _term_name(exponent: list[int]) -> str:
     return "coefficient of " + " ".join(factors) if factors else "constant coefficient"
 
 
+def _by_degree(coefficients: Any) -> dict[int, Any]:
+    """The terms of a polynomial in one parameter, from its coefficients in rising order."""
+    if getattr(coefficients, "ndim", None) == 2:
+        raise InputTypeError("equation 1 must be a list of coefficients, as in [[A0, A1, A2]], not one matrix")
+    return dict(enumerate(sequence(coefficients, "equation 1")))
+
+
 class PolynomialMEP(Problem):
     """A problem whose matrices are polynomials in the parameters.
 
@@ -122,7 +129,8 @@ class PolynomialMEP(Problem):
     ----------
     equations : sequence of d mappings
         Each maps exponents (tuples of d integers) to square coefficients: arrays, nested lists, scalars,
-        SciPy sparse matrices or LinearOperators. The coefficients are copied.
+        SciPy sparse matrices or LinearOperators. The coefficients are copied. With one parameter, a list
+        ``[A0, A1, A2]`` may stand for the mapping: A0 + z A1 + z^2 A2, in the order of MATLAB's ``polyeig``.
 
     Examples
     --------
@@ -134,9 +142,11 @@ class PolynomialMEP(Problem):
 
     _equations: tuple[PolynomialEquation, ...]
 
-    def __init__(self, equations: Sequence[Mapping[Any, Any]]) -> None:
+    def __init__(self, equations: Sequence[Mapping[Any, Any] | Sequence[Any]]) -> None:
         rows = sequence(equations, "the list of equations")
         limits.require(len(rows), limits.MAX_PARAMETERS, "the number of parameters")
+        if len(rows) == 1 and not isinstance(rows[0], Mapping):
+            rows = [_by_degree(rows[0])]
         parsed = [parse_terms(terms, f"equation {i}", len(rows)) for i, terms in enumerate(rows, 1)]
         super().__init__(parsed, len(rows))
 
