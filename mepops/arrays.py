@@ -10,9 +10,10 @@ from scipy.sparse.linalg import LinearOperator
 
 from . import limits
 from .errors import InputError, InputTypeError
+from .implicit import Implicit
 
 Array: TypeAlias = NDArray[Any]
-Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array
+Matrix: TypeAlias = Any  # a NumPy array, a SciPy sparse array or an `Implicit`
 EPS = float(np.finfo(float).eps)
 
 
@@ -75,11 +76,13 @@ def sequence(value: Any, name: str) -> list[Any]:
     return items
 
 
-def matrix(value: Any, name: str, *, finite: bool = True) -> Matrix:
-    """A copy of a matrix, dense or CSR. A scalar counts as 1 x 1, and a LinearOperator is made dense."""
+def matrix(value: Any, name: str, *, finite: bool = True, operator: bool = False) -> Matrix:
+    """A copy of a matrix, dense or CSR. A scalar counts as 1 x 1. A LinearOperator stays one only with `operator`."""
     shape: tuple[int, ...] = getattr(value, "shape", ())
     if isinstance(value, LinearOperator):
-        advice = "The solver factorises its matrices, so give a large one as a sparse matrix."
+        if operator:
+            return _operator(value, name)
+        advice = "The solver must factorise it. Give it as a sparse matrix, or give the equation's inverse."
         limits.require(max(shape), limits.MAX_OPERATOR_SIZE, f"the size of the LinearOperator for {name}", advice)
         value = value @ np.eye(shape[1])
     limit = limits.MAX_SPARSE_SIZE if sparse.issparse(value) else limits.MAX_DENSE_SIZE
@@ -97,8 +100,29 @@ def matrix(value: Any, name: str, *, finite: bool = True) -> Matrix:
     return copy
 
 
+def _operator(value: LinearOperator, name: str) -> Implicit:
+    """An operator whose products, and those of its adjoint, are finite."""
+    limits.require(max(value.shape), limits.MAX_SPARSE_SIZE, f"the size of {name}")
+    try:
+        products = value @ np.ones(value.shape[1]), value.H @ np.ones(value.shape[0])
+    except (NotImplementedError, TypeError) as error:
+        raise InputError(f"{name} needs its adjoint too: give the LinearOperator an rmatvec") from error
+    for product in products:
+        numbers(product, f"a product with {name}")
+    return value if isinstance(value, Implicit) else Implicit([value])
+
+
+def real_if_close(values: Array) -> Array:
+    """The values, as a real array if all imaginary parts are zero."""
+    return values if values.imag.any() else values.real
+
+
 def dense(value: Matrix) -> Array:
     """The matrix as a NumPy array."""
+    if isinstance(value, Implicit):
+        advice = "Poles, a singular equation and an unbounded region need its entries, so give it as a sparse matrix."
+        limits.require(max(value.shape), limits.MAX_OPERATOR_SIZE, "the size of a LinearOperator", advice)
+        return value @ np.eye(value.shape[1])
     return value.toarray() if sparse.issparse(value) else np.asarray(value)
 
 

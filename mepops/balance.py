@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Array, Matrix
+from .implicit import Implicit
 from .linalg import LU
 
 BALANCED = 8.0  # largest over smallest column sum at which scaling stops
@@ -70,7 +71,11 @@ def scaled(matrices: Any, rows: Array, columns: Array) -> Any:
     """A matrix, or a stack or list of them, with its rows and columns multiplied."""
     if isinstance(matrices, list | tuple):
         copies = [scaled(matrix, rows, columns) for matrix in matrices]
-        return copies if sparse.issparse(copies[0]) else copies[0][None] if len(copies) == 1 else np.array(copies)
+        if not isinstance(copies[0], np.ndarray):
+            return copies
+        return copies[0][None] if len(copies) == 1 else np.array(copies)
+    if isinstance(matrices, Implicit):  # its balancing is the same in every row
+        return float(rows[0] * columns[0]) * matrices
     if sparse.issparse(matrices):
         m = sparse.csr_array(matrices)
         data = m.data * np.repeat(rows, np.diff(m.indptr)) * columns[m.indices]

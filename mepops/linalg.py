@@ -12,7 +12,8 @@ from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
 from . import clock
-from .arrays import EPS, Array, Matrix
+from .arrays import EPS, Array, Matrix, dense
+from .implicit import Implicit, Solve
 
 BATCH_ENTRIES = 2**18  # per stacked call: 4 MB stays near the cache, and Ctrl-C is seen between calls
 SMALLEST_FACTORISED = 20  # rows up to which NumPy's stacked inverse beats one call of LAPACK for each matrix
@@ -106,6 +107,14 @@ def invert(stack: Array, overwrite: bool = False) -> Array:
     return inverses
 
 
+def solutions(stack: Array, right: Array) -> Array:
+    """Each matrix's solution for its own columns, where a singular matrix gives a huge one instead of an error."""
+    try:
+        return np.linalg.solve(stack, right)
+    except np.linalg.LinAlgError:
+        return invert(stack) @ right
+
+
 def _superlu(matrix: Matrix) -> Any:
     """A sparse LU. With a symmetric pattern, as from finite elements, an ordering for that gives far less fill."""
     columns = sparse.csc_array(matrix)
@@ -117,33 +126,44 @@ def _superlu(matrix: Matrix) -> Any:
 
 
 class LU:
-    """One dense or sparse LU factorisation. A singular matrix is perturbed at rounding level."""
+    """One dense or sparse LU factorisation, or a user's own. A singular matrix is perturbed at rounding level."""
 
     def __init__(self, matrix: Matrix) -> None:
         clock.check()
-        self._real = not np.iscomplexobj(matrix)
-        self._sparse: Any = None
-        if sparse.issparse(matrix):
-            try:
-                self._sparse = _superlu(matrix)
-            except RuntimeError:
-                shift = sparse.diags_array((EPS * abs(matrix).max() + TINY) * (4 + generic(matrix.shape[0])))
-                self._sparse = _superlu(matrix + shift)
+        self.real, self.size = not np.iscomplexobj(matrix), matrix.shape[0]
+        if isinstance(matrix, Implicit) and matrix.factorise:
+            self._solve = matrix.factorise()
         else:
-            lu, pivots, _ = linalg.get_lapack_funcs("getrf", (matrix,))(matrix)
-            zeros = np.flatnonzero(lu.diagonal() == 0)
-            if len(zeros):
-                lu[zeros, zeros] = EPS * abs(matrix).max() + TINY
-            self._dense = lu, pivots
+            self._solve = _sparse_solver(matrix) if sparse.issparse(matrix) else _dense_solver(dense(matrix))
 
     def solve(self, block: Array, adjoint: bool = False) -> Array:
         """Solve with the matrix or its adjoint."""
-        if self._real and np.iscomplexobj(block):
-            return self.solve(block.real, adjoint) + 1j * self.solve(block.imag, adjoint)
-        if self._sparse is not None:
-            return self._sparse.solve(block, "H" if adjoint else "N")
-        lu, pivots = self._dense
-        return linalg.get_lapack_funcs("getrs", (lu,))(lu, pivots, block, trans=2 * adjoint)[0]
+        if self.real and np.iscomplexobj(block):
+            return self._solve(block.real, adjoint) + 1j * self._solve(block.imag, adjoint)
+        return self._solve(block, adjoint)
+
+    def least_singular_value(self) -> float:
+        """That of the matrix, from above."""
+        vector = unit(self.solve(generic(self.size)))
+        return float(1 / linalg.norm(self.solve(vector, adjoint=True), check_finite=False))
+
+
+def _sparse_solver(matrix: Matrix) -> Solve:
+    try:
+        factors = _superlu(matrix)
+    except RuntimeError:
+        shift = sparse.diags_array((EPS * abs(matrix).max() + TINY) * (4 + generic(matrix.shape[0])))
+        factors = _superlu(matrix + shift)
+    return lambda block, adjoint: factors.solve(block, "H" if adjoint else "N")
+
+
+def _dense_solver(matrix: Array) -> Solve:
+    getrf, getrs = linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+    lu, pivots, _ = getrf(matrix)
+    zeros = np.flatnonzero(lu.diagonal() == 0)
+    if len(zeros):
+        lu[zeros, zeros] = EPS * abs(matrix).max() + TINY
+    return lambda block, adjoint: getrs(lu, pivots, block, trans=2 * adjoint)[0]
 
 
 def null_pairs(matrices: Array | Sequence[Matrix], guesses: Array | None = None) -> tuple[Array, Array, Array, Array]:

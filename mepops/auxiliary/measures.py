@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..linalg import dots, invert, lengths, times
-from ..polishing.newton import PROBE
+from ..linalg import invert, lengths
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation
@@ -21,18 +20,6 @@ def measured(problem: Problem, pairs: Eigenpairs) -> Eigenpairs:
     conditions = np.linalg.svd(np.nan_to_num(invert(_jacobians(problem, pairs))), compute_uv=False)[:, 0]
     conditions[pairs.multiplicities > 1] = np.inf
     return replace(pairs, backward_errors=np.max(errors, axis=0), condition_numbers=conditions)
-
-
-def corrected(problem: Problem, pairs: Eigenpairs) -> Eigenpairs:
-    """The simple eigenvalues after a Newton step with their vectors, as long as it stays within their errors."""
-    if not len(pairs):
-        return pairs
-    sides = list(zip(problem._equations, pairs.left, pairs.right, strict=True))
-    values = np.transpose([dots(left, equation.residuals(pairs.points, right)[0]) for equation, left, right in sides])
-    steps = times(invert(_jacobians(problem, pairs)), values)
-    steps = np.where(pairs.points.imag.any(axis=1, keepdims=True), steps, steps.real)
-    small = (abs(steps) <= PROBE * pairs.errors).all(axis=1) & (pairs.multiplicities == 1)
-    return replace(pairs, points=np.where(small[:, None], pairs.points - steps, pairs.points))
 
 
 def _jacobians(problem: Problem, pairs: Eigenpairs) -> Array:

@@ -1,7 +1,7 @@
 """Which auxiliary problems lie between a user's problem and the solver.
 
 From the outside in: the whole spectrum if that is cheap, charts for an unbounded region, borders for a rank that must
-drop, projections for large functions, and last the queue of cells.
+drop, a split form for large functions, and last the queue of cells.
 """
 
 from contextlib import suppress
@@ -13,17 +13,18 @@ import numpy as np
 from ..contours import Contour, Polydisc, ProductContour, RealBox
 from ..counting.verdict import verdict
 from ..errors import InputError, NotIsolatedError
+from ..large.functions import with_large_functions
+from ..large.split_form import LeavesSpan
 from ..parallel import Pool
 from ..problems import Problem
 from ..problems.base import RankProblem
 from ..problems.polynomial import PolynomialEquation
 from ..solver.cell import Settings
-from ..solver.queue import Search, Survey, survey
+from ..solver.queue import Survey, survey
 from .bordered import rank_drops, usual_rank
 from .charts import in_charts, natural_scales
 from .curves import BesideCurves
 from .enclosure import enclosed
-from .large import with_projections
 from .spectrum import MANY_PARAMETERS, MOST_LINEAR, bezout, is_wide, whole_spectrum
 
 LARGEST_SURVEYED = 200  # rows up to which it is worth asking whether a region holds most of the spectrum
@@ -85,7 +86,10 @@ class Route:
             ranks = [usual_rank(equation, contour, rng) for equation in problem._equations]
             ranks = list(map(min, ranks, problem._usual_ranks or ranks))
             problem = RankProblem(problem._equations, problem.dimension, ranks)
-        search: Search = partial(survey, settings=settings, pool=self.pool)
-        if settings.polish:
-            search = partial(with_projections, search=search, rng=rng)
-        return rank_drops(problem, contour, search, rng)
+        return rank_drops(problem, contour, partial(self.regular, settings, rng), rng)
+
+    def regular(self, settings: Settings, rng: np.random.Generator, problem: Problem, contour: Contour) -> Survey:
+        """The eigenvalues of a square problem in a bounded region."""
+        with suppress(LeavesSpan):
+            return survey(with_large_functions(problem, contour, rng), contour, settings, self.pool)
+        return survey(problem, contour, settings, self.pool)

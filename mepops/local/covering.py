@@ -97,7 +97,7 @@ class _Covering:
             if index in fitted:
                 continue
             if not isinstance(equation, AnalyticEquation):
-                fitted[index] = Source(MatrixPolynomial.exact(equation))
+                fitted[index] = Source(MatrixPolynomial.exact(equation), inverse=equation.inverse)
                 continue
             try:
                 fitted[index] = self.source(equation, cell)
@@ -119,7 +119,7 @@ class _Covering:
         model = fit(equation.function, cell.frame, self.rng, even, float(np.minimum(sizes, 1).prod()))
         if equation.partials and model.function is equation.function:
             singularities.check_derivatives(equation, model, self.contour._samples(cell, self.rng, 2))
-        return Source(model.polynomial, model.function, model.rows, model.columns)
+        return Source(model.polynomial, model.function, model.rows, model.columns, model.function.inverse)
 
     def pieces(self, failure: Failure) -> list[Cell]:
         """The cells to try in place of one that failed. Raises if none would do."""

@@ -37,6 +37,11 @@ class MatrixPolynomial:
         return cls(frame, weights, matrices, np.array([norm_bound(m) for m in matrices]), noise)
 
     @classmethod
+    def constant(cls, frame: Frame, value: float, noise: float) -> "MatrixPolynomial":
+        """A number. It stands for an equation that is singular nowhere in the frame, or everywhere."""
+        return cls.of(frame, np.full([1] * (len(frame.shape) + 1), value), np.ones((1, 1, 1)), noise)
+
+    @classmethod
     def exact(cls, equation: PolynomialEquation) -> "MatrixPolynomial":
         """A user's polynomial, as it was given."""
         count, dimension = equation.exponents.shape

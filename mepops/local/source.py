@@ -7,22 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
 from ..arrays import EPS, Array, dense
 from ..balance import scaled
 from ..basis import Frame
 from ..errors import NotAnalyticError, Unresolved
-from ..linalg import norm_estimate
+from ..linalg import batches, norm_estimate
 from ..problems.function import Function
-from .cores import CONTRACTION
+from ..problems.inverse import Inverse
 from .meromorphic import WithoutPoles, fit
 from .polynomial import MatrixPolynomial
-from .reduction import reduced
 from .restriction import restricted, trimmed
 
-LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell; in a cluster, or for d > 2
-ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
-WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
 LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
 SHORTENING, FLOOR_SAMPLES = 1e-8, 40  # what that may change, over the equation's low singular values at so many points
 REFIT = 1e-11  # noise over size at which a small polydisc samples the function afresh
@@ -36,6 +31,7 @@ class Source:
     function: Function | None = None
     rows: Any = 1.0
     columns: Any = 1.0
+    inverse: Inverse | None = None  # the user's own solver
 
     def __sizeof__(self) -> int:
         # Dask sends an argument once, not per task, only if it knows it to be large.
@@ -53,13 +49,15 @@ class Source:
 class LocalEquation:
     """An equation in one frame. It evaluates the user's own equation, balanced, at global points."""
 
+    projected = False  # whether its null vectors come from a space, which serves all points at once and stays here
+
     def __init__(self, source: Source, frame: Frame, precise: bool = False) -> None:
         self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         if precise and source.function and self.local.noise > REFIT * self.local.bounds.sum():
             with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
                 fresh = fit(source.function, frame, np.random.default_rng(0), even=False)
                 if fresh.function is source.function:
-                    source = Source(fresh.polynomial, source.function, fresh.rows, fresh.columns)
+                    source = replace(source, polynomial=fresh.polynomial, rows=fresh.rows, columns=fresh.columns)
                     self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         self.source, self.precise = source, precise
         self._rows, self._columns = rows, columns
@@ -77,19 +75,7 @@ class LocalEquation:
     @cached_property
     def model(self) -> MatrixPolynomial:
         """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame."""
-        if self.size <= LARGEST_UNREDUCED[self.precise or len(self.local.degrees) > 2]:
-            return self.whole if self.precise else self.shortened()
-        small, excess = reduced(self.local, self.precise)
-        if small is not None:
-            return small
-        # Subdividing must shrink G by this factor in every real dimension of the cell.
-        cells = (excess / CONTRACTION) ** (2 - (abs(self.local.frame.shape) == 1)).sum()
-        cheaper = (self.size / WHOLE_PER_CELL) ** 3 / (1 if len(self.local.degrees) > 1 else 8) < cells
-        if self.size <= ALWAYS_WHOLE or (self.size <= limits.MAX_UNREDUCED_SIZE and cheaper):
-            return self.whole
-        bounds = self.local.bounds
-        slopes = [np.delete(bounds, 0, axis).sum() for axis in range(bounds.ndim)]
-        raise Unresolved("an equation is too large for the cell", int(np.argmax(slopes)), 0)
+        return self.whole if self.precise else self.shortened()
 
     def shortened(self) -> MatrixPolynomial:
         """The dense polynomial without terms that hardly move its eigenvalues, if that saves work in the slices."""
@@ -144,6 +130,11 @@ class LocalEquation:
             value if np.isfinite(value.data).all() else self.local.value(self.local.frame.to_local(point))
             for value, point in zip(values, points, strict=True)
         ]
+
+    def images(self, points: Array, vectors: Array) -> Array:
+        """The balanced matrix at each global point times that point's vector."""
+        runs = batches(len(points), self.entries)
+        return np.array([a @ v for run in runs for a, v in zip(self.values(points[run]), vectors[run], strict=True)])
 
     def gradient(self, points: Array, left: Array, right: Array) -> Array:
         """The numbers w^H (dP/du_j) v for the balanced equation, at global points."""

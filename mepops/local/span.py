@@ -14,8 +14,7 @@ from ..balance import balance, scaled
 from ..basis import Frame
 from ..errors import Unresolved
 from ..linalg import batches, norm_bound, norm_bounds
-from ..problems.function import Function
-from ..problems.polynomial import combine
+from ..problems.function import SMALL, Function
 from ..problems.split import SplitFunction
 from .polynomial import MatrixPolynomial
 
@@ -117,12 +116,17 @@ class GivenSpan(Span):
     def __init__(self, function: SplitFunction, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(function, frame)
         sizes = abs(self._factors(self.rim(rng, FIRST_SAMPLES))).mean(axis=0)
-        self.rows, self.columns = balance(combine(sizes, [abs(matrix) for matrix in function.matrices]))
-        matrices = [scaled(matrix, self.rows, self.columns) for matrix in function.matrices]
-        self.norms = np.array([norm_bound(matrix) or 1.0 for matrix in matrices])
-        units = [matrix / norm for matrix, norm in zip(matrices, self.norms, strict=True)]
-        self.matrices = tuple(units) if sparse.issparse(units[0]) else np.array(units)
-        self.noise = function.noise
+        self.balanced = balanced = function.balanced(sizes)
+        self.rows, self.columns, self.matrices = balanced.rows, balanced.columns, balanced.matrices
+        self.norms, self.noise = balanced.norms, function.noise
+
+    def errors(self, polynomial: MatrixPolynomial, points: Array) -> tuple[Array, Array]:
+        if polynomial.size <= SMALL:
+            return super().errors(polynomial, points)
+        # The matrices have norm one, so the factors alone give the bounds, and no large matrix is formed.
+        true = self.coordinates(points)
+        errors = abs(true - polynomial.factors(points)[:, 0]).sum(axis=1)
+        return errors, abs(true) @ self.balanced.sums
 
     def _coordinates(self, points: Array) -> Array:
         return self._factors(points) * self.norms

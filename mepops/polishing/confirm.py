@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..linalg import batches, first_of_each, invert, lengths, normalized, times
+from ..linalg import first_of_each, invert, lengths, normalized, times
 from ..local.source import LocalEquation
 from ..parallel import Pool
 from .newton import PROBE, SAME, SETTLED, Linearization, linearize
@@ -27,14 +27,15 @@ def confirm(
     if polish and all(equation.real for equation in equations):
         real, paired, copies = _symmetries(points, found.errors, equations[0].local.frame.scale)
     size = sum(equation.size for equation in equations)
-    step = max(1, TASK_ROWS // size)
+    projected = any(equation.projected for equation in equations)
+    step = max(1, len(found) if projected else TASK_ROWS // size)
     tasks, doubled = [], []
     for group in (real, ~real & ~paired, paired & ~copies):
         for start in range(0, group.sum(), step):
             rows = np.flatnonzero(group)[start : start + step]
             tasks.append((points[rows].real if group is real else points[rows], found[rows], polish, *equations))
             doubled.append(paired[rows[0]])
-    results = pool.map(_eigenpairs, tasks, ROW_SECONDS * len(points) * size)
+    results = pool.map(_eigenpairs, tasks, 0 if projected else ROW_SECONDS * len(points) * size)
     for (pairs, confirmed), both in zip(results, doubled, strict=True):
         yield pairs, confirmed
         if both:
@@ -123,8 +124,5 @@ def _refined(
 
 def _backward_errors(equation: LocalEquation, points: Array, vectors: Array) -> Array:
     """The norm of P v over that of v and the size of P, in the user's scaling, for balanced vectors v."""
-    images = []
-    for run in batches(len(points), equation.entries):
-        images += [matrix @ vector for matrix, vector in zip(equation.values(points[run]), vectors[run], strict=True)]
     sizes = np.maximum(equation.magnitudes(points), np.finfo(float).tiny)
-    return lengths(np.array(images) / equation.rows) / sizes / lengths(vectors * equation.columns)
+    return lengths(equation.images(points, vectors) / equation.rows) / sizes / lengths(vectors * equation.columns)

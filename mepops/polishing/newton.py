@@ -102,7 +102,7 @@ def linearize(system: Sequence[Evaluable], points: Array, guesses: Sequence[Arra
     parts = []
     for run in batches(len(points), max(equation.entries for equation in system)):
         at = points[run]
-        pairs = (null_pairs(p.values(at), guesses[i][run] if guesses else None) for i, p in enumerate(system))
+        pairs = (_null_pairs(p, at, guesses[i][run] if guesses else None) for i, p in enumerate(system))
         left, right, values, second = zip(*pairs, strict=True)
         jacobians = [p.gradient(at, w, v) for p, w, v in zip(system, left, right, strict=True)]
         rounding = [equation.rounding(at) for equation in system]
@@ -111,6 +111,13 @@ def linearize(system: Sequence[Evaluable], points: Array, guesses: Sequence[Arra
             Linearization(by_point(values), by_point(jacobians), by_point(rounding), by_point(second), left, right)
         )
     return Linearization.join(parts)
+
+
+def _null_pairs(equation: Any, points: Array, guesses: Array | None) -> tuple[Array, Array, Array, Array]:
+    """From the equation's projection if it has one, and otherwise from a factorisation at each point."""
+    if getattr(equation, "projected", False):
+        return equation.null_pairs(points)
+    return null_pairs(equation.values(points), guesses)
 
 
 def newton(

@@ -24,6 +24,8 @@ def _kept(value: Any) -> Any:
 class Function:
     """A user's callable, with its results checked."""
 
+    inverse: Any = None  # the user's own solver, which only a sum of terms can have
+
     def __init__(self, function: Any, name: str, vectorized: bool) -> None:
         if not callable(function):
             raise InputTypeError(f"{name} must be callable, not a {type(function).__name__}")

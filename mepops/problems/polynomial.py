@@ -12,16 +12,20 @@ from scipy import sparse
 from .. import limits
 from ..arrays import Array, Matrix, dense, integer, matrix, sequence
 from ..errors import InputError, InputTypeError
+from ..implicit import Implicit, implicit
 from ..linalg import dots, norm_estimate, times
 from .base import Problem
+from .function import SMALL
+from .inverse import Inverse, Inverses, parse_inverses
 
 
 @dataclass(frozen=True, eq=False)
 class PolynomialEquation:
-    """The sum over k of z^exponents[k] matrices[k]. The matrices are all dense or all sparse."""
+    """The sum over k of z^exponents[k] matrices[k]. The matrices are all dense, all sparse or all operators."""
 
     exponents: Array
     matrices: tuple[Matrix, ...]
+    inverse: Inverse | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,8 +39,7 @@ class PolynomialEquation:
 
     def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
         factors = (points[:, None] ** self.exponents).prod(axis=2)
-        images = [f * (matrix @ vectors.T) for f, matrix in zip(factors.T, self.matrices, strict=True)]
-        return np.sum(images, axis=0).T, abs(factors) @ self._norms
+        return images(self.matrices, factors, vectors.T).T, abs(factors) @ self._norms
 
     def gradients(self, points: Array, left: Array, right: Array) -> Array:
         return times(self._slopes(points), np.transpose([dots(left, (m @ right.T).T) for m in self.matrices]))
@@ -52,7 +55,7 @@ class PolynomialEquation:
         return self.exponents.T * (points[:, None, None] ** lowered).prod(axis=3)
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "PolynomialEquation":
-        terms = {tuple(power): linear(m) for power, m in zip(self.exponents.tolist(), self.matrices, strict=True)}
+        terms = dict(zip(map(tuple, self.exponents.tolist()), map(linear, explicit(self.matrices)), strict=True))
         zero = (0,) * self.exponents.shape[1]
         terms[zero] = terms[zero] + constant if zero in terms else constant
         return PolynomialEquation(np.array(list(terms)), alike(list(terms.values())))
@@ -63,12 +66,19 @@ class PolynomialEquation:
 
 
 def alike(matrices: Sequence[Matrix]) -> tuple[Matrix, ...]:
-    """The matrices, all dense or all sparse. One sparse matrix decides, unless another is half full."""
+    """The matrices, all dense, sparse or operators. One sparse matrix decides, unless another is half full."""
+    if any(isinstance(matrix, Implicit) for matrix in matrices):
+        return tuple(map(implicit if matrices[0].shape[0] > SMALL else dense, matrices))
     if not any(map(sparse.issparse, matrices)):
         return tuple(matrices)
     shape = matrices[0].shape
     stored = max(m.nnz if sparse.issparse(m) else np.count_nonzero(m) for m in matrices)
     return tuple(map(sparse.csr_array if 2 * stored < prod(shape) else dense, matrices))
+
+
+def explicit(matrices: Sequence[Matrix]) -> list[Matrix]:
+    """The matrices, with the entries of any operator worked out."""
+    return [dense(matrix) if isinstance(matrix, Implicit) else matrix for matrix in matrices]
 
 
 def combine(factors: Array, matrices: Sequence[Matrix] | Array) -> Matrix:
@@ -84,7 +94,15 @@ def combine(factors: Array, matrices: Sequence[Matrix] | Array) -> Matrix:
     return total
 
 
-def parse_terms(terms: Any, name: str, dimension: int, tall: bool = False) -> PolynomialEquation:
+def images(matrices: Sequence[Matrix] | Array, factors: Array, columns: Array) -> Array:
+    """Each column times the combination of the matrices that its own row of `factors` gives."""
+    columns = np.ascontiguousarray(columns)
+    return sum((f * (matrix @ columns) for f, matrix in zip(factors.T, matrices, strict=True)), np.zeros(1))
+
+
+def parse_terms(
+    terms: Any, name: str, dimension: int, tall: bool = False, inverse: Inverse | None = None
+) -> PolynomialEquation:
     """Check and copy a mapping from exponents to coefficients."""
     if not isinstance(terms, Mapping):
         raise InputTypeError(f"{name} must map exponents to matrices, not be a {type(terms).__name__}")
@@ -97,7 +115,7 @@ def parse_terms(terms: Any, name: str, dimension: int, tall: bool = False) -> Po
             raise InputError(f"{name}: the exponent {key} must have {dimension} entries, one per parameter")
         powers.append([integer(power, f"{name}: each entry of the exponent {key}", 0) for power in exponent])
         label = f"{name}, {_term_name(powers[-1])}"
-        matrices.append(matrix(value, label))
+        matrices.append(matrix(value, label, operator=inverse is not None))
         rows, columns = shape = matrices[-1].shape
         if rows < columns + (tall and dimension > 1) or (rows > columns and not tall):
             wanted = f"tall, such as (n + {dimension - 1}) x n for {dimension} parameters" if tall else "square"
@@ -107,7 +125,7 @@ def parse_terms(terms: Any, name: str, dimension: int, tall: bool = False) -> Po
     degrees = [max(column) for column in zip(*powers, strict=True)]
     limits.require(max(degrees), limits.MAX_DEGREE, f"the degree of {name}")
     limits.require(prod(k + 1 for k in degrees), limits.MAX_TERMS, f"the product of the degrees of {name}")
-    return PolynomialEquation(np.array(powers), alike(matrices))
+    return PolynomialEquation(np.array(powers), alike(matrices), inverse)
 
 
 def _term_name(exponent: list[int]) -> str:
@@ -131,6 +149,9 @@ class PolynomialMEP(Problem):
         Each maps exponents (tuples of d integers) to square coefficients: arrays, nested lists, scalars,
         SciPy sparse matrices or LinearOperators. The coefficients are copied. With one parameter, a list
         ``[A0, A1, A2]`` may stand for the mapping: A0 + z A1 + z^2 A2, in the order of MATLAB's ``polyeig``.
+    inverses : sequence of d callables or None, optional
+        Your own linear solver for some equations: ``f(z1, ..., zd)`` returns a LinearOperator for P_i(z)^-1, with its
+        adjoint. The LinearOperators among such an equation's coefficients stay operators, and need their adjoints too.
 
     Examples
     --------
@@ -142,12 +163,13 @@ class PolynomialMEP(Problem):
 
     _equations: tuple[PolynomialEquation, ...]
 
-    def __init__(self, equations: Sequence[Mapping[Any, Any] | Sequence[Any]]) -> None:
+    def __init__(self, equations: Sequence[Mapping[Any, Any] | Sequence[Any]], *, inverses: Inverses = None) -> None:
         rows = sequence(equations, "the list of equations")
         limits.require(len(rows), limits.MAX_PARAMETERS, "the number of parameters")
         if len(rows) == 1 and not isinstance(rows[0], Mapping):
             rows = [_by_degree(rows[0])]
-        parsed = [parse_terms(terms, f"equation {i}", len(rows)) for i, terms in enumerate(rows, 1)]
+        given = enumerate(zip(rows, parse_inverses(inverses, len(rows)), strict=True), 1)
+        parsed = [parse_terms(terms, f"equation {i}", len(rows), inverse=inverse) for i, (terms, inverse) in given]
         super().__init__(parsed, len(rows))
 
 
@@ -159,6 +181,8 @@ class LinearMEP(PolynomialMEP):
     equations : sequence of d sequences
         Each holds the d + 1 square coefficients of one equation, the constant one first: arrays, nested
         lists, scalars, SciPy sparse matrices or LinearOperators. The coefficients are copied.
+    inverses : sequence of d callables or None, optional
+        Your own linear solver for some equations, as for `PolynomialMEP`.
 
     Examples
     --------
@@ -166,7 +190,7 @@ class LinearMEP(PolynomialMEP):
     [array([[0.]]), array([[0.]])]
     """
 
-    def __init__(self, equations: Sequence[Sequence[Any]]) -> None:
+    def __init__(self, equations: Sequence[Sequence[Any]], *, inverses: Inverses = None) -> None:
         rows = sequence(equations, "the list of equations")
         d = len(rows)
         limits.require(d, limits.MAX_PARAMETERS, "the number of parameters")
@@ -177,21 +201,23 @@ class LinearMEP(PolynomialMEP):
             if len(items) != d + 1:
                 raise InputError(f"equation {index} has {len(items)} coefficients, but {d} equations need {d + 1} each")
             terms.append(dict(zip(keys, items, strict=True)))
-        super().__init__(terms)
+        super().__init__(terms, inverses=inverses)
 
     @classmethod
-    def from_atkinson(cls, equations: Sequence[Sequence[Any]]) -> Self:
+    def from_atkinson(cls, equations: Sequence[Sequence[Any]], *, inverses: Inverses = None) -> Self:
         """State the problem as A_i x = z_1 B_i x + z_2 C_i x + ..., as MultiParEig does.
 
         Parameters
         ----------
         equations : sequence of d sequences
             ``[[A1, B1, C1], [A2, B2, C2]]`` for two parameters.
+        inverses : sequence of d callables or None, optional
+            Those of the P_i, as for `PolynomialMEP`.
 
         Returns
         -------
         LinearMEP
             With P_i = A_i - z_1 B_i - z_2 C_i - ...
         """
-        rows = [equation.matrices for equation in cls(equations)._equations]
-        return cls([[first, *(-term for term in rest)] for first, *rest in rows])
+        rows = [equation.matrices for equation in cls(equations, inverses=inverses)._equations]
+        return cls([[first, *(-term for term in rest)] for first, *rest in rows], inverses=inverses)

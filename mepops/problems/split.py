@@ -1,19 +1,32 @@
 """Problems given as sums of constant matrices with scalar functions."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Array, Matrix, dense, matrix, number, point_text, sequence
+from ..balance import balance, scaled
 from ..errors import InputError, InputTypeError, NotAnalyticError
-from ..linalg import norm_estimate
+from ..linalg import norm_bound, norm_estimate
 from .analytic import AnalyticEquation
 from .base import Problem
 from .function import SMALL, Function
-from .polynomial import alike, combine
+from .inverse import Inverse, Inverses, parse_inverses
+from .polynomial import alike, combine, explicit, images
+
+
+@dataclass(frozen=True, eq=False)
+class Balanced:
+    """Matrices times row and column factors, each over its norm. `sums` holds their column and row sums, in rows."""
+
+    rows: Array
+    columns: Array
+    matrices: Any
+    norms: Array
+    sums: Array
 
 
 class SplitFunction(Function):
@@ -29,9 +42,10 @@ class SplitFunction(Function):
         name: str,
         noise: float = 0.0,
         scalars: Sequence[Function] = (),
+        inverse: Inverse | None = None,
     ) -> None:
-        self.size = matrices[0].shape[0]
-        keep_sparse = sparse.issparse(matrices[0]) and self.size > SMALL
+        self.size, self.inverse = matrices[0].shape[0], inverse
+        keep_sparse = not isinstance(matrices[0], np.ndarray) and self.size > SMALL
         self.matrices: Any = tuple(matrices) if keep_sparse else np.array(list(map(dense, matrices)))
         self.factors, self.name, self.noise, self.scalars = factors, name, noise, scalars
 
@@ -48,6 +62,17 @@ class SplitFunction(Function):
         if isinstance(self.matrices, np.ndarray):
             return np.tensordot(factors, self.matrices, 1)
         return [combine(row, self.matrices) for row in factors]
+
+    def balanced(self, sizes: Array) -> Balanced:
+        """The matrices, balanced for factors of these sizes."""
+        rows, columns = balance(combine(sizes, [abs(matrix) for matrix in self.matrices]))
+        matrices = [scaled(matrix, rows, columns) for matrix in self.matrices]
+        norms = np.array([norm_bound(matrix) or 1.0 for matrix in matrices])
+        units = [matrix / norm for matrix, norm in zip(matrices, norms, strict=True)]
+        sums = np.array([np.r_[size.sum(axis=0), size.sum(axis=1)] for size in map(abs, units)])
+        return Balanced(
+            rows, columns, np.array(units) if isinstance(units[0], np.ndarray) else tuple(units), norms, sums
+        )
 
 
 class SplitEquation(AnalyticEquation):
@@ -67,8 +92,7 @@ class SplitEquation(AnalyticEquation):
 
     def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
         factors, matrices = self.function.factors(points), self.function.matrices
-        images = [f * (matrix @ vectors.T) for f, matrix in zip(factors.T, matrices, strict=True)]
-        return np.sum(images, axis=0).T, abs(factors) @ self._norms
+        return images(matrices, factors, vectors.T).T, abs(factors) @ self._norms
 
     @cached_property
     def _norms(self) -> Array:
@@ -76,7 +100,7 @@ class SplitEquation(AnalyticEquation):
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "SplitEquation":
         old = self.function
-        matrices = alike([*map(linear, old.matrices), constant])
+        matrices = alike([*map(linear, explicit(old.matrices)), constant])
         return SplitEquation(SplitFunction(matrices, partial(_with_one, old.factors), old.name, old.noise, old.scalars))
 
 
@@ -95,7 +119,7 @@ def _factors(scalars: Sequence[Function | complex], points: Array) -> Array:
     return values
 
 
-def parse_sum(terms: Any, name: str, vectorized: bool) -> SplitEquation:
+def parse_sum(terms: Any, name: str, vectorized: bool, inverse: Inverse | None = None) -> SplitEquation:
     """Check and copy a list of pairs (matrix, function or number)."""
     matrices, scalars = [], []
     for index, term in enumerate(sequence(terms, name), 1):
@@ -105,7 +129,7 @@ def parse_sum(terms: Any, name: str, vectorized: bool) -> SplitEquation:
         coefficient, scalar = term
         if callable(coefficient) and not hasattr(coefficient, "shape"):
             raise InputTypeError(f"{label} must have its matrix first, and then its function")
-        matrices.append(matrix(coefficient, f"the matrix in {label}"))
+        matrices.append(matrix(coefficient, f"the matrix in {label}", operator=inverse is not None))
         if matrices[-1].shape != (matrices[0].shape[0],) * 2:
             raise InputError(
                 f"the matrix in {label} has the shape {matrices[-1].shape}, but all must be square and alike"
@@ -113,7 +137,8 @@ def parse_sum(terms: Any, name: str, vectorized: bool) -> SplitEquation:
         label = f"the function in {label}"
         scalars.append(Function(scalar, label, vectorized) if callable(scalar) else number(scalar, label))
     functions = [scalar for scalar in scalars if isinstance(scalar, Function)]
-    return SplitEquation(SplitFunction(alike(matrices), partial(_factors, scalars), name, scalars=functions))
+    factors = partial(_factors, scalars)
+    return SplitEquation(SplitFunction(alike(matrices), factors, name, scalars=functions, inverse=inverse))
 
 
 class SplitMEP(Problem):
@@ -126,6 +151,8 @@ class SplitMEP(Problem):
         d complex numbers that is analytic in the region, apart from poles.
     vectorized : bool, default False
         Whether the functions take d arrays of m points and return m values.
+    inverses : sequence of d callables or None, optional
+        Your own linear solver for some equations, as for `PolynomialMEP`.
 
     Examples
     --------
@@ -134,6 +161,9 @@ class SplitMEP(Problem):
            [0., 1.]])]
     """
 
-    def __init__(self, equations: Sequence[Sequence[tuple[Any, Any]]], *, vectorized: bool = False) -> None:
+    def __init__(
+        self, equations: Sequence[Sequence[tuple[Any, Any]]], *, vectorized: bool = False, inverses: Inverses = None
+    ) -> None:
         rows = sequence(equations, "the list of equations")
-        super().__init__([parse_sum(row, f"equation {i}", vectorized) for i, row in enumerate(rows, 1)], len(rows))
+        given = enumerate(zip(rows, parse_inverses(inverses, len(rows)), strict=True), 1)
+        super().__init__([parse_sum(row, f"equation {i}", vectorized, f) for i, (row, f) in given], len(rows))

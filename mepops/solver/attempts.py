@@ -17,6 +17,7 @@ from ..counting.multiplicity import Multiplicities
 from ..counting.verdict import Doubt, Evidence, Exclusion, Oversized, Work, objections
 from ..errors import Degenerate, Unresolved
 from ..extractors import Extractor, MixedMomentExtractor
+from ..large.equation import close_up
 from ..local.polynomial import MatrixPolynomial
 from ..local.source import LocalEquation, Source
 from ..parallel import SERIAL, Pool
@@ -56,7 +57,7 @@ class FrameSearch:
 
     def __init__(
         self,
-        sources: Sequence[Source],
+        sources: Sequence[LocalEquation | Source],
         system: Sequence[MatrixPolynomial],
         rng: np.random.Generator,
         pool: Pool = SERIAL,
@@ -180,7 +181,7 @@ class FrameSearch:
 
     def localize(self, frame: Frame) -> list[MatrixPolynomial]:
         """The equations in a small polydisc, to full accuracy."""
-        return [LocalEquation(source, frame, precise=True).model for source in self.sources]
+        return [close_up(source, frame) for source in self.sources]
 
     def closer(self, frame: Frame) -> Points | None:
         """All eigenvalues in a small polydisc, or None."""

@@ -12,7 +12,8 @@ from ..contours import Contour
 from ..contours.cell import Cell
 from ..counting.verdict import Doubt, Interruption, Lasting, Outcome, Oversized, Stopped, Work, objections
 from ..errors import Unresolved
-from ..local.source import LocalEquation, Source
+from ..large.equation import local_equation
+from ..local.source import Source
 from ..parallel import SERIAL, Pool
 from ..polishing.confirm import confirm
 from ..polishing.newton import PROBE, SAME
@@ -69,7 +70,8 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
         children = solver.subdivision(outcome)
     except Unresolved as error:  # no model of an equation is small enough
         outcome = Outcome(solver.no_pairs, None, (Oversized(str(error)),), Work(cells=1))
-        children = solver.children(error.axis or 0, 3, np.inf, stalled=False)
+        pieces = int(np.clip(ceil(error.severity), 3, MOST_PIECES))
+        children = solver.children(error.axis or 0, pieces, np.inf, stalled=False)
     return outcome, children
 
 
@@ -77,11 +79,11 @@ class CellSolver:
     """The steps that make up the search of a cell."""
 
     def __init__(self, settings: Settings, job: Job, sources: Sequence[Source], pool: Pool) -> None:
-        self.settings, self.job, self.sources, self.pool = settings, job, sources, pool
+        self.settings, self.job, self.pool = settings, job, pool
         self.rng = np.random.default_rng([settings.seed, len(job.key), *job.key])
         self.cell, self.frame = job.cell, job.cell.frame
         self.whole = None if any(job.key) else job.contour
-        self.equations = [LocalEquation(source, self.frame, precise=job.stalls > 0) for source in sources]
+        self.equations = [local_equation(source, self.frame, precise=job.stalls > 0) for source in sources]
         self.no_pairs = Eigenpairs.none(len(sources), [equation.shape for equation in self.equations])
 
     def outcome(self) -> Outcome:
@@ -90,7 +92,7 @@ class CellSolver:
         if not self.settings.polish:
             candidates, work = unpolished(system, self.settings.method, self.whole, self.rng, self.pool)
             return Outcome(self.confirmed(candidates)[0], None, (UNPOLISHED,), work)
-        search = self.search = self.settings.frame_search(self.sources, system, self.rng, self.pool)
+        search = self.search = self.settings.frame_search(self.equations, system, self.rng, self.pool)
         if self.settings.starts is not None:
             search.starts = self.frame.to_local(self.settings.starts)
         try:

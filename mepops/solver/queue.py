@@ -10,6 +10,7 @@ import numpy as np
 from .. import clock, limits
 from ..contours import Contour
 from ..counting.verdict import Doubt, Lasting, Outcome, Stopped, Work, verdict
+from ..large.functions import shares_spaces
 from ..local.covering import Patch, patches
 from ..local.source import Source
 from ..parallel import Pool
@@ -104,8 +105,10 @@ class _Queue:
 
     def search(self, wave: list[tuple[Job, list[Source]]]) -> list[tuple[Job, list[Source]]]:
         """Search some cells side by side, and return their pieces that are still to do."""
-        inner = None if self.pool.sends(len(wave)) else self.pool
-        answers = self.pool.map(solve_cell, [(self.settings, job, inner, *sources) for job, sources in wave])
+        # Cells that share the spaces of a large function take their turns in this process.
+        seconds = 0 if any(shares_spaces(source) for _, sources in wave for source in sources) else np.inf
+        inner = None if self.pool.sends(len(wave), seconds) else self.pool
+        answers = self.pool.map(solve_cell, [(self.settings, job, inner, *sources) for job, sources in wave], seconds)
         self.room -= len(wave)
         pending = []
         for (job, sources), (outcome, children) in zip(wave, answers, strict=True):

@@ -6,8 +6,8 @@ from helpers import UNIT, assert_finds, matrices, reference, solve
 from scipy import sparse
 
 import mepops
-from mepops.local import cores
-from mepops.local.expansion import Expansion
+from mepops.large import cores
+from mepops.large.expansion import Expansion
 from mepops.local.polynomial import MatrixPolynomial
 from mepops.local.restriction import restricted
 

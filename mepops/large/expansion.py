@@ -5,14 +5,13 @@ from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from ..arrays import Array
 from ..basis import Frame, exponents
-from ..linalg import LU, generic, unit
+from ..linalg import LU, generic
+from ..local.polynomial import MatrixPolynomial
+from ..local.restriction import rebased
 from ..problems.polynomial import combine
-from .polynomial import MatrixPolynomial
-from .restriction import rebased
 
 LONGEST_SERIES = 80  # degrees; at the slowest rate that a core allows, the last term is below rounding
 
@@ -25,12 +24,17 @@ class Core(NamedTuple):
     growth: float  # a bound on 1 + ||(I + S G)^-1 S G||
 
 
+def off_center(frame: Frame, offset: float) -> Array:
+    """A generic real step of about `offset` radii."""
+    return offset * (1.5 + generic(len(frame.shape))) * frame.radius / 2
+
+
 class Expansion:
     """P0 factorised, and the rest of the polynomial in powers of v = (u - shift) / reach, with |v_j| <= 1."""
 
     def __init__(self, polynomial: MatrixPolynomial, offset: float) -> None:
         frame = polynomial.frame
-        shift = offset * (1.5 + generic(len(frame.shape))) * frame.radius / 2
+        shift = off_center(frame, offset)
         self.frame = Frame.polydisc(frame.center + shift, frame.radius + shift)
         weights, _ = rebased(polynomial, self.frame)
         flat = weights.reshape(-1, weights.shape[-1])
@@ -51,11 +55,6 @@ class Expansion:
         x = self.lu.solve(block, adjoint=True).conj()
         images = (c * (a @ (a.T @ x).conj()) for c, a in zip(self.shares, self.matrices, strict=True))
         return self.lu.solve(sum(images, np.zeros_like(x)))
-
-    def least_singular_value(self) -> float:
-        """That of P0, from above."""
-        vector = unit(self.lu.solve(generic(self.size)))
-        return float(1 / linalg.norm(self.lu.solve(vector, adjoint=True), check_finite=False))
 
     def series(self, core: Core, test: Array, start: Array, tolerance: float) -> tuple[list[Array], float]:
         """By degree, the terms of test^H (P - P0) (I + S G)^-1 start. Also a bound on those left out."""

@@ -18,6 +18,7 @@ CHECK_VECTORS, CHECK_STEPS = 2, 3  # of that estimate, by power iteration
 FIRST_BLOCK = 4  # vectors of the first search for Q; each further search has three times as many
 LARGEST_CORE = 96  # columns of Q; beyond it a smaller cell is cheaper
 LEAST_GAIN = 4  # rows of P per column of Q below which reduction does not pay
+FEW_COLUMNS = 12  # of Q, up to which a Schur complement costs less than a projection
 SMALL_CORE, SLIM = 16, 16  # columns of Q, and rows of P for each, with which no smaller one is sought
 DENSE_GAIN, LARGEST_DENSE_CORE = 3, 200  # the like of LEAST_GAIN and LARGEST_CORE where smaller cells help little
 RATE, SLOWEST_RATE = 0.4, 0.5  # by which the powers of S G S fall: as aimed at, and as accepted

@@ -13,10 +13,10 @@ from scipy import linalg
 
 from ..arrays import EPS, Array
 from ..basis import Frame, exponents
-from .cores import find_core
+from ..local.polynomial import SINGULAR, MatrixPolynomial
+from ..local.restriction import rebased, trimmed
+from .cores import by_norm, find_core
 from .expansion import Core, Expansion
-from .polynomial import SINGULAR, MatrixPolynomial
-from .restriction import rebased, trimmed
 
 SHIFTS = 0.04, 0.3  # of the cell: regions are centred on eigenvalues, and close looks on multiple ones
 ACCURACIES = 1e-6, EPS  # of the variation, likewise; Newton's method on the full equation does the rest
@@ -24,14 +24,16 @@ BLOCK_ENTRIES = 2**24  # of the series' vectors held at once
 USUAL_SERIES = 8  # degrees
 
 
-def reduced(polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomial | None, float]:
-    """The Schur complement. Or None, and the size of G past the largest core."""
+def reduced(
+    polynomial: MatrixPolynomial, precise: bool, most: int | None = None
+) -> tuple[MatrixPolynomial | None, float]:
+    """The Schur complement, on up to `most` columns if given. Or None, and the size of G past the largest core."""
     expansion, frame = Expansion(polynomial, SHIFTS[precise]), polynomial.frame
-    if not expansion.least_singular_value() > SINGULAR * polynomial.noise:
+    if not expansion.lu.least_singular_value() > SINGULAR * polynomial.noise:
         # G would miss a null vector that all coefficients share, so the zero equation stands for this one.
-        weights = np.zeros([1] * (len(polynomial.degrees) + 1))
-        return MatrixPolynomial.of(frame, weights, np.ones((1, 1, 1)), polynomial.noise), 0.0
-    core, excess = find_core(expansion, thorough=not precise)  # a slow series to full precision is too long
+        return MatrixPolynomial.constant(frame, 0.0, polynomial.noise), 0.0
+    thorough = not precise  # a slow series to full precision is too long
+    core, excess = by_norm(expansion, most) if most else find_core(expansion, thorough)
     if core is None:
         return None, excess
     noise = polynomial.noise + EPS * core.strength * (expansion.sizes @ expansion.norms)

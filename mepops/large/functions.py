@@ -1,0 +1,86 @@
+"""A large function for the length of one run, so that its cells share one factorisation and its spaces."""
+
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, real_if_close
+from ..contours import Contour
+from ..errors import Unresolved
+from ..linalg import LU
+from ..local.polynomial import MatrixPolynomial
+from ..local.source import Source
+from ..problems import Problem
+from ..problems.analytic import AnalyticEquation
+from ..problems.function import SMALL
+from ..problems.polynomial import combine
+from ..problems.split import Balanced, SplitEquation, SplitFunction
+from .expansion import off_center
+from .projection import Projector
+from .schur import SHIFTS
+from .split_form import split_form
+
+UNEVEN = 2.0**8  # spread of a cell's row and column sums up to which the region's balancing serves it
+
+
+class LargeFunction(SplitFunction):
+    """A sum of terms, balanced and factorised at `center`."""
+
+    def __init__(self, function: SplitFunction, center: Array) -> None:
+        vars(self).update(vars(function))
+        self.center, self.sharing = center, True
+        self.at_center = real_if_close(function.factors(center[None])[0])
+        self.common = function.balanced(abs(self.at_center))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_projector"}
+
+    def balanced(self, sizes: Array) -> Balanced:
+        sums = (sizes * self.common.norms) @ self.common.sums
+        return self.common if sums.max() <= UNEVEN * sums.min() else super().balanced(sizes)
+
+    def projector_for(self, polynomial: MatrixPolynomial) -> Projector | None:
+        """The shared projector, if it serves a cell's polynomial."""
+        return self._projector if self.sharing and polynomial.matrices is self.common.matrices else None
+
+    def stop_sharing(self) -> None:
+        """Free the shared spaces. One shift is not enough for the region."""
+        self.sharing = False
+        vars(self).pop("_projector", None)
+
+    @cached_property
+    def _projector(self) -> Projector | None:
+        common = self.common
+        value = combine(self.at_center * common.norms, common.matrices)
+        lu = LU(self.inverse.attached(value, self.center, common.rows, common.columns) if self.inverse else value)
+        with suppress(Unresolved):
+            return Projector(
+                common.matrices, np.ones(len(common.norms)), lu, common.columns / common.rows, len(self.center)
+            )
+        return None
+
+
+def shares_spaces(source: Source) -> bool:
+    """Whether a cell of this source may use, and enlarge, what other cells have left."""
+    return isinstance(source.function, LargeFunction) and source.function.sharing
+
+
+def with_large_functions(problem: Problem, contour: Contour, rng: np.random.Generator) -> Problem:
+    """The problem with each large function in split form, if it has one, and ready to be shared."""
+    return Problem([_shared(equation, contour, rng) for equation in problem._equations], problem.dimension)
+
+
+def _shared(equation: object, contour: Contour, rng: np.random.Generator) -> object:
+    if not isinstance(equation, AnalyticEquation) or 0 < equation.shape[0] <= SMALL:
+        return equation
+    cell = contour._cover()
+    centers = (cell.center + off_center(cell.frame, SHIFTS[0]))[None]
+    centers = centers if contour._admits(centers, np.zeros(1))[0] else contour._samples(cell, rng, 1)
+    if not len(centers) or equation.function.sample(centers)[0].shape[0] <= SMALL:
+        return equation
+    center = real_if_close(centers[0])
+    function = split_form(equation.function, contour, rng)
+    if function is None or not np.isfinite(function.factors(center[None])).all():
+        return equation
+    return SplitEquation(LargeFunction(function, center))

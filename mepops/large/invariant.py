@@ -1,0 +1,117 @@
+"""The eigenvectors that a space holds for a cell, converged and compressed.
+
+On a line with nodes x and weights om, take the sums of om S(x)^-1 D_j(x) and of om R(x) S(x)^-1 D_j(x), where the D_j
+are the divided differences of S. For a pencil the first is the spectral projector F. In general its range holds the
+vectors of all Ritz values inside, however close they lie. The second, the *defect* E, holds all their residuals:
+R = H S + E with H analytic inside. So T W = (W + H) S + E, and each Ritz value is an eigenvalue of T less E W^H.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..errors import Unresolved
+from .lines import Line
+from .space import Projected, Space, real_parts, sizes
+
+PROBES = 6  # random vectors, beyond the rank, from which a range or a norm is found
+KEPT = 0.03  # of the tolerance: the least singular value of F whose direction is kept; many dropped ones add up
+AIMED = 0.2  # of the tolerance: the defect that the space is grown to, so that compressing it may add some
+PASSES = 12  # over all lines; each but the last enlarges the basis
+
+
+@dataclass(frozen=True)
+class Filtered:
+    """F times random vectors, the sums z_k with E = sum of R_k z_k, and the sketch of E."""
+
+    range: Array
+    combinations: Array
+    defects: Array
+
+
+def filtered(projected: Projected, line: Line, columns: int, rng: np.random.Generator) -> Filtered:
+    """The sums on one line, scaled so that their Frobenius norms estimate those of F and E."""
+    probes = projected.small @ rng.standard_normal((projected.small.shape[1], columns)) / np.sqrt(columns)
+    signs = 2.0 * rng.integers(2, size=(line.differences.shape[1], columns)) - 1
+    mixtures = np.tensordot(line.differences, signs, (1, 0))
+    right = (mixtures.transpose(2, 0, 1) @ probes.transpose(2, 0, 1)).transpose(1, 2, 0)
+    sums = line.integral(np.c_[np.ones(len(line.nodes)), line.factors], projected.solve(line.factors, right))
+    return Filtered(sums[0], sums[1:], projected.residuals(sums[1:]))
+
+
+class Eigenspace:
+    """An orthonormal `basis`, in the coordinates of a space, whose Ritz values on some lines have all converged.
+
+    `defect` is the largest E on those lines. It is below `tolerance`, or at rounding level.
+    """
+
+    def __init__(self, space: Space, tolerance: float, rng: np.random.Generator) -> None:
+        self.space, self.tolerance, self.rng = space, tolerance, rng
+        self._weighted = np.zeros((space.size, 0))  # the basis times the singular values of all F
+        self._basis = self._weighted
+        self._sampled: set[Line] = set()
+        self.defect = 0.0
+
+    @property
+    def basis(self) -> Array:
+        """The columns U."""
+        return self.space.padded(self._basis)
+
+    def sample(self, line: Line) -> None:
+        """Grow the space until its Ritz values on a line have converged, and take in their vectors."""
+        space, columns = self.space, self._basis.shape[1] or self.space.size // 2
+        while True:
+            sums = filtered(space.projected, line, min(columns, space.size) + PROBES, self.rng)
+            allowed = self._allowed(line, sums.range, AIMED)
+            rank = (np.linalg.svd(sums.range, compute_uv=False) > KEPT * self._allowed(line, sums.range)).sum()
+            if np.linalg.norm(sizes(sums.defects)) > allowed:
+                corrections = space.grow(sums.combinations / allowed, sums.defects / allowed)
+                space.solve(line.factors[:: max(len(line.nodes) // 6, 1)], corrections, 0.5)
+            elif rank <= columns or columns >= space.size:
+                break
+            columns = 2 * columns if rank > columns else rank
+        self._take(sums.range / self._allowed(line, sums.range))
+        self._sampled.add(line)
+
+    def settle(self, lines: list[Line]) -> None:
+        """Enlarge the basis until its own Ritz values have converged on every line."""
+        for _ in range(PASSES):
+            self.defect = 0.0
+            if all([self._holds(line) for line in lines]):
+                return
+        raise Unresolved("the Ritz values of a large equation do not converge")
+
+    def _holds(self, line: Line) -> bool:
+        """Whether they have on one line. If not, the basis is enlarged."""
+        basis = self.basis
+        if not basis.shape[1]:
+            return True
+        sums = filtered(self._compressed(), line, PROBES, self.rng)
+        defect, allowed = np.linalg.norm(sizes(sums.defects)), self._allowed(line, basis @ sums.range)
+        if defect <= max(allowed, self._allowed(line, basis @ sums.range, 0) / AIMED):
+            self.defect = max(self.defect, float(defect))
+            return True
+        if line in self._sampled:  # the compression has Ritz values of its own, and their residuals move them out
+            self._take(sums.defects[-len(basis) :] / allowed)
+            self._sampled.remove(line)
+        else:
+            self.sample(line)
+        return False
+
+    def _compressed(self) -> Projected:
+        return self.space.projected.within(self.basis)
+
+    def _allowed(self, line: Line, vectors: Array, share: float = 1.0) -> float:
+        """The tolerance, or what rounding leaves in the defect of these vectors if that is more."""
+        size = (abs(line.factors) @ self.space.terms.norms).max()
+        dense = EPS * abs(line.factors).max(axis=0) @ np.linalg.norm(self.space.projected.small, axis=(1, 2))
+        rounding = np.linalg.norm(self.space.rounding(size, vectors)) + dense * np.linalg.norm(vectors)
+        return max(share * self.tolerance, float(rounding), EPS)
+
+    def _take(self, columns: Array) -> None:
+        """Add directions that are scaled by the tolerance."""
+        columns = real_parts(columns) if self.space.terms.real else columns
+        left, values, _ = np.linalg.svd(np.c_[self.space.padded(self._weighted), columns], full_matrices=False)
+        self._basis = left[:, values > KEPT]
+        self._weighted = self._basis * values[values > KEPT]

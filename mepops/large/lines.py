@@ -1,0 +1,80 @@
+"""Trapezoid rules on lines through the rim of a cell, along one coordinate each.
+
+On a line, write the divided difference of a polynomial as (P(x) - P(u)) / (x - u) = sum over j of D_j(x) phi_j(u). At
+an eigenvalue u with P(u) v = 0 and w^H P(u) = 0 it acts on v and w like P(x) / (x - u). So sums of D_j over the nodes x
+show every eigenvalue inside with the weight of the filter, and exactly so for any number of nodes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..basis import faber
+from ..local.polynomial import MatrixPolynomial
+from ..slices.filters import Filters
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """The nodes and weights of a rule, and the series of the factors f_k along the line, of shape (degrees, K).
+
+    On a `halved` line all is real, and the nodes in the upper half plane stand for their conjugates too.
+    """
+
+    nodes: Array
+    weights: Array
+    series: Array
+    shape: float
+    halved: bool
+
+    @classmethod
+    def through(cls, polynomial: MatrixPolynomial, filters: Filters, axis: int, anchor: Array, real: bool) -> "Line":
+        """The line along a coordinate, with the others as in `anchor`."""
+        series = np.moveaxis(polynomial.weights, axis, -2)
+        for other in np.delete(np.arange(len(anchor)), axis):
+            series = np.tensordot(faber(anchor[[other]], filters.shape[other], len(series))[0, 0], series, 1)
+        halved = real and not series.imag.any()
+        indices = np.arange(filters.counts[axis] // (1 + halved))
+        weights = (1 + halved) * filters.weights(axis, indices)
+        return cls(filters.nodes(axis, indices), weights, series, filters.shape[axis], halved)
+
+    @cached_property
+    def factors(self) -> Array:
+        """The f_k at the nodes, of shape (nodes, K)."""
+        return faber(self.nodes, self.shape, len(self.series))[:, 0] @ self.series
+
+    @property
+    def slopes(self) -> Array:
+        """Their derivatives along the line."""
+        return faber(self.nodes, self.shape, len(self.series), slopes=True)[:, 1] @ self.series
+
+    @cached_property
+    def differences(self) -> Array:
+        """The D_j of each f_k at the nodes, of shape (nodes, degrees - 1, K)."""
+        return divided_differences(self.series, self.nodes, self.shape)
+
+    def integral(self, scalars: Array, values: Array) -> Array:
+        """The sums over the nodes of each column of `scalars` times the values."""
+        total = np.tensordot(self.weights[:, None] * scalars, values, (0, 0))
+        return total.real if self.halved else total
+
+
+def divided_differences(series: Array, nodes: Array, q: float) -> Array:
+    """The D_j at some nodes, for a series along the first axis. They are the terms of Clenshaw's recurrence."""
+    terms = np.zeros((len(nodes), len(series) + 1, *series.shape[1:]), complex)
+    x = nodes.reshape(-1, *[1] * (series.ndim - 1))
+    for j in reversed(range(len(series) - 1)):
+        terms[:, j] = series[j + 1] + x * terms[:, j + 1] - q * terms[:, j + 2]
+    return terms[:, :-2]
+
+
+def rule(polynomial: MatrixPolynomial, nodes: int, faint: float, rng: np.random.Generator) -> Filters:
+    """Filters with so many nodes beyond the degree, not counting terms below `faint` times the largest that varies.
+
+    Too few nodes make every direction look like an eigenvector. They never hide one.
+    """
+    bounds = polynomial.bounds
+    degrees = np.argwhere(bounds > faint * bounds.ravel()[1:].max(initial=0)).max(axis=0, initial=0)
+    return Filters.around(polynomial.frame.shape, nodes + 2 * (degrees // 2), rng)
