@@ -41,12 +41,18 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("demo", help="solve a small problem and verify the answer").set_defaults(run=_demo)
     solve = commands.add_parser(
         "solve",
-        help="solve a linear or polynomial problem from a MATLAB, Octave or NumPy file",
+        help="solve a linear or polynomial problem from a MATLAB, Octave, NumPy or Matrix Market file",
         epilog="Exit codes: 0 complete, 2 bad input, 3 incomplete, 4 not all proved, 130 interrupted.",
     )
     solve.set_defaults(run=_solve)
     add = solve.add_argument
-    add("file", type=Path, help="holds A1, B1, C1, A2, B2, C2 (and so on), a d x (d + 1) cell array, or P1, P2")
+    add(
+        "files",
+        type=Path,
+        nargs="+",
+        metavar="FILE",
+        help="holds A1, B1, C1, A2, B2, C2 (and so on), a d x (d + 1) cell array, or P1, P2; or A1.mtx B1.mtx ...",
+    )
     add(
         "--radius",
         type=float,
@@ -121,7 +127,10 @@ def _demo(options: argparse.Namespace) -> int:
 
 def _solve(options: argparse.Namespace) -> int:
     kind = _format(options)
-    problem, convention = read_problem(options.file, options.variable).problem(options.convention)
+    stated = read_problem(options.files, options.variable)
+    problem, convention = stated.problem(options.convention)
+    if stated.remark:
+        _say(stated.remark)
     if options.certify is not None:
         require_provable(problem, options.certify)
     result, code = _answer(options, problem)
@@ -186,7 +195,7 @@ def _format(options: argparse.Namespace) -> str:
         raise InputError(f"{output}: " + ("it is a directory" if output.is_dir() else "its directory does not exist"))
     elif is_read_only(output):
         raise InputError(f"{output}: the file is read-only")
-    elif output.exists() and options.file.exists() and output.samefile(options.file):
+    elif output.is_file() and any(file.exists() and output.samefile(file) for file in options.files):
         raise InputError(f"{output}: the output would overwrite the problem")
     return str(kind)
 

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..errors import InputError, MissingExtraError
-from .variables import Listing, Variable, cell
+from .variables import RESAVE, Listing, Variable, cell
 
 NUMERIC = "double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))
 
@@ -18,18 +18,29 @@ def hdf5_variables(file: BinaryIO) -> Listing:
         import h5py
     except ImportError:
         raise MissingExtraError(
-            "MATLAB 7.3 files need h5py: install mepops with the extra [files], or save with '-v7'"
+            "this is HDF5. MATLAB 7.3 files need h5py: install mepops with the extra [files], or save with '-v7'"
         ) from None
-    return _members(h5py.File(file, "r"))
+    root = h5py.File(file, "r")
+    nodes = [root[name] for name in root if not _is_link(root, name)]
+    if nodes and not any("MATLAB_class" in node.attrs for node in nodes):
+        octave = any("OCTAVE_NEW_FORMAT" in node.attrs for node in nodes)
+        kind = "Octave's HDF5 format" if octave else "an HDF5 file without MATLAB's variables"
+        raise InputError(f"this is {kind}, which is not read. {RESAVE}")
+    return _members(root)
 
 
 def _members(group: Any) -> Listing:
-    return {name: _variable(_member(group, name)) for name in group if not name.startswith("#")}
+    names = [name for name in group if not name.startswith("#")]
+    return {name: Variable((), "link") if _is_link(group, name) else _variable(group[name]) for name in names}
+
+
+def _is_link(group: Any, name: str) -> bool:
+    """Whether a member could make the library open another file."""
+    return type(group.get(name, getlink=True)).__name__ != "HardLink"
 
 
 def _member(group: Any, name: str) -> Any:
-    """A member of a group, unless it would make the library open another file."""
-    if type(group.get(name, getlink=True)).__name__ != "HardLink":
+    if _is_link(group, name):
         raise InputError(f"{name} is a link, which is not followed")
     return group[name]
 

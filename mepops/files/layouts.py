@@ -1,4 +1,4 @@
-"""Which variables of a file state a problem, and how."""
+"""The ways in which variables state a problem."""
 
 import re
 from dataclasses import dataclass
@@ -14,7 +14,6 @@ from .variables import Listing, Variable
 
 LETTERS = "ABCDEFGHI"
 QUADRATIC = (0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)  # the exponents of A_i to F_i, as in MultiParEig
-DEEPEST = 4  # structs inside structs that are looked through
 
 Exponents = tuple[int, ...]
 Named = tuple[str, Variable]
@@ -22,10 +21,14 @@ Named = tuple[str, Variable]
 
 @dataclass(frozen=True)
 class Stated:
-    """The coefficients of each equation by their exponents. Only a linear problem has a choice of convention."""
+    """The coefficients of each equation by their exponents. Only a linear problem has a choice of convention.
+
+    `remark` tells the user of other variables that could have been meant.
+    """
 
     equations: list[dict[Exponents, Matrix]]
     linear: bool
+    remark: str = ""
 
     def problem(self, convention: str | None) -> tuple[PolynomialMEP, str]:
         """The problem, and in words how the file was read."""
@@ -41,62 +44,31 @@ class Stated:
         return LinearMEP.from_atkinson(rows), f"A_i x = ({terms}) x, as in MultiParEig"
 
 
-def stated(listing: Listing, variable: str | None) -> Stated:
-    """The problem that the variables state. `variable` names a cell array, a struct, or P for P1, P2, ..."""
-    if variable is None:
-        return _found(listing)
-    name, _, inner = (variable, "", "") if variable in listing else variable.partition(".")
-    if name not in listing:
-        if polynomial := _polynomial(listing, name):
-            return polynomial
-        raise InputError(f"there is no variable {name}; {_holds(listing)}")
-    if listing[name].kind == "struct":
-        return stated(listing[name].load(), inner or None)
-    return _table(name, listing[name])
-
-
-def _found(listing: Listing) -> Stated:
-    """The first layout that fits: A1, B1, ...; a table; P1, P2, ...; a1, b1, ...; any of these in a struct."""
-    folded = {name.upper(): (name, value) for name, value in listing.items()}
-    folded |= {name: (name, value) for name, value in listing.items() if name == name.upper()}
-    if _parameters(listing):
-        exact = {name: (name, value) for name, value in listing.items()}
-        return _lettered(folded if _missing(exact) else exact, listing)
-    tables = [name for name, value in listing.items() if _is_table(value)]
-    if len(tables) == 1:
-        return _table(tables[0], listing[tables[0]])
-    if polynomial := _polynomial(listing, "P"):
-        return polynomial
-    if _parameters(folded) and not tables:
-        return _lettered(folded, listing)
-    choices = tables or [name for name, value in listing.items() if _holds_problem(value, DEEPEST)]
-    if len(choices) > 1:
-        raise InputError(f"{' and '.join(choices)} could each be the problem. Choose with --variable")
-    if choices:
-        return _found(listing[choices[0]].load())
-    raise InputError(
-        "expected A1, B1, C1, A2, B2, C2, a d x (d + 1) cell array, an array of the shape (d, d + 1, n, n), "
-        f"or cell arrays P1, P2, but {_holds(listing)}"
-    )
-
-
-def _holds_problem(struct: Variable, depth: int) -> bool:
-    fields = struct.load() if struct.kind == "struct" and depth else {}
-    return any(
-        re.fullmatch(r"[AB][1-8]|P1(_\d+)*", name.upper()) or _is_table(value) or _holds_problem(value, depth - 1)
-        for name, value in fields.items()
-    )
-
-
-def _holds(listing: Listing) -> str:
+def holds(listing: Listing) -> str:
+    """The variables, for a message."""
     return "the file holds " + (", ".join(list(listing)[:20]) or "no variables")
 
 
-def _parameters(names: Listing | dict[str, Named]) -> int:
-    """The d that the names A1, B1, ... suggest, or 0."""
-    d = max((int(name[1]) for name in names if re.fullmatch("[AB][1-8]", name)), default=0)
+def spelled(listing: Listing) -> dict[str, Named]:
+    """The variables such as A1 or c2 by their names in capitals: of one case if these suffice, else mixed."""
+    capital, small = (
+        {name.upper(): (name, value) for name, value in listing.items() if re.fullmatch(pattern, name)}
+        for pattern in ("[A-I][1-8]", "[a-i][1-8]")
+    )
+    if _is_whole(capital):
+        return capital
+    mixed = small | capital
+    return small if _is_whole(small) and _parameters(small) == _parameters(mixed) else mixed
+
+
+def _parameters(named: dict[str, Named]) -> int:
+    """The d that the names A1, B1, ... suggest. What is no square matrix, or a lone A3 or later, is a stray."""
+    names = {name for name, (_, value) in named.items() if value.rows}
+    numbers = [int(name[1]) for name in names]
+    begun = [int(name[1]) for name in names if name[0] in "AB"]
+    d = max((i for i in begun if i <= 2 or numbers.count(i) > 1), default=1)
     # One more letter in every equation means that an equation is missing, not that it is a stray variable.
-    while 0 < d < limits.MAX_PARAMETERS and all(f"{LETTERS[d + 1]}{i + 1}" in names for i in range(d)):
+    while d < limits.MAX_PARAMETERS and all(f"{LETTERS[d + 1]}{i + 1}" in names for i in range(d)):
         d += 1
     return d
 
@@ -110,25 +82,39 @@ def _missing(named: dict[str, Named]) -> list[str]:
     return [name for row in _letters(d, d + 1) for name in row if name not in named]
 
 
-def _lettered(named: dict[str, Named], listing: Listing) -> Stated:
+def _is_quadratic(named: dict[str, Named]) -> bool:
+    """Whether there are A1 to F2, and neither a third equation nor a seventh term."""
+    wanted = {name for row in _letters(2, len(QUADRATIC)) for name in row}
+    return wanted <= named.keys() and not any(more <= named.keys() for more in ({"A3", "B3"}, {"G1", "G2"}))
+
+
+def _is_whole(named: dict[str, Named]) -> bool:
+    return _is_quadratic(named) or not _missing(named)
+
+
+def lettered(listing: Listing) -> Stated:
     """A1, B1, ... of a linear problem, or A1 to F2 of a quadratic one."""
-    d, quadratic = _parameters(named), _letters(2, len(QUADRATIC))
-    if not (missing := _missing(named)):
-        return _linear([[named[name] for name in row] for row in _letters(d, d + 1)])
-    if {name for name in named if re.fullmatch("[A-G][1-8]", name)} == {*quadratic[0], *quadratic[1]}:
-        return Stated([_terms(dict(zip(QUADRATIC, map(named.__getitem__, r), strict=True))) for r in quadratic], False)
-    raise InputError(f"a problem in {d} parameters lacks {', '.join(missing)}; {_holds(listing)}")
+    named = spelled(listing)
+    d = _parameters(named)
+    if _is_quadratic(named):
+        rows = [[named[name] for name in row] for row in _letters(2, len(QUADRATIC))]
+        return Stated([_terms(dict(zip(QUADRATIC, row, strict=True))) for row in rows], False)
+    if missing := _missing(named):
+        raise InputError(f"a problem in {d} parameter{'s' * (d > 1)} lacks {', '.join(missing)}; {holds(listing)}")
+    return _linear([[named[name] for name in row] for row in _letters(d, d + 1)])
 
 
-def _is_table(value: Variable) -> bool:
-    return len(value.shape) == (2 if value.kind == "cell" else 4) and value.shape[1] == value.shape[0] + 1 > 1
+def has_table_shape(value: Variable) -> bool:
+    """Whether it is a d x (d + 1) cell array, or an array of so many matrices."""
+    axes = {"cell": 2, "array": 4}.get(value.kind)
+    return len(value.shape) == axes and value.shape[1] == value.shape[0] + 1 > 1
 
 
-def _table(name: str, table: Variable) -> Stated:
+def tabled(name: str, table: Variable) -> Stated:
     """A linear problem with a row for each equation."""
     if table.kind not in ("cell", "array"):
         table.matrix(name)  # which names the fault
-    if not _is_table(table):
+    if not has_table_shape(table):
         raise InputError(f"{name} must be a d x (d + 1) cell array of matrices, not of shape {table.shape}")
     table.require_small(name)
     rows = table.load() if table.kind == "cell" else [map(Variable.of, row) for row in table.load()]
@@ -141,18 +127,27 @@ def _linear(rows: list[list[Named]]) -> Stated:
     return Stated([_terms(dict(zip(exponents, row, strict=True))) for row in rows], True)
 
 
-def _polynomial(listing: Listing, stem: str) -> Stated | None:
-    """Cell arrays P1, P2, ... with P1{a+1, b+1} for z1^a z2^b, or single coefficients such as P1_a_b."""
+def polynomial_parts(listing: Listing, stem: str) -> dict[int, list[tuple[str, str]]]:
+    """For each equation, the names of its variables, with their ends such as _2_0. A cell of names is a stray one."""
     parts: dict[int, list[tuple[str, str]]] = {}
     for name, value in listing.items():
         match = re.fullmatch(rf"{re.escape(stem)}(\d+)((?:_\d+)*)", name, re.IGNORECASE)
-        if match and (match[2] or value.kind == "cell"):
+        if match and (match[2] or (value.kind == "cell" and any(x.kind != "char" for x in _some_items(value)))):
             parts.setdefault(int(match[1]), []).append((name, match[2]))
-    if not parts:
-        return None
+    return parts
+
+
+def _some_items(cell: Variable) -> list[Variable]:
+    """The items of a cell. One that has too many to load stands for them."""
+    return list(cell.load().flat) if np.prod(cell.shape, dtype=float) <= limits.MAX_TERMS else [cell]
+
+
+def polynomial(listing: Listing, stem: str) -> Stated:
+    """Cell arrays P1, P2, ... with P1{a+1, b+1} for z1^a z2^b, or single coefficients such as P1_a_b."""
+    parts = polynomial_parts(listing, stem)
     d = len([*takewhile(parts.__contains__, count(1))])
     if d < len(parts):
-        raise InputError(f"the polynomial problem lacks {stem}{d + 1}; {_holds(listing)}")
+        raise InputError(f"the polynomial problem lacks {stem}{d + 1}; {holds(listing)}")
     equations = [[term for name, tail in parts[i + 1] for term in _monomials(name, tail, listing, d)] for i in range(d)]
     for index, terms in enumerate(equations, 1):
         if len(dict(terms)) < len(terms) or not terms:

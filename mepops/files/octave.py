@@ -2,11 +2,10 @@
 
 A variable is a record: lines "# key: value", of which the first is its name, and lines of data. The items of a cell,
 the fields of a struct and the values that a function handle has captured follow it as records of their own.
+Nothing marks the last of these parts, so the reader must count them, and checks its place wherever it can.
 """
 
-import codecs
 import re
-from collections import deque
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any
@@ -16,11 +15,15 @@ from scipy import sparse
 
 from ..arrays import Array
 from ..errors import InputError
-from .variables import Listing, Variable, cell
+from .text import LINE_BREAK
+from .variables import RESAVE, Listing, Variable, cell
 
 KEYWORD = re.compile(r"\s*[#%]\s*(\w+)\s*:\s*(.*?)\s*$")
-MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
-MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+RECORD = re.compile(rb"(?:^|[\r\n])[ \t]*[#%][ \t]*name[ \t]*:")
+AFTER_STRING = re.compile(rb"[ \t\r]*\n\s*(?:[#%][ \t]*(?:name|type|length)[ \t]*:|\Z)")
+END_OF_STRING = re.compile(rb"\n(?=# length:)|(?:\n[ \t\r]*){3}(?=\s*(?:# name:|\Z))")  # as Octave writes it
+LEAVES = "matrix", "scalar", "bool", "range", "string"  # how the types end that have no parts
+ITEM = "<cell-element>"
 
 
 @dataclass
@@ -29,6 +32,7 @@ class _Record:
     keys: dict[str, str] = field(default_factory=dict)
     data: list[str] = field(default_factory=list)
     parts: list["_Record"] = field(default_factory=list)
+    closed: bool = False  # by a blank line
 
     @property
     def type(self) -> list[str]:
@@ -43,69 +47,131 @@ class _Record:
         return int(self.keys.get("rows", 1)), int(self.keys.get("columns", 1))
 
     @property
+    def has_items(self) -> bool:
+        """Whether it is a cell, or the handle of a subfunction, which lists its parents as one."""
+        return "cell" in self.type or ("handle" in self.type and "rows" in self.keys)
+
+    @property
     def is_text(self) -> bool:
         return self.keys.get("type", "").endswith("string")
 
 
-def decoded(content: bytes) -> str:
-    """The text, in the encoding that a byte-order mark gives, with plain line breaks."""
-    encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), "utf-8-sig")
-    return re.sub(r"\r+\n|\r", "\n", content.decode(encoding, "replace"))
+class _Lines:
+    """A place in the text. `line` is the line that begins there, and None at the end."""
+
+    def __init__(self, text: bytes) -> None:
+        self.text = text
+        self.move(0)
+
+    def move(self, start: int) -> None:
+        end = LINE_BREAK.search(self.text, start)
+        self.start, self.next = start, end.end() if end else len(self.text)
+        self.line = self.text[start : end.start()].decode(errors="replace") if end else None
+        match = KEYWORD.match(self.line or "")
+        self.key, self.value = match.groups() if match else ("", "")
+
+    def advance(self) -> None:
+        self.move(self.next)
 
 
-def is_octave(head: bytes) -> bool:
-    """Whether a file begins with a comment."""
-    return decoded(head).lstrip().startswith(("#", "%"))
+def is_octave(text: bytes) -> bool:
+    """Whether a text begins with a comment, and has a record or no other line."""
+    only_comments = not re.search(rb"^[ \t]*[^#%\s]", text, re.MULTILINE)
+    return text.lstrip().startswith((b"#", b"%")) and (only_comments or bool(RECORD.search(text)))
 
 
-def octave_variables(content: bytes) -> Listing:
+def octave_variables(text: bytes) -> Listing:
     """The variables of a text file. As in Octave, the last of a name counts."""
-    *whole, rest = decoded(content).split("\n")
-    if rest.strip():
+    if not text.rstrip(b" \t").endswith((b"\n", b"\r")):
         raise InputError("the last line has no line break, so the file may be truncated. If it is whole, add one")
-    lines, listing = deque(whole), {}
-    while lines:
-        if _starts_record(lines[0]):
+    lines, listing = _Lines(text), {}
+    while lines.line is not None:
+        if lines.key in ("name", "type"):
             record = _record(lines)
+            if record.name in ("", ITEM):
+                raise InputError("the file is damaged: it has a value without a name, or an item outside its cell")
             listing[record.name] = _variable(record)
         else:
-            lines.popleft()
+            lines.advance()
     return listing
 
 
-def _starts_record(line: str) -> bool:
-    return bool((match := KEYWORD.match(line)) and match[1] == "name")
-
-
-def _record(lines: deque[str]) -> _Record:
+def _record(lines: _Lines) -> _Record:
     """Take one record from the lines, with its parts."""
-    record = _Record(lines.popleft().partition(":")[2].strip())
-    while lines and not _starts_record(lines[0]):
-        line = lines.popleft()
-        if match := KEYWORD.match(line):
-            record.keys[match[1]] = match[2]
-            if match[1] == "length" and record.is_text:
-                _skip(lines, int(match[2]))
-        elif line.strip() and not line.lstrip().startswith(("#", "%")):
-            record.data.append(line)
-    if "type" not in record.keys:
-        raise InputError(f"the file is truncated or damaged: {record.name} has no type")
-    parts = prod(record.shape) if "cell" in record.type else 0 if record.is_text else int(record.keys.get("length", 0))
-    for _ in range(parts):
-        if not lines:
+    record = _head(lines)
+    for _ in range(_part_count(record)):
+        if lines.line is None:
             raise InputError(f"the file is truncated inside {record.name}")
-        record.parts.append(_record(lines))
+        record.parts.append(part := _record(lines))
+        if (part.name == ITEM) != record.has_items:
+            raise InputError(f"the file is damaged: {record.name} does not have as many parts as it says")
     return record
 
 
-def _skip(lines: deque[str], length: int) -> None:
-    """Pass over a string, whose own lines may look like anything."""
-    while lines and length > 0:
-        length -= len(lines.popleft().encode()) + 1
+def _head(lines: _Lines) -> _Record:
+    """A record up to its first part. A field whose name is empty begins with its type."""
+    record = _Record(lines.value if lines.key == "name" else "")
+    if lines.key == "name":
+        lines.advance()
+    while lines.line is not None and lines.key != "name" and not (lines.key == "type" and "type" in record.keys):
+        key, line = lines.key, lines.line.strip()
+        record.closed = not line
+        if key:
+            record.keys[key] = lines.value
+        elif line and not line.startswith(("#", "%")):
+            record.data.append(line)
+        lines.advance()
+        if record.is_text and key == "length":
+            _skip_string(lines, int(record.keys[key]), record.name)
+        elif record.is_text and "ndims" in record.keys and record.data == [line]:
+            _skip_string(lines, prod(record.shape), record.name)
+    if "type" not in record.keys:
+        raise InputError(f"the file is truncated or damaged: {record.name} has no type")
+    record.closed |= lines.line is None
+    return record
+
+
+def _part_count(record: _Record) -> int:
+    """How many records belong to this one. Octave closes a record with blank lines, but not before its first part."""
+    if record.has_items:
+        return prod(record.shape)
+    if "lazy_index" in record.type:  # as from sort or find
+        return 1
+    if record.keys["type"].endswith(LEAVES):
+        return 0
+    if "length" in record.keys or record.closed or "handle" in record.type:
+        return int(record.keys.get("length", 0))
+    raise InputError(f"{record.name} has the type '{record.keys['type']}', whose end cannot be told. {RESAVE}")
+
+
+def _skip_string(lines: _Lines, length: int, name: str) -> None:
+    """Pass over a string of so many bytes, whose own lines may look like anything.
+
+    A change of line breaks or encoding makes the length wrong. Then the string ends at the next blank lines before a
+    record, unless that leaves a choice: it holds a line like a record's, or the length fits too, by chance.
+    """
+    text, start, end = lines.text, lines.start, lines.start + length
+    marked = END_OF_STRING.search(text, start)
+    if AFTER_STRING.match(text, end):
+        swallowed = marked and RECORD.search(text, marked.start(), end)
+        if not swallowed or end - swallowed.start() > _most_lost(text[start : swallowed.start()]):
+            return lines.move(end)
+    elif marked and not RECORD.search(text[start : marked.start()]):
+        return lines.move(marked.start())
+    raise InputError(f"the file is truncated or was edited: the string {name} does not end where its length says")
+
+
+def _most_lost(string: bytes) -> int:
+    """How much longer a string may have been: by a CR for each line, and two bytes for each sign outside ASCII."""
+    return string.count(b"\n") + 2 * sum(byte > 127 for byte in string)
 
 
 def _variable(record: _Record) -> Variable:
     words, shape = record.type, record.shape
+    if record.is_text:
+        return Variable(shape, "char")
+    if "lazy_index" in words:
+        return _variable(record.parts[0])
     if "cell" in words:
         return Variable(shape, "cell", lambda: cell([*map(_variable, record.parts)], shape))
     if "struct" in words and prod(shape) == 1:

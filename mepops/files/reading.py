@@ -1,11 +1,14 @@
 """A problem from a file, whose kind is told by its content. Nothing in a file is ever unpickled or evaluated."""
 
 import faulthandler
+import gzip
+import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from io import BytesIO
 from multiprocessing import get_context
 from pathlib import Path
 from typing import BinaryIO
@@ -14,23 +17,36 @@ from joblib.externals import loky
 from scipy import io
 
 from ..errors import InputError, MepopsError
-from .binary import BYTE_ORDERS, HEADER, mat_variables, npy_variables, npz_variables
+from .choice import stated
 from .hdf5 import hdf5_variables
-from .layouts import Stated, stated
+from .layouts import Stated
+from .market import BANNER, market_variable
+from .matlab import HEADER, VERSION_5, VERSION_73, version_4_variables, version_5_variables
+from .npy import npy_variables, npz_variables
 from .octave import is_octave, octave_variables
-from .variables import Listing
+from .text import MARKS, plain
+from .variables import RESAVE, Listing
 
-RESAVE = "Save it again with save('problem.mat', '-v7')"
+NUMBERS = re.compile(rb"""^[ \t"]*[-+(]*\.?\d[-+\d.eEij,; \t"()]*$""", re.MULTILINE)  # a row of a table
+FIRST_LINES = 65536  # bytes, in which such a row is looked for
 
 
-def read_problem(path: Path, variable: str | None = None) -> Stated:
-    """The coefficients in a file."""
+def read_problem(paths: Path | Sequence[Path], variable: str | None = None) -> Stated:
+    """The coefficients in a file, or in several together."""
+    files = [(path, _piped(path)) for path in ([paths] if isinstance(paths, Path) else paths)]
+    label = str(files[0][0]) + f" to {files[-1][0]}" * (len(files) > 1)
     # The compiled readers can crash on a damaged file, so they run in a process of their own.
     try:
         with _child_process() as reader:
-            return reader.submit(_read, path, variable).result()
+            return reader.submit(_read, files, variable, label).result()
     except BrokenExecutor:
-        raise InputError(f"{path}: the file is damaged, or too large for this machine's memory") from None
+        raise InputError(f"{label}: the file is damaged, or too large for this machine's memory") from None
+
+
+def _piped(path: Path) -> bytes | None:
+    """What a pipe holds. The readers must seek, and another process may not have it open."""
+    with _readable(str(path)):
+        return path.read_bytes() if path.is_fifo() else None
 
 
 def _child_process() -> Executor:
@@ -40,13 +56,22 @@ def _child_process() -> Executor:
     return loky.ProcessPoolExecutor(1)
 
 
-def _read(path: Path, variable: str | None) -> Stated:
-    with _readable(path), path.open("rb") as file:
-        return stated(_variables(file), variable)
+def _read(files: list[tuple[Path, bytes | None]], variable: str | None, label: str) -> Stated:
+    listing: Listing = {}
+    with ExitStack() as stack:
+        for path, content in files:
+            with _readable(str(path)):
+                file = stack.enter_context(path.open("rb")) if content is None else BytesIO(content)
+                variables = _variables(file, Path(path.name.removesuffix(".gz")).stem, alone=len(files) == 1)
+                if twice := sorted(variables.keys() & listing.keys()):
+                    raise InputError(f"an earlier file gives {', '.join(twice)} too")
+                listing |= variables
+        with _readable(label):
+            return stated(listing, variable)
 
 
 @contextmanager
-def _readable(path: Path) -> Iterator[None]:
+def _readable(path: str) -> Iterator[None]:
     """Give every failure of a reader one line that names the file."""
     try:
         with warnings.catch_warnings():
@@ -60,21 +85,38 @@ def _readable(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: the file is truncated or damaged ({error})") from None
 
 
-def _variables(file: BinaryIO) -> Listing:
+def _variables(file: BinaryIO, stem: str, alone: bool) -> Listing:
+    """The variables of a file of any kind. A matrix that has no name is called by the file's stem."""
     head = file.read(HEADER)
+    version = head[HEADER - 4 :]
     file.seek(0)
     if not head:
         raise InputError("the file is empty")
-    if head.startswith(b"PK"):
+    if head.startswith(b"\x1f\x8b"):
+        return _variables(BytesIO(gzip.decompress(file.read())), stem, alone)
+    if head.startswith((b"PK\3\4", b"PK\5\6")):
         return npz_variables(file)
     if head.startswith(b"\x93NUMPY"):
-        return npy_variables(file)
-    if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        return npy_variables(file, "array" if alone else stem)
+    if version in VERSION_73 or (version not in VERSION_5 and head.startswith((b"MATLAB 7.3", b"\x89HDF"))):
         return hdf5_variables(file)
-    if head.startswith(b"MATLAB") or (head[HEADER - 2 :] in BYTE_ORDERS and b"\0" in head):
-        return mat_variables(file)
-    if is_octave(head):
-        return octave_variables(file.read())
-    if 0 in head[:4] and not head.startswith(b"\x1f\x8b"):  # version 4 has no mark, and gzip is none
-        return mat_variables(file)
-    raise InputError(f"this is neither a .mat file, Octave's text, nor a .npz or .npy file. {RESAVE}")
+    if version in VERSION_5 or head.startswith(b"MATLAB 5"):
+        return version_5_variables(file)
+    if head.startswith(b"Octave-1-"):
+        raise InputError(f"this is Octave's binary format, which is not read. {RESAVE}")
+    if 0 in head[:4] and not head.startswith(tuple(MARKS)):  # version 4 has no mark
+        return version_4_variables(file)
+    return _text_variables(file, stem)
+
+
+def _text_variables(file: BinaryIO, stem: str) -> Listing:
+    start = plain(file.read(FIRST_LINES))
+    file.seek(0)
+    if BANNER.match(start):
+        return {stem: market_variable(plain(file.read()), stem)}
+    if is_octave(start):
+        return octave_variables(plain(file.read()))
+    kinds = "neither a .mat file, Octave's text, Matrix Market, nor a .npz or .npy file"
+    if b"\0" not in start and NUMBERS.search(start):
+        kinds = f"a table of numbers, such as CSV or that of save -ascii, and so {kinds}"
+    raise InputError(f"this is {kinds}. {RESAVE}")

@@ -12,6 +12,7 @@ from ..arrays import Matrix, matrix
 from ..errors import InputError
 
 NUMERIC = "array", "sparse"
+RESAVE = "Save it again with save('problem.mat', '-v7')"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,12 @@ class Variable:
     def of(cls, value: Any) -> "Variable":
         """A numeric value that is loaded already."""
         return cls(value.shape, "sparse" if sparse.issparse(value) else "array", lambda: value)
+
+    @property
+    def rows(self) -> int:
+        """The size of a square numeric matrix, and zero for anything else."""
+        shape = (1, 1) if self.shape in ((), (1,)) else self.shape
+        return shape[0] if self.kind in NUMERIC and shape == (shape[0],) * 2 else 0
 
     def require_small(self, name: str) -> None:
         """Refuse a size past the limits."""

@@ -100,7 +100,7 @@ def test_a_sparse_zero_in_version_73(path):
 def test_version_73_opens_no_other_file(path):
     save_73(other := path.with_name("other.mat"), NAMED)
     with h5py.File(path, "w") as file:
-        file["A1"] = h5py.ExternalLink(str(other), "A1")
+        file["A1"], file["B1"] = (h5py.ExternalLink(str(other), name) for name in ("A1", "B1"))
     with pytest.raises(mepops.MepopsError, match="link"):
         read_problem(path)
     with h5py.File(path, "w") as file:
