@@ -16,10 +16,10 @@ from ..errors import Unresolved
 from ..linalg import batches, norm_bound, norm_bounds
 from ..problems.function import SMALL, Function
 from ..problems.split import SplitFunction
+from .nodes import INSET, ROUND, node_sequence
 from .polynomial import MatrixPolynomial
 
-INSET = 1 - 1e-9  # keeps samples in the region in spite of rounding
-FIRST_SAMPLES = 8  # most equations in use have fewer terms than this
+FIRST_SAMPLES = ROUND  # most equations in use have fewer terms than this
 SPARE_SAMPLES = 3  # must bring no new direction before the span counts as found
 MOST_SAMPLES = 1024
 HELD_ENTRIES = 2**27  # of all samples together: 2 GB
@@ -49,6 +49,7 @@ class Span(ABC):
     def __init__(self, function: Function, frame: Frame) -> None:
         self.function, self.frame = function, frame
         self.denominators: tuple[MatrixPolynomial, ...] = ()
+        self.known: dict[complex, Array] = {}  # the c_k so far, in one variable
 
     @abstractmethod
     def _coordinates(self, points: Array) -> Array:
@@ -56,7 +57,15 @@ class Span(ABC):
 
     def coordinates(self, points: Array) -> Array:
         """The c_k at local points, of shape (m, K)."""
-        return self._coordinates(points) * self.denominator(points)[:, None]
+        values = self._remembered(points) if points.shape[1] == 1 and len(points) else self._coordinates(points)
+        return values * self.denominator(points)[:, None] if self.denominators else values
+
+    def _remembered(self, points: Array) -> Array:
+        """The c_k of a function of one variable, which is called once at each point."""
+        keys = points[:, 0].tolist()
+        if new := [key for key in dict.fromkeys(keys) if key not in self.known]:
+            self.known.update(zip(new, self._coordinates(np.array(new)[:, None]), strict=True))
+        return np.array([self.known[key] for key in keys])
 
     def errors(self, polynomial: MatrixPolynomial, points: Array) -> tuple[Array, Array]:
         """At each point: a bound on the norm of a polynomial's error, and the sums of the rows and the columns."""
@@ -105,7 +114,21 @@ def span_of(function: Function, frame: Frame, rng: np.random.Generator) -> Span:
     """The span of a function in a frame."""
     if isinstance(function, SplitFunction):
         return GivenSpan(function, frame, rng)
-    return SampledSpan(function, frame, lambda count: INSET * frame.random_rim(rng, count))
+    return SampledSpan(function, frame, drawing(frame, rng))
+
+
+def drawing(frame: Frame, rng: np.random.Generator) -> Callable[[int], Array]:
+    """A supply of ever new local points on the rim. In one variable they are the nodes that a fit will ask for."""
+    drawn = 0
+
+    def draw(count: int) -> Array:
+        nonlocal drawn
+        drawn += count
+        if len(frame.shape) == 1:
+            return node_sequence(frame.shape[0], drawn)[-count:, None]
+        return INSET * frame.random_rim(rng, count)
+
+    return draw
 
 
 class GivenSpan(Span):
@@ -115,10 +138,12 @@ class GivenSpan(Span):
 
     def __init__(self, function: SplitFunction, frame: Frame, rng: np.random.Generator) -> None:
         super().__init__(function, frame)
-        sizes = abs(self._factors(self.rim(rng, FIRST_SAMPLES))).mean(axis=0)
+        points = drawing(frame, rng)(FIRST_SAMPLES)
+        sizes = abs(first := self._factors(points)).mean(axis=0)
         self.balanced = balanced = function.balanced(sizes)
         self.rows, self.columns, self.matrices = balanced.rows, balanced.columns, balanced.matrices
         self.norms, self.noise = balanced.norms, function.noise
+        self.known.update(zip(points[:, 0].tolist(), first * self.norms, strict=True))
 
     def errors(self, polynomial: MatrixPolynomial, points: Array) -> tuple[Array, Array]:
         if polynomial.size <= SMALL:
@@ -140,11 +165,12 @@ class GivenSpan(Span):
 
 
 class SampledSpan(Span):
-    """Orthonormal matrices that span a function's values at random local points, which `draw` supplies."""
+    """Orthonormal matrices that span a function's values at the local points that `draw` supplies."""
 
     def __init__(self, function: Function, frame: Frame, draw: Callable[[int], Array]) -> None:
         super().__init__(function, frame)
-        samples = self._sample(draw(FIRST_SAMPLES))
+        points = draw(FIRST_SAMPLES)
+        samples = self._sample(points)
         magnitudes: Any = (
             abs(samples).mean(axis=0) if isinstance(samples, np.ndarray) else sum(map(abs, samples)) / len(samples)
         )
@@ -156,7 +182,13 @@ class SampledSpan(Span):
                 magnitudes + sparse.eye_array(self.size) * (not magnitudes.nnz)
             ).sorted_indices()
         flat = self._flatten(samples)
-        self.basis = np.eye(flat.shape[1]) if flat.shape[1] <= FIRST_SAMPLES else self._directions(flat, draw)
+        while (basis := _directions(flat)) is None:
+            if len(flat) >= MOST_SAMPLES or 2 * flat.size > HELD_ENTRIES:
+                raise Unresolved("its values span too many matrices")
+            more = draw(ROUND if points.shape[1] == 1 and len(flat) < ROUND**2 else len(flat))
+            points, flat = np.r_[points, more], np.r_[flat, self._flatten(self._sample(more))]
+        self.basis = basis
+        self.known.update(zip(points[:, 0].tolist(), flat @ basis.T, strict=True))
         if self.pattern is None:
             self.matrices = self.basis.reshape(-1, self.size, self.size)
         else:
@@ -181,14 +213,15 @@ class SampledSpan(Span):
             return matrix.data
         return matrix[np.repeat(np.arange(self.size), np.diff(pattern.indptr)), pattern.indices]
 
-    def _directions(self, flat: Array, draw: Callable[[int], Array]) -> Array:
-        while True:
-            # A real basis serves complex values too, and keeps a real problem real.
-            _, sizes, basis = np.linalg.svd(np.r_[flat.real, flat.imag], full_matrices=False)
-            own = np.linalg.svd(flat @ basis.T, compute_uv=False)
-            spare = own[-SPARE_SAMPLES] if len(flat) < flat.shape[1] + SPARE_SAMPLES else 0
-            if spare <= SPAN_ROUNDING * own[0] or own[len(own) // 2] / 4 < spare <= SPAN_PLATEAU * own[0]:
-                return basis[: max(1, int((sizes > max(SPAN_ROUNDING * sizes[0], 4 * spare)).sum()))]
-            if len(flat) >= MOST_SAMPLES or 2 * flat.size > HELD_ENTRIES:
-                raise Unresolved("its values span too many matrices")
-            flat = np.r_[flat, self._flatten(self._sample(draw(len(flat))))]
+
+def _directions(flat: Array) -> Array | None:
+    """Real orthonormal rows that span these, or None unless some of them bring no new direction."""
+    if flat.shape[1] < FIRST_SAMPLES:
+        return np.eye(flat.shape[1])
+    # A real basis serves complex values too, and keeps a real problem real.
+    _, sizes, basis = np.linalg.svd(np.r_[flat.real, flat.imag], full_matrices=False)
+    own = np.linalg.svd(flat @ basis.T, compute_uv=False)
+    spare = own[-SPARE_SAMPLES] if len(flat) < flat.shape[1] + SPARE_SAMPLES else 0
+    if spare <= SPAN_ROUNDING * own[0] or own[len(own) // 2] / 4 < spare <= SPAN_PLATEAU * own[0]:
+        return basis[: max(1, int((sizes > max(SPAN_ROUNDING * sizes[0], 4 * spare)).sum()))]
+    return None

@@ -25,6 +25,7 @@ class Function:
     """A user's callable, with its results checked."""
 
     inverse: Any = None  # the user's own solver, which only a sum of terms can have
+    vectorized = False
 
     def __init__(self, function: Any, name: str, vectorized: bool) -> None:
         if not callable(function):
