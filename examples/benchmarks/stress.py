@@ -11,12 +11,13 @@ from collections import Counter
 import asked_families
 import families
 import numpy as np
+import planted_families
 import stated_families
 from joblib import Parallel, delayed
 
 import mepops
 
-FAMILIES = [*families.FAMILIES, *stated_families.FAMILIES, *asked_families.FAMILIES]
+FAMILIES = [*families.FAMILIES, *stated_families.FAMILIES, *asked_families.FAMILIES, *planted_families.FAMILIES]
 MAX_SECONDS = 60  # for one problem; a slower one counts as incomplete
 VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")
 

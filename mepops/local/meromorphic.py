@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,29 @@ from ..balance import scaled
 from ..basis import Frame
 from ..errors import Unresolved
 from ..problems.function import Function
+from .closeup import Crowded, Pole
 from .fitting import FLAT, Divergent, Misfit, interpolate
-from .poles import amplification, check_near_poles, denominator, from_roots, inner_point, near_roots, on_line
+from .poles import (
+    Denominator,
+    Factor,
+    amplification,
+    check_faint_poles,
+    check_near_poles,
+    denominator,
+    inner_point,
+    near_roots,
+    on_line,
+    on_rim,
+    shows_poles,
+)
 from .polynomial import MatrixPolynomial
-from .realization import divided, system_matrix
+from .realization import partial_fractions, system_matrix
 from .span import Span, span_of
 
 ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
 NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
-APART = 30.0  # errors of a pole that its nearest zero must lie from it; a smaller cell makes a weak pole stronger
-INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue
+INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue ...
+BESIDE_WEAKEST = 1e-3  # ... if also below this part of the weakest state, whose strength is the share beside that pole
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,38 +53,50 @@ def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool =
     """Interpolate, after removing the poles if there are any. The arguments and failures are those of `interpolate`."""
     span = span_of(function, frame, rng)
     try:
-        model = Fit(interpolate(span, rng, even, share), function, span.rows, span.columns)
-    except (Divergent, Misfit) as failure:
+        model = Fit(_interpolated(span, rng, even, share), function, span.rows, span.columns)
+    except (Divergent, Misfit, Crowded) as failure:
         model = _with_poles(span, failure, rng, even, share)
     noise = model.polynomial.noise + span.noise * model.polynomial.bounds.sum()
     return replace(model, polynomial=replace(model.polynomial, noise=noise))
 
 
+def _interpolated(span: Span, rng: np.random.Generator, even: bool, share: float) -> MatrixPolynomial:
+    """The interpolant, if what it leaves over holds no pole."""
+    polynomial = interpolate(span, rng, even, share)
+    check_faint_poles(span, polynomial, rng)
+    return polynomial
+
+
 def _with_poles(span: Span, first: Unresolved, rng: np.random.Generator, even: bool, share: float) -> Fit:
     """Multiply by denominators, one coordinate after another, until the product fits."""
-    failure, tried = first, set[int]()
-    while (factor := _next_denominator(span, failure, tried, rng)) is not None:
-        if not span.denominators and (abs(span.frame.shape) > FLAT).any():
+    failure, tried, denominators = first, set[int](), list[Denominator]()
+    while lines := _lines_with_poles(span, failure, tried, rng):
+        if not denominators and (abs(span.frame.shape) > FLAT).any():
             with suppress(Unresolved):  # nodes close to a pole cost digits, and a rounder ellipse has none
                 return fit(span.function, Frame(span.frame.center, *_rounder(span.frame)), rng, even)
-        span = span.times(factor)
+        denominators.append(last := denominator(span, *lines, rng))
+        span = span.times(last.polynomial)
         try:
-            return _without_poles(span, interpolate(span, rng, even, share), rng)
+            return _without_poles(span, _interpolated(span, rng, even, share), denominators, rng)
         except (Divergent, Misfit) as error:
             failure = error
         except Unresolved as error:
-            error.axis = first.axis if error.axis is None and factor.degrees.min() == 0 else error.axis
+            if last.factors and type(error) is Unresolved and error.axis in (None, last.axis):
+                raise Crowded(last.axis, str(error)) from error
             raise
     raise failure
 
 
-def _without_poles(span: Span, numerator: MatrixPolynomial, rng: np.random.Generator) -> Fit:
+def _without_poles(
+    span: Span, numerator: MatrixPolynomial, denominators: list[Denominator], rng: np.random.Generator
+) -> Fit:
     """The numerator of a scalar function, or the system matrix of any other."""
-    check_near_poles(span, numerator, rng)
+    if not all(q.line for q in denominators):
+        check_near_poles(span, numerator, rng)
     if numerator.size == 1:
-        _check_lowest_terms(span, numerator, rng)
+        _check_lowest_terms(numerator, denominators, inner_point(span, rng))
         return Fit(numerator, Numerator(span, 1), span.rows, span.columns)
-    system = SystemMatrix(span, system_matrix(numerator, span.denominators, span.function.name))
+    system = SystemMatrix(span, *system_matrix(numerator, denominators, span.function.name))
     return Fit(system.model, system, system.rows, system.columns)
 
 
@@ -80,30 +106,28 @@ def _rounder(frame: Frame) -> tuple[Array, Array]:
     return frame.radius / (1 + abs(shape)), shape
 
 
-def _next_denominator(
+def _lines_with_poles(
     span: Span, failure: Unresolved, tried: set[int], rng: np.random.Generator
-) -> MatrixPolynomial | None:
-    """A denominator along a coordinate in which the fit failed, unless that has been tried."""
+) -> tuple[int, Array] | None:
+    """A coordinate not yet tried along which the fit failed for poles, and the samples on lines that show them."""
     axes = range(len(span.frame.shape)) if failure.axis is None else [failure.axis]
-    samples = failure.samples if isinstance(failure, Divergent) else None
     for axis in sorted(set(axes) - tried):
         tried.add(axis)
-        if (factor := denominator(span, axis, samples, rng)) is not None:
-            return factor
+        samples = failure.samples if isinstance(failure, Divergent) else on_rim(span, axis, rng)
+        if shows_poles(span.frame, axis, samples):
+            return axis, samples
     return None
 
 
-def _check_lowest_terms(span: Span, numerator: MatrixPolynomial, rng: np.random.Generator) -> None:
-    """Raise `Unresolved` if a root of the denominator may be no pole. It would pass for an eigenvalue."""
-    anchor = inner_point(span, rng)
-    for axis, q in enumerate(span.frame.shape):
-        line = on_line(numerator, axis, anchor)
-        for factor in span.denominators:
-            poles = near_roots(on_line(factor, axis, anchor).weights[:, 0], q)
-            if len(poles):
-                part = divided(line, 0, from_roots(line.frame, 0, poles).weights.ravel())[1]
-                # A pole's place is known to the error over its residue, and a zero lies about a residue from it.
-                part.observable(q, part.residues, np.sqrt(APART * part.error * line.bounds.sum()))
+def _check_lowest_terms(numerator: MatrixPolynomial, denominators: list[Denominator], anchor: Array) -> None:
+    """Raise `Unresolved` if a zero of the numerator cannot be told from a root of a denominator."""
+    for (axis, q), each in product(enumerate(numerator.frame.shape), denominators):
+        line, factors = on_line(numerator, axis, anchor), each.factors if axis == each.axis else ()
+        if not each.factors:
+            roots = near_roots(on_line(each.polynomial, axis, anchor).weights[:, 0], q)
+            factors = (Factor.of([Pole(roots)]),) if len(roots) else ()
+        for part in partial_fractions(line, 0, factors)[1] if factors else ():
+            part.observable(part.residues, part.firm(line.bounds.sum()))
 
 
 class WithoutPoles(Function, ABC):
@@ -146,8 +170,9 @@ class SystemMatrix(WithoutPoles):
     It is NaN so close to a pole that this difference would cancel.
     """
 
-    def __init__(self, span: Span, model: MatrixPolynomial) -> None:
+    def __init__(self, span: Span, model: MatrixPolynomial, weakest: float) -> None:
         super().__init__(span, model.size)
+        self.least_share = min(INDETERMINATE, BESIDE_WEAKEST * weakest)
         self.model, self.inner = model, len(span.rows)
         self.rows, self.columns = (np.r_[x, np.ones(model.size - self.inner)] for x in (span.rows, span.columns))
 
@@ -169,4 +194,4 @@ class SystemMatrix(WithoutPoles):
 
     def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
         shares = [np.linalg.norm(vectors[:, : self.inner], axis=1) for vectors in (left, right)]
-        return (np.minimum(*shares) < INDETERMINATE) & (points.shape[1] > 1)
+        return (np.minimum(*shares) < self.least_share) & (points.shape[1] > 1)

@@ -1,10 +1,13 @@
 """Denominators: scalar polynomials q such that q P has no poles in a frame.
 
 The high coefficients of q P depend linearly on those of q, so q is a null vector, as in linearised Padé approximation.
+That only says where to look. The poles that are used are those seen from close up.
 """
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -12,18 +15,25 @@ import numpy as np
 from ..arrays import EPS, Array
 from ..basis import Frame, along, exponents, faber, multiplication, outer_root
 from ..errors import Unresolved
-from ..linalg import generic
+from ..linalg import first_of_each, generic
+from ..problems.split import SplitFunction
+from .closeup import MOST_POLES, Crowded, Line, Pole, roots_of
 from .fitting import LINE_COUNTS, LINES, MISFIT, NOISIEST, blur, interpolation, nodes, on_grid, on_lines
 from .polynomial import MatrixPolynomial
-from .span import INSET, Span
+from .span import INSET, Span, Undefined
 
-MOST_POLES = 8  # along one coordinate of a cell, with their orders; more are ill-conditioned, and the cell is cut
 CURVED_DEGREE = 4  # the highest total degree of a denominator in two coordinates
 HIGH = 52  # the degree from which the coefficients of q P must vanish
 LEVEL = 30.0  # residual, over the least that any degree attains, at which a degree is enough
-MARGIN = 1.12  # |w| up to which poles outside the ellipse are removed too; farther ones let the series converge
+MARGIN = 1.12  # |w| up to which a pole outside the ellipse is near enough to be checked like one inside
+REMOVED = 1.7  # |w| up to which poles are removed; farther ones let the series converge
 RELATIVE = 0.01  # of the fit: its largest error near a pole
 DISTANCES = 10.0 ** -np.arange(1, 7)  # local; at which the fit is checked near each pole
+AMPLIFIED = 1e3  # the most by which partial fractions may magnify an error; beyond it the cell is cut ...
+LINKS = 0.0, 1e-6, 1e-4, 1e-2  # ... unless it helps to keep poles within such a local distance in one fraction
+SYMMETRIC = 30.0  # roundings of z up to which the imaginary part of a denominator is none
+FAINT_TERM = 1e-8  # of the function's size: a smaller term may hide its poles in the rounding of the others
+FAINT_POLE = 3e-13  # of the same: noise from which a fit is searched for poles; below it rounding explains it
 
 
 class MovingPoles(Unresolved):
@@ -37,33 +47,173 @@ class MovingPoles(Unresolved):
         self.point, self.removable = point, removable
 
 
-def denominator(span: Span, axis: int, samples: Array | None, rng: np.random.Generator) -> MatrixPolynomial | None:
-    """A polynomial that removes the poles which some lines along one coordinate show, or None if they show none."""
-    frame, count = span.frame, LINE_COUNTS[-1]
-    if samples is None:
-        samples = on_lines(span, span.rim(rng, LINES), axis, nodes(frame.shape[axis], count))
-    if (first := _poles(frame, axis, samples[:1])) is None:
-        return None
-    shared = _poles(frame, axis, samples) if len(samples) > 1 else first
-    separate = [first, *(_poles(frame, axis, line[None]) for line in samples[1:])]
-    numbers = [len(poles) for poles in separate if poles is not None]
-    if not any(numbers):
-        return None
-    if shared is not None and 0 < len(shared) <= min(numbers):  # moving poles would add up
-        return from_roots(frame, axis, shared)
-    scalar = len(span.rows) == 1 and len(frame.shape) == 2 and not span.denominators
-    if scalar and (curved := _curved(span)) is not None:
-        return curved
-    raise MovingPoles(_pole_inside(span, axis, rng), scalar)
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A monic polynomial in u - center, with the lowest coefficient first, whose roots are some close poles."""
+
+    center: complex
+    coefficients: Array
+    poles: list[Pole]
+
+    @classmethod
+    def of(cls, poles: list[Pole]) -> "Factor":
+        """The factor of these poles."""
+        roots = roots_of(poles)
+        return cls(complex(roots.mean()), np.polynomial.polynomial.polyfromroots(roots - roots.mean()), poles)
+
+    @property
+    def degree(self) -> int:
+        """The number of its roots."""
+        return len(self.coefficients) - 1
+
+    def times(self, weights: Array, q: float) -> Array:
+        """The weights, in columns, of its products with some polynomials. They must have room for the degree."""
+        step = multiplication(q, len(weights)) - self.center * np.eye(len(weights))
+        return reduce(lambda total, c: step @ total + c * weights, self.coefficients[-2::-1], weights + 0j)
 
 
-def from_roots(frame: Frame, axis: int, roots: Array) -> MatrixPolynomial:
-    """The monic polynomial in one coordinate with these roots."""
-    step, weights = multiplication(frame.shape[axis], len(roots) + 1), np.eye(len(roots) + 1)[0]
-    for root in roots:
-        weights = step @ weights - root * weights
-    weights = weights.real if np.allclose(np.sort_complex(roots), np.sort_complex(roots.conj()), 0, 0) else weights
-    return _scalar(frame, weights.reshape(np.where(np.arange(len(frame.shape)) == axis, -1, 1)))
+@dataclass(frozen=True, eq=False)
+class Denominator:
+    """A scalar polynomial. Unless its poles lie on curves, it is the product of `factors` in the coordinate `axis`.
+
+    `line` is where the poles were seen from close up, if the function is defined there.
+    """
+
+    polynomial: MatrixPolynomial
+    axis: int
+    factors: tuple[Factor, ...] = ()
+    line: Line | None = None
+
+    def check_degree(self, factor: Factor, states: int) -> None:
+        """Raise `Unresolved` if, from close up, the poles of a factor have more states than these."""
+        if self.line and sum(self.line.degree(pole, states) for pole in factor.poles) > states:
+            raise Crowded(self.axis, "the ranks of its residues are unclear")
+
+
+def on_rim(span: Span, axis: int, rng: np.random.Generator) -> Array:
+    """The span's coordinates on some lines along one coordinate."""
+    lines = span.rim(rng, LINES if len(span.frame.shape) > 1 else 1)
+    return on_lines(span, lines, axis, nodes(span.frame.shape[axis], LINE_COUNTS[-1]))
+
+
+def shows_poles(frame: Frame, axis: int, samples: Array) -> bool:
+    """Whether a few poles explain the first of some lines, and any of them has one."""
+    found = (_poles(frame, axis, line[None]) for line in samples)
+    first = next(found)
+    return first is not None and (len(first) > 0 or any(roots is not None and len(roots) for roots in found))
+
+
+def denominator(span: Span, axis: int, samples: Array, rng: np.random.Generator) -> Denominator:
+    """A polynomial that removes the poles which some lines along one coordinate show."""
+    frame, line = span.frame, Line(span, axis, inner_point(span, rng))
+    values = nodes(frame.shape[axis], samples.shape[1])
+    own = samples if len(frame.shape) == 1 else on_lines(span, line.anchor[None], axis, values)
+    if (rough := _poles(frame, axis, own)) is None:
+        raise Crowded(axis)
+    try:
+        poles, seen = line.poles(rough), True
+    except Undefined:  # it takes only real values, or ends at the region's edge
+        poles, seen = [Pole(root[None]) for root in rough], False
+
+    def explained(lines: Array) -> bool:
+        rest = _poles(frame, axis, lines * (values[:, None] - roots_of(poles)).prod(axis=1, keepdims=True))
+        return rest is not None and not len(rest)
+
+    if not explained(own):
+        raise Crowded(axis)
+    if own is not samples and not explained(samples):
+        return _of_moving_poles(line, poles, rng)
+    return _in_factors(frame, axis, poles, line if seen else None)
+
+
+def _of_moving_poles(line: Line, poles: list[Pole], rng: np.random.Generator) -> Denominator:
+    """The denominator of a scalar function whose poles on one line do not explain the others. Raises for any other."""
+    span, axis, parallel = line.span, line.axis, replace(line, anchor=inner_point(line.span, rng))
+    moving = [pole.center for pole in poles if not (pole.radii and parallel.has(pole))]
+    if poles and not moving:
+        raise Crowded(axis)
+    scalar = len(span.rows) == 1 and len(line.anchor) == 2 and not span.denominators
+    if not scalar or (curved := _curved(span)) is None:
+        innermost = np.array([min(moving, key=abs, default=np.nan)])
+        raise MovingPoles(span.frame.to_global(line.points(innermost)[0]), scalar)
+    q = span.frame.shape[axis]
+    inside = abs(outer_root(roots_of(poles), q)) <= 1
+    if len(near_roots(on_line(curved, axis, line.anchor).weights[:, 0], q)) < inside.sum():
+        raise Crowded(axis)
+    return Denominator(curved, axis)
+
+
+def _in_factors(frame: Frame, axis: int, poles: list[Pole], line: Line | None) -> Denominator:
+    """The denominator of these poles, in factors that lie far enough apart for partial fractions."""
+    if not 0 < len(roots_of(poles)) <= MOST_POLES:
+        raise Crowded(axis)
+    centers = np.array([[pole.center] for pole in poles])
+    for link in LINKS:
+        labels = first_of_each(centers, np.full(len(poles), link))
+        factors = [Factor.of([poles[k] for k in np.flatnonzero(labels == label)]) for label in np.unique(labels)]
+        gaps = [[abs(f.center - g.center) ** g.degree for g in factors if g is not f] for f in factors]
+        if AMPLIFIED * min(map(np.prod, gaps)) >= 1:
+            break
+    else:
+        raise Crowded(axis)
+    weights = expanded(factors, frame.shape[axis])
+    if abs(weights.imag).max() <= SYMMETRIC * (EPS + blur(frame)) * abs(weights).max():
+        factors = [_symmetric(factor, factors) for factor in factors]
+        weights = expanded(factors, frame.shape[axis]).real
+    polynomial = _scalar(frame, weights.reshape(np.where(np.arange(len(frame.shape)) == axis, -1, 1)))
+    return Denominator(polynomial, axis, tuple(factors), line)
+
+
+def _symmetric(factor: Factor, factors: list[Factor]) -> Factor:
+    """One factor of a real polynomial, made exactly real or the exact conjugate of its mirror image."""
+    mirror = min(factors, key=lambda other: abs(other.center.conjugate() - factor.center))
+    if mirror is factor:
+        return Factor(complex(factor.center.real), factor.coefficients.real, factor.poles)
+    if factor.center.imag > 0:
+        return factor
+    return Factor(mirror.center.conjugate(), mirror.coefficients.conj(), factor.poles)
+
+
+def expanded(factors: Sequence[Factor], q: float, weights: Array | None = None) -> Array:
+    """The weights of the product of some factors, or in columns those of its products with some polynomials."""
+    weights = np.eye(1 + sum(factor.degree for factor in factors))[0] if weights is None else weights
+    return reduce(lambda total, factor: factor.times(total, q), factors, weights)
+
+
+def check_faint_poles(span: Span, fitted: MatrixPolynomial, rng: np.random.Generator) -> None:
+    """Raise `Crowded` if a pole passed for the noise of a fit, or hides in a term of a sum that is small.
+
+    In a smaller cell it is stronger. A pole whose effect is below FAINT_POLE is seen only as a term of its own.
+    """
+    bounds = fitted.bounds.ravel()
+    noisy = fitted.noise > FAINT_POLE * bounds.sum() + blur(span.frame) * bounds[1:].sum()
+    terms = np.zeros(0, int)
+    if isinstance(span.function, SplitFunction):
+        sizes = abs(fitted.weights).reshape(-1, len(fitted.norms)).sum(axis=0)
+        faint = bool(span.denominators) | (sizes < FAINT_TERM * bounds.sum())
+        terms = np.flatnonzero(faint & (fitted.norms > 0))
+    for axis, q in enumerate(span.frame.shape) if noisy or len(terms) else ():
+        line = Line(span, axis, inner_point(span, rng))
+        samples = on_lines(span, line.anchor[None], axis, nodes(q, LINE_COUNTS[-1]))
+        tails = abs(interpolation(q, LINE_COUNTS[-1])[HIGH:] @ samples[0]).max(axis=0)
+        unresolved = terms[(tails > FAINT_POLE * abs(samples[0]).max(axis=0))[terms]]
+        suspects = [samples[:, :, [k]] for k in unresolved] + ([samples] if noisy else [])
+        if any(_has_pole(line, suspect) for suspect in suspects):
+            raise Crowded(axis, "it has a pole too faint to be told from noise")
+
+
+def _has_pole(line: Line, samples: Array) -> bool:
+    """Whether samples on the rim show a pole in the ellipse. Noise that peaks beside a removed pole is none."""
+    frame = line.span.frame
+    if (rough := _poles(frame, line.axis, samples)) is None:
+        return False
+    rough = rough[abs(outer_root(rough, frame.shape[line.axis])) <= MARGIN]
+    if not line.span.denominators:
+        return len(rough) > 0
+    try:
+        return bool(line.poles(rough))
+    except Undefined:
+        return len(rough) > 0
 
 
 def comrade(weights: Array, q: float) -> Array:
@@ -73,11 +223,11 @@ def comrade(weights: Array, q: float) -> Array:
     return matrix
 
 
-def near_roots(weights: Array, q: float) -> Array:
+def near_roots(weights: Array, q: float, reach: float = MARGIN) -> Array:
     """The roots of a polynomial in one variable that lie in the ellipse or just outside."""
     weights = np.trim_zeros(weights * (abs(weights) > EPS * abs(weights).max()), "b")
     roots = np.linalg.eigvals(comrade(weights, q)) + 0j if len(weights) > 1 else np.zeros(0, complex)
-    return roots[abs(outer_root(roots, q)) <= MARGIN]
+    return roots[abs(outer_root(roots, q)) <= reach]
 
 
 def on_line(polynomial: MatrixPolynomial, axis: int, anchor: Array) -> MatrixPolynomial:
@@ -134,10 +284,11 @@ def _poles(frame: Frame, axis: int, samples: Array) -> Array | None:
     mixed = samples @ generic(samples.shape[2], 2)  # generic combinations have all the poles
     functions = mixed.transpose(0, 2, 1).reshape(-1, count)
     functions = functions / (np.median(abs(functions), axis=1, keepdims=True) + EPS**4)
+    variation = float(np.median(abs(functions - functions[:, :1]), axis=1).max())
     basis = faber(nodes(q, count), q, MOST_POLES + 1)[:, 0]
     tails = interpolation(q, count)[HIGH:] @ (functions[:, :, None] * basis)
-    weights = _null_vector(tails.reshape(-1, MOST_POLES + 1), range(1, MOST_POLES + 2), frame)
-    return None if weights is None else near_roots(weights, q)
+    weights = _null_vector(tails.reshape(-1, MOST_POLES + 1), range(1, MOST_POLES + 2), frame, variation)
+    return None if weights is None else near_roots(weights, q, REMOVED)
 
 
 def _curved(span: Span) -> MatrixPolynomial | None:
@@ -157,13 +308,16 @@ def _curved(span: Span) -> MatrixPolynomial | None:
     return _scalar(frame, weights)
 
 
-def _null_vector(matrix: Array, widths: Sequence[int], frame: Frame) -> Array | None:
-    """A unit null vector of the fewest leading columns that have one, real if that does as well. Or None."""
+def _null_vector(matrix: Array, widths: Sequence[int], frame: Frame, variation: float = 1.0) -> Array | None:
+    """A unit null vector of the fewest leading columns that have one, real if that does as well. Or None.
+
+    The rounding of z causes noise in proportion to the function's relative `variation` in the frame.
+    """
     triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     least = np.linalg.svd(triangle, compute_uv=False)[-1]
     if not least <= NOISIEST + 8 * blur(frame):
         return None
-    enough = LEVEL * max(least, EPS * np.linalg.norm(triangle[:, 0]), EPS)
+    enough = LEVEL * max(least, EPS * np.linalg.norm(triangle[:, 0]), EPS + variation * blur(frame))
 
     def null(width: int) -> Array | None:
         part = triangle[:, :width]
@@ -175,14 +329,6 @@ def _null_vector(matrix: Array, widths: Sequence[int], frame: Frame) -> Array | 
 
     first = bisect_left(widths, True, key=lambda width: null(width) is not None)
     return null(widths[first]) if first < len(widths) else None
-
-
-def _pole_inside(span: Span, axis: int, rng: np.random.Generator) -> Array:
-    """The innermost pole on a random line through the cell, as a global point, or NaN."""
-    anchor = inner_point(span, rng)
-    poles = _poles(span.frame, axis, on_lines(span, anchor[None], axis, nodes(span.frame.shape[axis], LINE_COUNTS[-1])))
-    anchor[axis] = np.nan if poles is None or not len(poles) else poles[abs(poles).argmin()]
-    return span.frame.to_global(anchor)
 
 
 def _scalar(frame: Frame, weights: Array) -> MatrixPolynomial:

@@ -111,3 +111,61 @@ def test_a_cut_is_refused_with_advice(contour):
 def test_too_many_zeros_are_not_called_a_singularity():
     with pytest.raises(mepops.LimitError, match="too many zeros"):
         solve(AnalyticMEP([np.sin]), RealBox([(0, 1e9)]))
+
+
+def oscillators(structure, couplings, poles, split):
+    """K - z + sum of u u^T / (z - p), and the eigenvalues of the symmetric matrix of the whole."""
+    n = len(structure)
+    values = linalg.eigvalsh(np.block([[structure, couplings.T], [couplings, np.diag(poles)]]))
+    if not split:
+        return AnalyticMEP([lambda z: structure - z * np.eye(n) + couplings.T / (z - poles) @ couplings]), values
+    terms = [(np.outer(u, u), lambda z, p=p: 1 / (z - p)) for u, p in zip(couplings, poles, strict=True)]
+    return mepops.SplitMEP([[(structure, 1), (np.eye(n), np.negative), *terms]], vectorized=True), values
+
+
+STRUCTURE = np.diag([-0.6, 0.1, 0.7])
+DIRECTIONS = np.random.default_rng(0).standard_normal((12, 3))
+INTERVAL = RealBox([(-1, 1)])
+
+
+@pytest.mark.parametrize(("split", "contour"), [(True, DISC), (False, INTERVAL)])
+def test_a_band_of_weak_poles_that_a_few_states_mimic(split, contour):
+    problem, values = oscillators(STRUCTURE, 0.003 * DIRECTIONS, np.linspace(0.3, 0.31, 12), split)
+    assert_finds(solve(problem, contour), values)
+
+
+@pytest.mark.parametrize("split", [True, False])
+@pytest.mark.parametrize(
+    ("poles", "strengths"),
+    [
+        ([0.3, 0.3001], [0.3, 1e-3]),  # the strong pole could shift to stand in for the weak one
+        ([0.3, 0.3, 0.3 + 1e-6], [1e-2, 1e-3, 1e-3]),  # a residue of rank two beside another
+        ([0.3], [3e-6]),  # it passes for noise on the rim
+        ([0.3, -0.2], [1e-5, 1.0]),  # in a joint realization the weak pole would move
+    ],
+)
+def test_no_pole_hides_beside_another_or_in_noise(poles, strengths, split):
+    problem, values = oscillators(STRUCTURE, DIRECTIONS[: len(poles)] * np.c_[strengths], np.array(poles), split)
+    assert_finds(solve(problem, INTERVAL), values[abs(values) < 1])
+
+
+def test_a_term_of_a_sum_shows_a_pole_that_is_lost_in_the_rounding_of_the_others():
+    problem, values = oscillators(STRUCTURE, 1e-8 * DIRECTIONS[:1], np.array([0.3]), split=True)
+    assert_finds(solve(problem, INTERVAL), values)
+
+
+def test_a_state_that_only_a_close_circle_shows():
+    problem, values = oscillators(STRUCTURE, DIRECTIONS[:2] * [[1e-4], [3e-8]], np.array([0.3, 0.3]), split=True)
+    assert_finds(solve(problem, INTERVAL), values)
+
+
+def test_conjugate_poles_leave_a_real_problem_real():
+    result = solve(AnalyticMEP([lambda z: [[z - 0.5, 1], [0, 1 - 0.25 / (z * z + 0.09)]]]), DISC)
+    assert_finds(result, [-0.4, 0.4, 0.5])
+    assert not result.eigenvalues.imag.any()
+
+
+def test_an_eigenvalue_beside_a_weak_pole_is_not_taken_for_the_pole_in_two_parameters():
+    problem, values = oscillators(STRUCTURE, DIRECTIONS[:2] * [[0.3], [3e-5]], np.array([-0.2, 0.3]), split=False)
+    both = AnalyticMEP([lambda x, y: problem.evaluate([x])[0] + (y - x / 2) * np.eye(3), lambda x, y: y - x / 2])
+    assert_finds(solve(both, SQUARE), np.c_[values, values / 2][abs(values) < 1])
