@@ -147,18 +147,17 @@ def _part_count(record: _Record) -> int:
 def _skip_string(lines: _Lines, length: int, name: str) -> None:
     """Pass over a string of so many bytes, whose own lines may look like anything.
 
-    A change of line breaks or encoding makes the length wrong. Then the string ends at the next blank lines before a
-    record, unless that leaves a choice: it holds a line like a record's, or the length fits too, by chance.
+    An edit, or a change of line breaks or encoding, makes the length wrong. Then the string ends at the next blank
+    lines before a record. If it has shrunk, its length may also fit a later record's end by chance.
     """
     text, start, end = lines.text, lines.start, lines.start + length
     marked = END_OF_STRING.search(text, start)
-    if AFTER_STRING.match(text, end):
-        swallowed = marked and RECORD.search(text, marked.start(), end)
-        if not swallowed or end - swallowed.start() > _most_lost(text[start : swallowed.start()]):
-            return lines.move(end)
-    elif marked and not RECORD.search(text[start : marked.start()]):
-        return lines.move(marked.start())
-    raise InputError(f"the file is truncated or was edited: the string {name} does not end where its length says")
+    mark = marked.start() if marked else end
+    fits = bool(AFTER_STRING.match(text, end))
+    passed = RECORD.finditer(text, mark, end) if fits else RECORD.finditer(text, start, mark)
+    if not (fits or marked) or any(end - line.start() <= _most_lost(text[start : line.start()]) for line in passed):
+        raise InputError(f"the file is truncated or was edited: the string {name} does not end where its length says")
+    lines.move(end if fits else mark)
 
 
 def _most_lost(string: bytes) -> int:

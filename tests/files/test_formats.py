@@ -170,6 +170,11 @@ def test_text_as_editors_save_it(encoding, newline, path):
     assert_holds(path, EQUATIONS)
 
 
+def test_blanks_at_the_ends_of_lines(path):
+    path.write_text(SAMPLE.read_text().replace("\n", "  \n"))
+    assert_holds(path, EQUATIONS)
+
+
 def test_no_truncated_text_passes_for_another_problem(path):
     content = SAMPLE.read_bytes()
     for length in range(content.index(b"# name: C1") + 1, content.index(b"# name: note") - 2, 7):
