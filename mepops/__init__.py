@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from . import operators
 from .contours import Ball, Circle, Contour, Curve, Ellipse, Polydisc, Polyellipse, ProductContour, RealBox, Rectangle
 from .errors import IncompleteWarning, Interrupted, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
+from .expressions import from_expressions
 from .extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
 from .moments import Moments
 from .multibeyn import MultiBeyn
@@ -18,7 +19,7 @@ from .operators import DenseEta, Eta, StructuredEta
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP, operator_determinants
 from .proof import Proof, certify
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
-from .questions import Sweep, nearest, sweep
+from .questions import Sweep, nearest, sensitivities, sweep
 from .sketch import Sketch
 from .solver.result import Diagnostics, Result, load
 
@@ -69,12 +70,14 @@ __all__ = [
     "Sweep",
     "applications",
     "certify",
+    "from_expressions",
     "gallery",
     "load",
     "nearest",
     "operator_determinants",
     "operators",
     "plotting",
+    "sensitivities",
     "sweep",
 ]
 

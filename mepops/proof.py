@@ -9,9 +9,10 @@ and then F has exactly one zero in it, at which F' is regular (Krawczyk's test).
 Y and the weights of the norm. Every quantity in the test is a ball that holds the exact value.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
+from threading import Lock
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ from scipy import linalg
 from . import limits
 from .arrays import Array, dense, integer, numbers
 from .balance import balance, scaled
-from .errors import InputError, InputTypeError, MissingExtraError
+from .balls import constant_balls, double_balls, from_integers, import_flint, to_integers
+from .errors import InputError, InputTypeError
 from .linalg import invert, null_pairs
 from .parallel import numerics
 from .problems import PolynomialMEP
@@ -31,6 +33,8 @@ GUARD_DIGITS, GUARD_BITS = 3, 200  # beyond those asked for: of an enclosure, an
 TEST_BITS = 128  # of the Jacobian in the test, which needs only to come out below one
 CONTRACTION = 0.5  # by which Newton's steps must shrink; towards a multiple zero they do so only at first
 CLAIMED = 1e-6  # of an eigenvalue's size: how far the zero that is proved may lie from the one in the result
+
+_precision = Lock()  # flint has one working precision for all threads
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,16 +66,29 @@ class Proof:
         rows = (f"{k}  " + ("  ".join(row) if self.proved[k] else "not proved") for k, row in enumerate(self._texts()))
         return "\n".join([head, *rows])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Flint's balls cannot be pickled.
+        return _restored, (
+            self.proved,
+            [[*map(to_integers, row)] for row in self.enclosures],
+            self.complete,
+            self.digits,
+        )
+
     def _texts(self) -> list[list[str]]:
         """Each ball in decimals, with a radius that covers their rounding."""
         return [[ball.str(self.digits + 1) for ball in row] for row in self.enclosures]
 
 
+def _restored(proved: Array, rows: list[list[Any]], complete: bool, digits: int) -> Proof:
+    return Proof(proved, tuple(tuple(map(from_integers, row)) for row in rows), complete, digits)
+
+
 def certify(problem: PolynomialMEP, result: Result, digits: int = 15) -> Proof:
     """Prove that the eigenvalues of a result exist and are simple, and enclose them to any number of digits.
 
-    The coefficients count as the exact binary numbers that the problem holds. Of the result only the eigenvalues are
-    used, and only as guesses.
+    The coefficients count as the exact binary numbers that the problem holds, or after `from_expressions` as the
+    constants that were written. Of the result only the eigenvalues are used, and only as guesses.
 
     Parameters
     ----------
@@ -99,7 +116,8 @@ def certify(problem: PolynomialMEP, result: Result, digits: int = 15) -> Proof:
     if points.shape[1:] != (problem.dimension,):
         raise InputError(f"the result has the shape {points.shape}, but the problem has {problem.dimension} parameters")
     with numerics():
-        equations = [_Exact(equation, flint) for equation in problem._equations]
+        written = problem._written or [{}] * problem.dimension
+        equations = [_Exact(*pair, flint) for pair in zip(problem._equations, written, strict=True)]
         found = [_enclosure(equations, point + 0j, digits, flint) for point in points]
         complete = _disjoint([balls for balls in found if balls]) == prod(e.size * e.degree for e in equations) > 0
     nothing = (flint.acb("nan", "nan"),) * problem.dimension
@@ -112,21 +130,25 @@ def require_provable(problem: Any, digits: int) -> Any:
         raise InputTypeError(f"proofs need a LinearMEP or a PolynomialMEP, not a {type(problem).__name__}")
     limits.require(integer(digits, "digits"), limits.MAX_PROVED_DIGITS, "the number of digits")
     limits.require(sum(rows for rows, _ in problem._shapes), limits.MAX_PROVED_SIZE, "the sum of the sizes in a proof")
-    try:
-        import flint
-    except ImportError as error:
-        raise MissingExtraError("proofs need python-flint: install mepops with the extra [proof]") from error
-    return flint
+    return import_flint()
 
 
 class _Exact:
-    """An equation with its coefficients as balls of radius zero."""
+    """An equation with its coefficients as balls: doubles exactly, and written constants to the working precision."""
 
-    def __init__(self, equation: PolynomialEquation, flint: Any) -> None:
+    def __init__(self, equation: PolynomialEquation, written: Mapping[Any, Array], flint: Any) -> None:
         self.rounded, self.size, self.powers = equation, equation.shape[0], equation.exponents.tolist()
-        matrices = [dense(matrix) for matrix in equation.matrices]
-        self.matrices = [_balls(matrix, flint) for matrix in matrices]
-        self.degree = max((sum(p) for p, m in zip(self.powers, matrices, strict=True) if m.any()), default=0)
+        self.given = [written[tuple(p)] for p in self.powers] if written else [*map(dense, equation.matrices)]
+        self.degree = max((sum(p) for p, m in zip(self.powers, self.given, strict=True) if (m != 0).any()), default=0)
+        self.context, self.written = flint.ctx, bool(written)
+        self.balls: dict[int, list[Any]] = {}  # by precision
+
+    @property
+    def matrices(self) -> list[Any]:
+        bits = self.context.prec if self.written else 0
+        if bits not in self.balls:
+            self.balls[bits] = [*map(constant_balls if self.written else double_balls, self.given)]
+        return self.balls[bits]
 
     def value(self, z: Sequence[Any]) -> Any:
         """P(z)."""
@@ -214,8 +236,8 @@ def _enclosure(equations: Sequence[_Exact], point: Array, digits: int, flint: An
     places = (
         digits + GUARD_DIGITS + int(np.log10(scales / np.where(point == 0, 1, np.minimum(abs(point), 1))).max().clip(0))
     )
-    with flint.ctx.workprec(int(places * np.log2(10)) + GUARD_BITS):
-        inverse, radius = _balls(system.inverse, flint), (flint.arb(10) ** -places).upper()
+    with _precision, flint.ctx.workprec(int(places * np.log2(10)) + GUARD_BITS):
+        inverse, radius = double_balls(system.inverse), (flint.arb(10) ** -places).upper()
         weights = [flint.arb(weight) for weight in system.weights.tolist()]
         center, step = _refined(system, inverse, weights, radius / 4, flint)
         square = flint.acb(flint.arb(0, 1), flint.arb(0, 1))  # it holds the unit disc
@@ -260,11 +282,6 @@ def _disjoint(enclosures: list[tuple[Any, ...]]) -> int:
         not any(all(a.overlaps(b) for a, b in zip(balls, other, strict=True)) for other in enclosures[:index])
         for index, balls in enumerate(enclosures)
     )
-
-
-def _balls(matrix: Array, flint: Any) -> Any:
-    """A matrix of doubles, exactly."""
-    return flint.acb_mat(*matrix.shape, [flint.acb(entry) for entry in matrix.ravel().tolist()])
 
 
 def _sum(terms: list[Any]) -> Any:

@@ -1,5 +1,9 @@
 """Proofs hold the exact eigenvalues, and prove nothing that is false."""
 
+import copy
+import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import flint
@@ -80,3 +84,27 @@ def test_refusals(result):
         mepops.certify(mepops.PolynomialMEP([{1: 1}]), result)
     with pytest.raises(mepops.LimitError, match="digits"):
         mepops.certify(PROBLEM, result, 10**6)
+
+
+def test_proofs_in_threads(result):
+    before, interval = flint.ctx.prec, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            proofs = list(pool.map(lambda digits: mepops.certify(PROBLEM, result, digits), [5, 200, 5]))
+    finally:
+        sys.setswitchinterval(interval)
+    assert [proof.complete for proof in proofs] == [True] * 3
+    assert flint.ctx.prec == before
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, lambda proof: pickle.loads(pickle.dumps(proof))])
+def test_a_copy_has_the_same_balls(duplicate):
+    problem = mepops.PolynomialMEP([{4: 1, 2: 2}])
+    proof = mepops.certify(problem, solve(problem, mepops.Polydisc(0, 2)), 60)
+    again = duplicate(proof)
+    assert (repr(again), again.proved.tolist()) == (repr(proof), [True, False, True])
+    (old,), (new,) = proof.enclosures[0], again.enclosures[0]
+    assert old.contains(new)
+    assert new.contains(old)
+    assert not again.enclosures[1][0].is_finite()

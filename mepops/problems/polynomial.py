@@ -162,6 +162,7 @@ class PolynomialMEP(Problem):
     """
 
     _equations: tuple[PolynomialEquation, ...]
+    _written: Sequence[Mapping[Any, Array]] | None = None  # SymPy's exact coefficients, where these are their roundings
 
     def __init__(self, equations: Sequence[Mapping[Any, Any] | Sequence[Any]], *, inverses: Inverses = None) -> None:
         rows = sequence(equations, "the list of equations")

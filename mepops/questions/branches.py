@@ -1,6 +1,6 @@
 """Eigenvalues at successive values of a parameter, joined into branches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod
 
 import numpy as np
@@ -13,19 +13,26 @@ HISTORY = 3  # points of a branch from which the next is extrapolated; that carr
 LONGEST_USUAL_STEP = 0.15
 
 
-def branches(values: Array, points: Sequence[Array], contour: Contour) -> Array:
-    """The array of shape (values, branches, d) that holds each value's points, and NaN elsewhere."""
+def branches(
+    values: Array, points: Sequence[Array], contour: Contour, first_steps: Callable[[int, list[int]], Array]
+) -> Array:
+    """The array of shape (values, branches, d) that holds each value's points, and NaN elsewhere.
+
+    A new branch has nothing to extrapolate from. `first_steps(step, indices)` tells where such points go next.
+    """
     rows: list[list[tuple[int, Array]]] = []  # per branch: the index of each value, and the point there
+    born: list[int] = []  # the indices of the last points that began a branch; these branches are the last rows
     for step, current in enumerate(points):
         alive = [row for row in rows if row[-1][0] == step - 1]
         predicted = np.reshape([_extrapolated(values, row[-HISTORY:], step) for row in alive], (-1, current.shape[1]))
         last = np.reshape([row[-1][1] for row in alive], predicted.shape)
+        if born and len(current) and max(len(last), len(current)) > 1:
+            predicted = np.concatenate([predicted[: -len(born)], first_steps(step - 1, born)])
         continued = _matched(last, predicted, current, contour)
-        for index, point in enumerate(current):
-            if index in continued:
-                alive[continued[index]].append((step, point))
-            else:
-                rows.append([(step, point)])
+        born = [index for index in range(len(current)) if index not in continued]
+        for index, branch in continued.items():
+            alive[branch].append((step, current[index]))
+        rows += [[(step, current[index])] for index in born]
     table = np.full((len(points), len(rows), points[0].shape[1]), np.nan, points[0].dtype)
     for column, row in enumerate(rows):
         steps, places = zip(*row, strict=True)

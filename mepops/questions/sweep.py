@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from time import perf_counter, time
 from typing import Any
 
@@ -19,8 +20,10 @@ from ..parallel import SERIAL, Pool, numerics
 from ..problems import Problem
 from ..progress import progress_bar
 from ..solver.assembly import assemble
-from ..solver.result import Result
+from ..solver.cell import OUT_OF_TIME
+from ..solver.result import Diagnostics, Result
 from .branches import branches, extrapolation
+from .first_steps import NEIGHBOURS, first_steps
 
 LONGEST_STEP = 0.05  # of the region: a longer predicted step comes from the wrong forerunner
 STRETCH = 25  # values that are solved in a row, each from the one before; workers share out such stretches
@@ -38,7 +41,8 @@ class Sweep:
         Whether every result is.
     branches : ndarray, shape (m, b, d)
         Each eigenvalue, as often as its multiplicity, in the column of its branch. NaN where a branch is outside the
-        region; one that comes back is a new branch. The columns are matched by extrapolation, which needs close values.
+        region; one that comes back is a new branch. The columns are matched by slopes and by extrapolation, which need
+        close values.
     """
 
     values: Array
@@ -62,7 +66,7 @@ def sweep(family: Callable[[Any], Problem], values: ArrayLike, contour: Contour,
     Parameters
     ----------
     family : callable
-        ``family(value)`` gives a problem.
+        ``family(value)`` gives a problem. It may be called more than once for a value.
     values : array_like, shape (m,)
         In the order in which to follow the branches.
     contour : Contour
@@ -86,20 +90,40 @@ def sweep(family: Callable[[Any], Problem], values: ArrayLike, contour: Contour,
     if not callable(family):
         raise InputTypeError(f"family must be callable, not a {type(family).__name__}")
     given = np.asarray(values).tolist()
+    start = time()
     first = MultiBeyn(family(given[0]), contour, **options)
-    results: list[Result] = []
-    deadline = time() + (first.max_seconds or np.inf)
+    deadline = min(clock.deadline(), start + (first.max_seconds or np.inf))
     with numerics(), clock.until(deadline), progress_bar(first.progress) as report:
-        pool, bar = Pool(first.n_jobs), report or SERIAL.report
-        tasks = [(family, given[start : start + STRETCH], contour, options) for start in range(0, len(given), STRETCH)]
-        here = not pool.sends(len(tasks))
-        bar(len(given), 0)
-        for stretch, interrupted in pool.map(_stretch, [(*task, pool, bar) if here else task for task in tasks]):
-            results += stretch
-            bar(0, 0 if here else len(stretch))
-            if interrupted:
-                break
-    return _announced(checked[: len(results)], results, contour, interrupted)
+        results, interrupted = _results(family, given, contour, options, Pool(first.n_jobs), report or SERIAL.report)
+    checked = checked[: len(results)]
+    points = [np.repeat(result.eigenvalues, result.multiplicities, axis=0) for result in results]
+    with numerics(), clock.until(0 if interrupted else deadline):  # after Ctrl-C no problem is built again
+        table = branches(checked, points, contour, partial(first_steps, lru_cache(NEIGHBOURS)(family), given, results))
+    return _announced(Sweep(checked, tuple(results), all(result.complete for result in results), table), interrupted)
+
+
+def _results(
+    family: Callable[[Any], Problem],
+    values: list[Any],
+    contour: Contour,
+    options: dict[str, Any],
+    pool: Pool,
+    bar: Callable[[int, int], None],
+) -> tuple[list[Result], bool]:
+    """A result for each value, unless Ctrl-C ends the list; and whether it did."""
+    tasks = [(family, values[start : start + STRETCH], contour, options) for start in range(0, len(values), STRETCH)]
+    here = not pool.sends(len(tasks))
+    results: list[Result] = []
+    bar(len(values), 0)
+    for stretch, interrupted in pool.map(_stretch, [(*task, pool, bar) if here else task for task in tasks]):
+        results += stretch
+        bar(0, 0 if here else len(stretch))
+        if interrupted:
+            return results, True
+        if here and time() > clock.deadline():
+            break
+        results += [_unsearched(results[0])] * (STRETCH - len(stretch))  # a worker's stretch may be cut short
+    return (results + [_unsearched(results[0])] * len(values))[: len(values)], False
 
 
 def _stretch(
@@ -110,7 +134,7 @@ def _stretch(
     pool: Pool = SERIAL,
     report: Callable[[int, int], None] = SERIAL.report,
 ) -> tuple[list[Result], bool]:
-    """The results for some values in a row, and whether Ctrl-C ended them."""
+    """The results for some values in a row, as far as the time lasts, and whether Ctrl-C ended them."""
     results: list[Result] = []
     seen: list[Array] = []
     for step, value in enumerate(values):
@@ -123,7 +147,17 @@ def _stretch(
             return results, True
         parts = [outcome.work.seen for outcome in survey.final if outcome.work.seen is not None]
         seen = [*seen[-2:], np.concatenate(parts)] if parts else []
+        if time() > clock.deadline():  # even to build the next problem may take long
+            break
     return results, False
+
+
+def _unsearched(like: Result) -> Result:
+    """The empty result of a value for which there was no time."""
+    none = like._rows(np.zeros(0, int))
+    arrays = none.right_vectors, none.left_vectors, none.backward_errors, none.condition_numbers
+    diagnostics = Diagnostics(0.0, np.inf, np.zeros(0), 0, 0, 0, 0.0, OUT_OF_TIME.reason)
+    return Result(none.eigenvalues, none.multiplicities, False, *arrays, like.contour, diagnostics)
 
 
 def _predicted(seen: list[Array], values: list[Any], scales: Array) -> Array:
@@ -139,13 +173,11 @@ def _predicted(seen: list[Array], values: list[Any], scales: Array) -> Array:
     return np.where(abs((predicted - last) / scales).max(axis=1, keepdims=True) < LONGEST_STEP, predicted, last)
 
 
-def _announced(values: Array, results: list[Result], contour: Contour, interrupted: bool) -> Sweep:
+def _announced(swept: Sweep, interrupted: bool) -> Sweep:
     """The sweep, after a warning if it is incomplete."""
-    failed = [(value, result) for value, result in zip(values, results, strict=True) if not result.complete]
-    points = [np.repeat(result.eigenvalues, result.multiplicities, axis=0) for result in results]
-    swept = Sweep(values, tuple(results), not failed, branches(values, points, contour))
+    failed = [(value, result) for value, result in zip(swept.values, swept.results, strict=True) if not result.complete]
     if failed:
-        where = f"{len(failed)} of {len(values)} values, first at {failed[0][0]:g}"
+        where = f"{len(failed)} of {len(swept)} values, first at {failed[0][0]:g}"
         warn(
             f"the list of eigenvalues may be incomplete at {where}: {failed[0][1].diagnostics.reason}",
             IncompleteWarning,

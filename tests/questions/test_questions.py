@@ -99,6 +99,20 @@ def test_a_sweep_out_of_time_and_its_progress_bar(capsys):
     assert "/3" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_sweep_out_of_time_builds_no_more_problems(n_jobs):
+    def family(t):
+        assert t % 25 == 0 if n_jobs > 1 else t == 0
+        return lines(t)
+
+    with pytest.warns(mepops.IncompleteWarning, match="of 60 values"):
+        swept = sweep(family, range(60), mepops.Polydisc([0], 1), max_seconds=1e-9, n_jobs=n_jobs)
+    assert {result.diagnostics.reason for k, result in enumerate(swept.results) if k % 25} == {
+        "the time limit is reached"
+    }
+    assert len(swept.branches) == 60
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_ties_come_in_the_same_order_on_every_seed(seed):
     problem = mepops.PolynomialMEP([{(2, 0): 1, (0, 0): 2}, {(0, 1): 7, (1, 0): -1}])
