@@ -16,11 +16,11 @@ from ..contours import Contour
 from ..counting.found import Found
 from ..counting.multiplicity import Multiplicities
 from ..counting.verdict import Doubt
-from ..linalg import first_of_each, generic, invert, nearest, times
+from ..linalg import closest, first_of_each, generic, invert, nearest, times
 from ..local.polynomial import MatrixPolynomial
 from ..local.source import Source
 from ..polishing.curves import solutions_in_slice
-from ..polishing.newton import SAME, linearize, newton
+from ..polishing.newton import SAME, Roots, linearize, newton
 from ..polishing.points import Points
 from ..solver.attempts import FrameSearch, Method
 from ..solver.nested import solve_slice
@@ -97,10 +97,10 @@ class BesideCurves(FrameSearch):
     def sort_out(self, ends: Array, reaches: Array) -> None:
         """Keep the simple and the multiple eigenvalues that paths lead to. Every other path must end on a curve."""
         roots = newton(self.system, ends, lambda u: ROUGHEST, lambda u: np.all(np.isfinite(u), axis=1))
-        self.found.add_roots(roots[roots.simple])
+        roots = roots[roots.simple]
+        self.found.add_roots(roots[_has_single_null_vectors(self.system, roots)])
         unexplained = ~_on_curve(self.system, ends, reaches)
-        if len(self.found.roots):
-            unexplained &= nearest(ends, self.found.roots.points) > reaches
+        unexplained[unexplained] = ~_at_own_root(ends[unexplained], reaches[unexplained], self.found.roots.points)
         clusters = Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng)
         for end, reach in zip(ends[unexplained], reaches[unexplained], strict=True):
             for attempt in range(2):
@@ -113,16 +113,41 @@ class BesideCurves(FrameSearch):
                 self.doubts.append(Doubt(f"the solution near z = {where} may or may not be isolated"))
 
 
+def _has_single_null_vectors(system: Sequence[MatrixPolynomial], roots: Roots) -> Array:
+    """Whether every equation's second smallest singular value stays clear of zero within each root's error.
+
+    Only then does a regular Jacobian show that a root is isolated. Where another branch of an equation crosses a curve
+    of solutions, the Jacobian of that branch is regular too. No count would notice here, so the values are exact ones.
+    """
+    single = np.ones(len(roots), bool)
+    for equation in (p for p in system if p.size > 1):
+        second = np.linalg.svd(equation.values(roots.points), compute_uv=False)[:, -2]
+        slope = (abs(equation.factors(roots.points, slopes=True)[:, 1:]) @ equation.norms).sum(axis=1)
+        single &= second > SAME * (slope * roots.errors + equation.noise)
+    return single
+
+
+def _at_own_root(ends: Array, reaches: Array, roots: Array) -> Array:
+    """Which paths end within reach of a simple root. It is the limit of only one, so it explains none of two."""
+    if not len(ends) or not len(roots):
+        return np.zeros(len(ends), bool)
+    gaps, indices = closest(ends, roots)
+    reached = gaps <= reaches
+    return reached & (np.bincount(indices, reached)[indices] == 1)
+
+
 def _corrected(system: Sequence[MatrixPolynomial], starts: Array) -> tuple[Array, Array, Array]:
     """Newton's method, without losing track of any start: the ends, their errors, and which are distinct roots."""
     points = starts
     for _ in range(CORRECTIONS):
         state = linearize(system, points)
         inverses = invert(state.jacobians)
-        steps = np.nan_to_num(times(inverses, state.values))
-        errors = np.nan_to_num(times(abs(inverses), state.rounding).max(axis=1) + EPS, nan=np.inf)
-        converged = abs(steps).max(axis=1) <= SAME * errors
-        if converged.all():
+        steps = times(inverses, state.values)
+        errors = times(abs(inverses), state.rounding).max(axis=1) + EPS
+        lost = ~np.isfinite(errors + abs(steps).max(axis=1))  # the path stops, and its last point must be explained
+        steps[lost], errors[lost] = 0, np.inf
+        converged = ~lost & (abs(steps).max(axis=1) <= SAME * errors)
+        if (converged | lost).all():
             break
         points = points - steps * np.minimum(1, ALONG / abs(steps).max(axis=1, keepdims=True, initial=EPS))
     first = first_of_each(points, np.minimum(SAME * errors, BLURRED))
@@ -145,7 +170,7 @@ def _on_curve(system: Sequence[MatrixPolynomial], points: Array, reaches: Array)
 
 
 def _directions(system: Sequence[MatrixPolynomial], points: Array) -> list[Array]:
-    """Where to look for a curve: along the tangent of all equations but one, and at random."""
+    """Where to look for a curve: along the tangent of all equations but one, and at random. A miss ends as a doubt."""
     d, jacobians = len(system), np.nan_to_num(linearize(system, points).jacobians)
     tangents = [np.linalg.svd(np.delete(jacobians, i, axis=1))[2][:, -1].conj() for i in range(d)]
     return tangents + [np.tile(np.exp(1j * np.pi * turns), (len(points), 1)) for turns in generic(DIRECTIONS, d)]

@@ -1,10 +1,15 @@
 """Isolated eigenvalues of problems that are not regular."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import SQUARE, UNIT, assert_finds, incomplete, planes, solve
+from helpers import SQUARE, UNIT, assert_finds, incomplete, local_equations, planes, solve
 
 import mepops
+from mepops.auxiliary.curves import BesideCurves, _at_own_root
+from mepops.local.source import Source
+from mepops.polishing.newton import newton
 
 SHARED = (0.1, 1, 1)
 
@@ -54,3 +59,20 @@ def test_a_regular_problem_is_the_same_with_the_option():
 def test_a_tall_matrix_without_structure_has_no_eigenvalues():
     terms = dict(zip([(0, 0), (1, 0), (0, 1)], np.random.default_rng(0).standard_normal((3, 6, 3)), strict=True))
     assert_finds(solve(mepops.RectangularMEP(terms)), [])
+
+
+def test_a_crossing_of_the_curve_with_a_branch_is_not_isolated_though_it_passes_for_simple(monkeypatch):
+    def credulous(*arguments):
+        roots = newton(*arguments)
+        return replace(roots, simple=np.ones(len(roots), bool), errors=np.full(len(roots), 1e-14))
+
+    monkeypatch.setattr("mepops.auxiliary.curves.newton", credulous)
+    system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
+    search = BesideCurves([Source(p) for p in system], system, np.random.default_rng(0))
+    search.sort_out(np.array([[0.2, -0.3], [0.2, -0.5]]) + 0j, np.full(2, 3e-5))
+    assert np.allclose(search.found.all.points, [[0.2, -0.5]]) and not search.doubts
+
+
+def test_a_simple_root_explains_one_path_only():
+    ends, roots = np.array([[0.1], [0.1 + 1e-5], [0.5]]) + 0j, np.array([[0.1], [0.5]]) + 0j
+    assert _at_own_root(ends, np.full(3, 3e-5), roots).tolist() == [False, False, True]
