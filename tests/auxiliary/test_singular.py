@@ -69,7 +69,8 @@ def test_a_crossing_of_the_curve_with_a_branch_is_not_isolated_though_it_passes_
     monkeypatch.setattr("mepops.auxiliary.curves.newton", credulous)
     system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
     search = BesideCurves([Source(p) for p in system], system, np.random.default_rng(0))
-    search.sort_out(np.array([[0.2, -0.3], [0.2, -0.5]]) + 0j, np.full(2, 3e-5))
+    with np.errstate(all="ignore"):  # as in a run
+        search.sort_out(np.array([[0.2, -0.3], [0.2, -0.5]]) + 0j, np.full(2, 3e-5))
     assert np.allclose(search.found.all.points, [[0.2, -0.5]]) and not search.doubts
 
 
