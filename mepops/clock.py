@@ -6,6 +6,8 @@ from contextvars import ContextVar
 from math import inf
 from time import time
 
+from .arrays import positive
+
 _deadline: ContextVar[float] = ContextVar("deadline", default=inf)
 
 
@@ -28,7 +30,20 @@ def until(moment: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def within(max_seconds: float | None) -> Iterator[None]:
+    """End this block's work so many seconds from now, unless the deadline is earlier."""
+    seconds = inf if max_seconds in (None, inf) else positive(max_seconds, "max_seconds")
+    with until(min(deadline(), time() + seconds)):
+        yield
+
+
+def is_over() -> bool:
+    """Whether the deadline has passed."""
+    return time() > _deadline.get()
+
+
 def check() -> None:
     """Raise `OutOfTime` if the deadline has passed. Every long loop calls this."""
-    if time() > _deadline.get():
+    if is_over():
         raise OutOfTime

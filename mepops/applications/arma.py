@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
+from .. import clock, limits
 from ..arrays import Array, integer, numbers, sequence
 from ..contours import RealBox
 from ..errors import InputError, warn
@@ -128,7 +128,9 @@ def _refuse_missing(series: Any) -> None:
         missing, labels = np.ravel(series.isna()), list(getattr(series, "index", range(len(series))))
     else:
         values = np.ma.asarray(series, object).ravel() if np.iterable(series) else np.ma.zeros(0)
-        missing = np.array([x is None or x is np.ma.masked or x != x for x in values], bool)
+        missing = np.ma.getmaskarray(values) | np.array(
+            [x is None or x is np.ma.masked or x != x for x in values.data], bool
+        )
         labels = list(range(len(missing)))
     if missing.any():
         places = [str(label) for label, gone in zip(labels, missing, strict=False) if gone]
@@ -162,7 +164,7 @@ def fit_arma(
     demean : bool, default False
         Take the series' mean off first.
     **options
-        Passed to `MultiBeyn`.
+        Passed to `MultiBeyn`. `max_seconds` holds for the whole call.
 
     Returns
     -------
@@ -180,7 +182,11 @@ def fit_arma(
     >>> round(best.alpha, 4), round(best.gamma, 4)
     (-0.5234, 0.0476)
     """
-    p, q = _order(order)
+    with clock.within(options.get("max_seconds")):
+        return _fit(series, box, *_order(order), demean, options)
+
+
+def _fit(series: ArrayLike, box: Any, p: int, q: int, demean: bool, options: dict[str, Any]) -> ArmaFit:
     y, mean = _checked(series, p, q, demean)
     region = RealBox(
         [(-2 * comb(p, i), 2 * comb(p, i)) for i in range(1, p + 1)] + [(-1, 1)] * q if box is None else box
@@ -196,7 +202,8 @@ def fit_arma(
         gradient = AnalyticMEP([partial(cost.slope, axis) for axis in range(q)], vectorized=True)
         result = MultiBeyn(gradient, RealBox(region.bounds[p:]), **options).run()
         gammas, multiplicities, complete = result.eigenvalues, result.multiplicities, result.complete
-    points = [_point(cost, size, gamma, m) for gamma, m in zip(gammas, multiplicities.tolist(), strict=True)]
+    with clock.until(np.inf):  # what is confirmed is not given up; each point takes as long as a few of the samples
+        points = [_point(cost, size, gamma, m) for gamma, m in zip(gammas, multiplicities.tolist(), strict=True)]
     slack = np.r_[ON_BOUNDARY * region._scales[:p], np.full(q, np.inf)]
     points = [
         point for point in points if region._admits(np.r_[point.alpha, point.gamma][None] + 0j, np.nan_to_num(slack))[0]

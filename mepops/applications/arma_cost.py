@@ -8,6 +8,7 @@ of its minimum over alpha, a function of gamma alone (variable projection). Noth
 import numpy as np
 from scipy import linalg
 
+from .. import clock
 from ..arrays import Array
 from ..linalg import batches, times
 
@@ -37,6 +38,7 @@ class Cost:
         """The derivative of the cost by one gamma_j at the best alpha: -2 s^T (dM/dgamma_j) M^T s, for s = T^-1 r."""
         points, parts = np.column_stack(gamma), []
         for run in batches(len(points), 4 * self.lags.size):
+            clock.check()
             s, factors = self._projected(points[run])[1], np.c_[np.ones(len(points[run])), points[run]]
             length = s.shape[1]
             products = [(s[:, lag:] * s[:, : max(length - lag, 0)]).sum(axis=1) for lag in range(self.q + 1)]

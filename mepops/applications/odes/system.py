@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ... import limits
+from ... import clock, limits
 from ...arrays import Array, integer, sequence
 from ...contours import Contour, RealBox
-from ...errors import InputError, InputTypeError
+from ...errors import InputError, InputTypeError, LimitError
 from ...problems import LinearMEP
 from . import refinement
 from .collocation import Collocation
@@ -64,7 +64,7 @@ class SturmLiouville:
             Interior nodes. By default enough for the shortest wave in the region and for the coefficients, and more
             until the eigenvalues stop changing.
         **options
-            Passed to `MultiBeyn`.
+            Passed to `MultiBeyn`. `max_seconds` holds for the whole call.
 
         Returns
         -------
@@ -75,8 +75,9 @@ class SturmLiouville:
         RuntimeWarning
             If the eigenvalues stay rough, as with coefficients that are not smooth between the breaks.
         """
-        equations = self._collocations(self._checked(contour))
-        return refinement.modes(equations, contour, None if size is None else self._sizes(size, equations), options)
+        with clock.within(options.get("max_seconds")):
+            equations = self._collocations(self._checked(contour))
+            return refinement.modes(equations, contour, None if size is None else self._sizes(size, equations), options)
 
     def estimate(self, oscillations: Sequence[int]) -> Array:
         """The asymptotic eigenvalue of a mode: each phase integral is pi times its number of half waves.
@@ -107,8 +108,13 @@ class SturmLiouville:
         Raises
         ------
         MepopsError
-            If no such mode lies near the estimate. A definite problem has exactly one.
+            If no such mode lies near the estimate, or none is found within `max_seconds`. A definite problem has
+            exactly one.
         """
+        with clock.within(options.get("max_seconds")):
+            return self._mode(oscillations, size, options)
+
+    def _mode(self, oscillations: Sequence[int], size: Any, options: dict[str, Any]) -> Mode:
         center, target = self.estimate(oscillations), self._phases_of(oscillations)
         slopes = []
         for terms, shares in self._waves:
@@ -121,6 +127,8 @@ class SturmLiouville:
             for mode in self.modes(RealBox(list(zip(center - half, center + half, strict=True))), size, **options):
                 if mode.oscillations == tuple(oscillations):
                     return mode
+            if clock.is_over():
+                raise LimitError(f"the time limit was reached before the mode {tuple(oscillations)} was found")
         raise InputError(
             f"no mode with the oscillation numbers {tuple(oscillations)} lies near the estimate {center}. "
             "The problem may not be definite; search a region with modes()."
