@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from time import perf_counter, time
+from time import time
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, 
 from .extractors import Extractor, MixedMomentExtractor
 from .local.covering import patches
 from .local.source import LocalEquation
+from .meter import Meter
 from .moments import Moments
 from .parallel import Pool, numerics
 from .problems import LinearMEP, Problem
@@ -29,8 +30,6 @@ from .solver.plain import raw_moments
 from .solver.queue import Survey, surely
 from .solver.result import Result
 from .solver.sizes import subproblems
-
-ADVICE = "Try a smaller or shifted region, another seed, a larger budget, or the default quadrature and settings."
 
 
 class MultiBeyn:
@@ -129,10 +128,10 @@ class MultiBeyn:
         IncompleteWarning
             If the count could not confirm the list.
         """
-        start = perf_counter()
+        spent = Meter()
         with self._running() as pool:
             survey = self._survey(self.contour, pool)
-        self.result = assemble(survey, self.contour, perf_counter() - start)
+        self.result = assemble(survey, self.contour, spent)
         return announced(self.result, survey)
 
     def moments(self) -> Moments:
@@ -148,7 +147,7 @@ class MultiBeyn:
         rng, frame = np.random.default_rng(self.seed), self.contour._cover().frame
         with numerics(), progress_bar(self.progress) as report:
             square = all(rows == columns for rows, columns in self.problem._shapes)
-            patch = next(patches(self.problem, self.contour, rng)) if square else None
+            patch = next(patches(self.problem, self.contour, rng), None) if square else None
             if patch is None or not patch.whole:
                 raise InputError("raw moments need a square problem that one polynomial fits in the whole region")
             equations = [LocalEquation(source, frame) for source in patch.sources]
@@ -182,13 +181,15 @@ class MultiBeyn:
 
 def announced(result: Result, survey: Survey) -> Result:
     """The result, after a warning if it is incomplete. Raises `Interrupted` if Ctrl-C ended the survey."""
-    if isinstance(verdict(survey.final), Interruption):
+    doubt = verdict(survey.final)
+    if isinstance(doubt, Interruption):
         warn("interrupted: the list of eigenvalues is incomplete", IncompleteWarning)
         stop = Interrupted("the eigenvalues found so far are in the solver's .result")
         stop.result = result
         raise stop
-    if not result.complete:
-        warn(f"the list of eigenvalues may be incomplete: {result.diagnostics.reason}. {ADVICE}", IncompleteWarning)
+    if doubt is not None:
+        rest = "Every eigenvalue outside the boxes of result.skipped is listed."
+        warn(f"the list of eigenvalues may be incomplete: {doubt.reason}. {rest} {doubt.advice}", IncompleteWarning)
     return result
 
 

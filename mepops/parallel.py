@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from . import clock
+from . import clock, meter
 from .errors import MepopsError, Unresolved
 
 RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
@@ -42,14 +42,19 @@ def numerics() -> Iterator[None]:
                 limiter.restore_original_limits()
 
 
-def _task(deadline: float, function: Callable[..., Any], *arguments: Any) -> Any:
+def _task(deadline: float, function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
+    """A task's result, and the values of the user's functions that it took."""
     # Until a process has freed one large block, glibc returns every batch to the system: a quarter of the time.
     np.empty(FREED_BYTES, np.uint8)
+    spent = meter.Meter()
     with numerics(), clock.until(deadline):
         try:
-            return function(*arguments)
+            result = function(*arguments)
         except clock.OutOfTime as stop:
-            return stop  # raising it would cancel the other tasks, and lose what they have found
+            result = stop  # raising it would cancel the other tasks, and lose what they have found
+    evaluations = spent.evaluations
+    meter.add(-evaluations)  # the sender adds them, and may be this very thread
+    return result, evaluations
 
 
 class Pool:
@@ -108,7 +113,8 @@ class Pool:
             max_nbytes=SHARED_BYTES,
         )
         results = iter(run(delayed(_task)(clock.deadline(), function, *task) for task in tasks))
-        for result in results:
+        for result, evaluations in results:
+            meter.add(evaluations)
             if isinstance(result, clock.OutOfTime):
                 list(results)  # the others end at the same deadline
                 raise result

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from .applications import ArmaFit, CriticalDelays, CriticalPoints, Mode
-from .arrays import dense
-from .contours import Ball, Circle, ProductContour, RealBox
+from .arrays import Array, dense
+from .contours import Ball, Circle, ProductContour, RealBox, boxes
 from .errors import InputError, MissingExtraError
 from .moments import Moments
 from .questions import Sweep
@@ -38,7 +38,7 @@ def _axes(ax: Any) -> Any:
 
 
 def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[int, int] | None = None) -> Any:
-    """Draw the eigenvalues with their region. Multiple ones are labelled.
+    """Draw the eigenvalues with their region. Multiple ones are labelled, and skipped boxes are shaded.
 
     Parameters
     ----------
@@ -75,12 +75,27 @@ def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[in
         ax.set_aspect("equal", adjustable="datalim")
     ax.plot(*outline, color="0.5", linewidth=1)
     ax.plot(x, y, "o", markersize=4)
+    _shade(ax, boxes.parts(result.skipped)[:, [2 * j, 2 * chosen[1] if len(chosen) == 2 else 2 * j + 1]])
     for k in np.flatnonzero(result.multiplicities > 1):
         ax.annotate(f"$\\times${result.multiplicities[k]}", (x[k], y[k]), (4, 4), textcoords="offset points")
     ax.set_title(
         f"{len(result)} eigenvalue{'s' * (len(result) != 1)}, {'complete' if result.complete else 'incomplete'}"
     )
     return ax
+
+
+def _shade(ax: Any, ranges: Array) -> None:
+    """Shade rectangles, given by their ranges in x and y. An edge keeps a sliver visible."""
+    if not len(ranges):
+        return
+    from matplotlib.collections import PolyCollection
+
+    view = np.array([ax.get_xlim(), ax.get_ylim()])
+    far = view + 100 * np.diff(view) * [-1, 1]  # stands for infinity
+    x, y = np.where(np.isfinite(ranges), ranges, far).transpose(1, 0, 2)
+    corners = np.stack([x[:, [0, 1, 1, 0]], y[:, [0, 0, 1, 1]]], axis=-1)
+    shade = PolyCollection(list(corners), color="tab:red", alpha=0.3, linewidth=2, joinstyle="round", label="skipped")
+    ax.add_collection(shade, autolim=False)
 
 
 def _shadow(contour: Any, axis: int) -> tuple[Any, Any]:

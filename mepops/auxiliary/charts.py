@@ -15,7 +15,7 @@ from scipy import linalg
 from .. import limits
 from ..arrays import EPS, Array, dense, point_text
 from ..balance import balance, scaled
-from ..contours import Circle, Contour, Curve, ProductContour
+from ..contours import Circle, Contour, Curve, ProductContour, boxes
 from ..contours.rectangle import Segment
 from ..counting.verdict import Lasting, Outcome, verdict
 from ..errors import NotIsolatedError
@@ -24,7 +24,7 @@ from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation, combine
 from ..solver.membership import allowance, members, uncertainty
-from ..solver.queue import Survey
+from ..solver.queue import Survey, unsearched
 from .measures import backward_errors, measured
 
 SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
@@ -66,7 +66,8 @@ def in_charts(
         fresh_vectors = any(a is not b for a, b in zip(equations, deflated, strict=True))
         survey = survey.tested(partial(_restored, problem, contour, scales, free, chart, fresh_vectors))
         whole = Survey(whole.final + survey.final, whole.subdivided + survey.subdivided)
-        if whole.stopped:
+        if whole.stopped and chart != free[-1]:  # the charts still to come may hold any point
+            whole.final.append(unsearched(problem, Lasting("a chart was not searched")))
             break
     return whole
 
@@ -135,7 +136,7 @@ def _restored(
 ) -> Outcome:
     """The outcome in the user's coordinates and region, without the points at infinity."""
     doubts: list[Lasting] = []
-    pairs = outcome.pairs
+    pairs, outcome = outcome.pairs, outcome.with_boxes(partial(_restored_boxes, scales, free, chart))
     if chart is not None:
         pairs, doubts = _finite(pairs, chart)
         divisors = pairs.points[:, [chart]]
@@ -155,6 +156,24 @@ def _restored(
         each = [backward_errors(e, pairs.points, v) for e, v in zip(problem._equations, pairs.right, strict=True)]
         return outcome.with_pairs(replace(pairs, backward_errors=np.max(each, axis=0)), *doubts, *unsure)
     return outcome.with_pairs(measured(problem, pairs), *doubts, *unsure)
+
+
+def _restored_boxes(scales: Array, free: list[int], chart: int | None, inner: Array) -> Array:
+    """Boxes in the user's coordinates round some in a chart, by the arithmetic of discs.
+
+    The reciprocal of the disc (c, r) is (conj c, r) / (|c|^2 - r^2), if it does not hold zero.
+    """
+    ranges, others = boxes.parts(inner), [axis for axis in free if axis != chart]
+    if chart is not None:
+        centers, radii = inner.mean(axis=2), abs(inner[..., 1] - inner[..., 0]) / 2
+        power = abs(centers[:, [chart]]) ** 2 - radii[:, [chart]] ** 2
+        center, radius = centers[:, [chart]].conj() / power, radii[:, [chart]] / power
+        radii[:, others] = abs(centers[:, others]) * radius + radii[:, others] * (abs(center) + radius)
+        centers[:, others] *= center
+        centers[:, [chart]], radii[:, [chart]] = center, radius
+        images = np.where(power[:, None] > 0, boxes.parts(boxes.around(centers, (1 + 1j) * radii)), [-np.inf, np.inf])
+        ranges = np.where(np.isin(np.arange(len(scales)), free).repeat(2)[:, None], images, ranges)
+    return boxes.from_parts(ranges * scales.repeat(2)[:, None])
 
 
 def _finite(pairs: Eigenpairs, chart: int) -> tuple[Eigenpairs, list[Lasting]]:

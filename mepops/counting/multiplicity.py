@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import EPS, Array, point_text
 from ..basis import Frame, outer_root
+from ..contours import boxes
 from ..errors import Unresolved
 from ..linalg import unit
 from ..local.polynomial import MatrixPolynomial
@@ -179,7 +180,8 @@ class Multiplicities:
             return _as_point(cluster)
         where = point_text(self.frame.to_global(cluster.mean))
         reason = f"{cluster.multiplicity} eigenvalues near z = {where} differ, but by too little to be told apart"
-        self.found.doubts.append(Lasting(reason))
+        polydisc = self.around(center, radius)
+        self.found.doubts.append(Lasting(reason, boxes=boxes.around(polydisc.center, (1 + 1j) * polydisc.radius)))
         return _as_point(replace(cluster, error=cluster.spread))
 
     def search_frames(self, cluster: Cluster, center: Array, radius: float) -> list[Frame]:

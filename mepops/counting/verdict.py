@@ -1,7 +1,7 @@
 """What a search can end in, and the one place that calls a list complete."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -63,9 +63,14 @@ class Bezout(Evidence):
 
 @dataclass(frozen=True)
 class Doubt:
-    """A reason why a list may be wrong or short. Unless a subclass says otherwise, smaller cells may remove it."""
+    """A reason why a list may be wrong or short. Unless a subclass says otherwise, smaller cells may remove it.
+
+    `boxes` are all that it concerns, if that is known. `advice` says what the user can do about it.
+    """
 
     reason: str
+    advice: str = "Try a smaller or shifted region, another seed, or the default quadrature and settings."
+    boxes: Array | None = field(default=None, compare=False)
 
 
 class Oversized(Doubt):
@@ -74,6 +79,10 @@ class Oversized(Doubt):
 
 class Lasting(Doubt):
     """No smaller cell would remove it."""
+
+
+class Singular(Lasting):
+    """An equation is singular to working precision all over the cell."""
 
 
 class Stopped(Lasting):
@@ -98,12 +107,26 @@ class Work:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The confirmed eigenpairs of a part of the region, and what speaks for and against their being all."""
+    """The confirmed eigenpairs of a part of the region, and what speaks for and against their being all.
+
+    `boxes` cover that part. None stands for the whole region.
+    """
 
     pairs: Eigenpairs
     evidence: Evidence | None = None
     doubts: tuple[Doubt, ...] = ()
     work: Work = field(default_factory=Work)
+    boxes: Array | None = None
+
+    @property
+    def skipped(self) -> list[Array | None]:
+        """For each objection, the boxes in which it leaves the list in doubt. None stands for the whole region."""
+        return [self.boxes if doubt.boxes is None else doubt.boxes for doubt in objections(self.evidence, self.doubts)]
+
+    def with_boxes(self, image: Callable[[Array], Array]) -> "Outcome":
+        """The outcome with all its boxes mapped, as to other coordinates."""
+        doubts = (doubt if doubt.boxes is None else replace(doubt, boxes=image(doubt.boxes)) for doubt in self.doubts)
+        return replace(self, doubts=tuple(doubts), boxes=None if self.boxes is None else image(self.boxes))
 
     def with_pairs(self, pairs: Eigenpairs, *doubts: Doubt) -> "Outcome":
         """The outcome after a further test of its eigenpairs."""
@@ -111,9 +134,9 @@ class Outcome:
 
 
 def objections(evidence: Evidence | None, doubts: Sequence[Doubt]) -> list[Doubt]:
-    """All that stands against a list. Without evidence that holds, something always does."""
+    """All that stands against a list. Without evidence that holds, something always does, in all the cell."""
     if evidence is None:
-        return [*doubts] or [Doubt("nothing was counted")]
+        return [replace(doubt, boxes=None) for doubt in doubts] or [Doubt("nothing was counted")]
     if not evidence.holds:
         return [*doubts, Doubt(f"the count is off by {evidence.defect:.2g}")]
     return [*doubts]

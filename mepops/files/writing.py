@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import io
 
+from ..arrays import Array
 from ..proof import Proof
 from ..solver.result import Result
 from ..solver.storage import encoded
@@ -51,7 +52,10 @@ class Report:
             "imag": result.eigenvalues.imag.tolist(),
             "multiplicities": result.multiplicities.tolist(),
             "backward_errors": result.backward_errors.tolist(),
-            "condition_numbers": [x if np.isfinite(x) else None for x in result.condition_numbers.tolist()],
+            "condition_numbers": _finite_or_none(result.condition_numbers),
+            "errors": _finite_or_none(result.errors),
+            "skipped_real": _finite_or_none(result.skipped.real),
+            "skipped_imag": _finite_or_none(result.skipped.imag),
             **self._proved(),
         }
         return (json.dumps(record) + "\n").encode()
@@ -68,6 +72,9 @@ class Report:
             rows[0] += ["proved", *(f"z{j}_enclosure" for j in axes)]
             for row, proved, balls in zip(rows[1:], self.proof.proved, self.proof._texts(), strict=True):
                 row += [int(proved), *balls]
+        rows[0] += [f"z{j}_error" for j in axes]  # last, so that no older column moves
+        for row, bounds in zip(rows[1:], result.errors.tolist(), strict=True):
+            row += bounds
         return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
 
     def _mat(self) -> bytes:
@@ -79,6 +86,8 @@ class Report:
             "multiplicities": result.multiplicities.astype(float),
             "backward_errors": result.backward_errors,
             "condition_numbers": result.condition_numbers,
+            "errors": result.errors,
+            "skipped": result.skipped,
             **self._proved(),
         }
         if self.proof:
@@ -88,3 +97,8 @@ class Report:
         buffer = BytesIO()
         io.savemat(buffer, variables, oned_as="column")
         return buffer.getvalue()
+
+
+def _finite_or_none(values: Array) -> list[Any]:
+    """Nested lists for JSON, which has no infinity."""
+    return list(np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist())

@@ -29,12 +29,20 @@ MOST_MOVING_POLES = 2, 100  # cells that may fail on curved poles in the region:
 
 @dataclass(frozen=True)
 class Patch:
-    """A cell with the equations' polynomials. Or one that is left out, with the reason in `gap`."""
+    """A cell with the equations' polynomials."""
 
     cell: Cell
     sources: list[Source]
     whole: bool = False  # whether it covers all of the region
-    gap: str = ""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Cells that are left out, why, and what the user can do about it."""
+
+    cells: list[Cell]
+    reason: str
+    advice: str
 
 
 @dataclass(frozen=True)
@@ -47,12 +55,9 @@ class Failure:
     fitted: dict[int, Source]  # the equations that did fit; they serve in its pieces
 
 
-def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> Iterator[Patch]:
-    """Cells that cover the region."""
-    covering = _Covering(problem, contour, rng)
-    yield from covering.of(covering.root)
-    if covering.slivers:
-        yield Patch(covering.slivers[0].cell, [], gap=singularities.gap([(f.name, f.cell) for f in covering.slivers]))
+def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> "_Covering":
+    """An iterator of cells that, with its gaps, cover the region."""
+    return _Covering(problem, contour, rng)
 
 
 class _Covering:
@@ -67,13 +72,27 @@ class _Covering:
         self.root = contour._cover()
         self.slivers: list[Failure] = []
         self.fits, self.moving_poles, self.next_scout = 0, 0, FIRST_SCOUT
-        for equation in problem._equations:
-            if isinstance(equation, AnalyticEquation):
-                for point in contour._samples(self.root, rng, 1):
-                    equation.function(point)  # it names the cause if it cannot be called at all
+        self.open = {self.root: None}  # the cells that are not yet handed out, cut up or left out
+        self.patches = self.of(self.root)
+
+    def __iter__(self) -> Iterator[Patch]:
+        return self
+
+    def __next__(self) -> Patch:
+        return next(self.patches)
+
+    def gaps(self) -> list[Gap]:
+        """What has been left out so far."""
+        places = [(failure.name, failure.cell) for failure in self.slivers]
+        advice = "No region that reaches the singularity can be counted."
+        return [Gap([cell for _, cell in places], singularities.gap(places), advice)] if places else []
 
     def of(self, start: Cell) -> Iterator[Patch]:
         """The patches of a cell."""
+        for equation in self.problem._equations:
+            if isinstance(equation, AnalyticEquation):
+                for point in self.contour._samples(self.root, self.rng, 1):
+                    equation.function(point)  # it names the cause if it cannot be called at all
         queue: list[tuple[int, float, int, Failure]] = []
         cells, depth = [start], 0
         fitted: dict[int, Source] = {}
@@ -84,10 +103,13 @@ class _Covering:
                     heapq.heappush(queue, (-depth, -outcome.cause.severity, self.fits, outcome))
                 else:
                     yield Patch(cell, outcome, cell is self.root)
+                    self.open.pop(cell, None)
             if not queue:
                 return
             height, _, _, failure = heapq.heappop(queue)
             cells, depth, fitted = self.pieces(failure), 1 - height, failure.fitted
+            self.open |= dict.fromkeys(cells)
+            self.open.pop(failure.cell, None)
 
     def attempt(self, cell: Cell, inherited: dict[int, Source]) -> list[Source] | Failure:
         """The sources of a cell, or which function failed and how."""

@@ -8,6 +8,7 @@ from ..arrays import EPS, Array
 from ..linalg import first_of_each, invert, lengths, normalized, times
 from ..local.source import LocalEquation
 from ..parallel import Pool
+from .errors import first_order
 from .newton import PROBE, SAME, SETTLED, Linearization, linearize
 from .points import Eigenpairs, Points
 
@@ -69,16 +70,18 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
 
     inverses = invert(state.jacobians)
     confirmed &= ~simple | (abs(times(inverses, state.values)).max(axis=1) <= PROBE * errors)
-    attained = times(abs(inverses), state.rounding + abs(state.values)).max(axis=1) + grain
-    errors = np.where(simple & polish, np.fmin(errors, attained), errors)
-    points[abs(points) <= np.minimum(2 * errors, ZERO)[:, None] * scale] = 0
+    attained = first_order(equations, points, state, inverses)
+    errors = np.where((simple & polish & confirmed)[:, None] & np.isfinite(attained), attained, errors[:, None])
+    zero = abs(points) <= np.minimum(2 * errors.max(axis=1, keepdims=True), ZERO) * scale
+    errors = np.maximum(errors, zero * abs(points) / scale)
+    points[zero] = 0
 
     left, right = zip(*map(LocalEquation.vectors, equations, state.left, state.right), strict=True)
     norms = np.array([lengths(w) * lengths(v) for w, v in zip(left, right, strict=True)])
     unscaled = np.nan_to_num(scale[:, None] * inverses * norms.T[:, None])
     pairs = Eigenpairs(
         points + 0j,
-        errors[:, None] * scale,
+        errors * scale,
         found.multiplicities,
         found.guessed,
         np.max([_backward_errors(p, points, v) for p, v in zip(equations, state.right, strict=True)], axis=0),

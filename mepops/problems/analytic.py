@@ -52,7 +52,7 @@ class AnalyticEquation:
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "AnalyticEquation":
         function = partial(_mapped, self.function, linear, constant)
-        return AnalyticEquation(Function(function, self.function.name, vectorized=False), None)
+        return AnalyticEquation(Function(function, self.function.name, vectorized=False, counted=False), None)
 
     def _cauchy(self, point: Array, axis: int) -> Matrix:
         """Cauchy's integral on the circle where it is most accurate. The mean value shows the error."""
@@ -82,7 +82,7 @@ class AnalyticMEP(Problem):
 
     Parameters
     ----------
-    functions : sequence of d callables
+    functions : sequence of d callables, or one callable for d = 1
         ``P(z1, ..., zd)`` takes complex numbers and returns a square matrix (dense, sparse or a LinearOperator) or a
         scalar. It must be analytic in the region, apart from poles. Outside it, it may raise or return NaN.
     derivatives : sequence of d sequences of d callables, optional
@@ -101,11 +101,13 @@ class AnalyticMEP(Problem):
 
     def __init__(
         self,
-        functions: Sequence[Callable[..., Any]],
-        derivatives: Sequence[Sequence[Callable[..., Any]]] | None = None,
+        functions: Sequence[Callable[..., Any]] | Callable[..., Any],
+        derivatives: Sequence[Sequence[Callable[..., Any]]] | Callable[..., Any] | None = None,
         *,
         vectorized: bool = False,
     ) -> None:
+        if callable(functions):
+            functions, derivatives = [functions], [[derivatives]] if callable(derivatives) else derivatives
         items = sequence(functions, "the list of functions")
         d = len(items)
         rows = [None] * d if derivatives is None else sequence(derivatives, "the list of derivatives")

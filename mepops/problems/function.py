@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .. import clock
+from .. import clock, meter
 from ..arrays import Array, Matrix, dense, matrix, numbers, point_text
 from ..errors import InputError, InputTypeError, NotAnalyticError
 
@@ -22,21 +22,22 @@ def _kept(value: Any) -> Any:
 
 
 class Function:
-    """A user's callable, with its results checked."""
+    """A user's callable, with its results checked. One that only passes on another's values is not `counted`."""
 
     inverse: Any = None  # the user's own solver, which only a sum of terms can have
     vectorized = False
+    accuracy = 0.0  # of its values, over its size, if they are not exact to rounding
 
-    def __init__(self, function: Any, name: str, vectorized: bool) -> None:
+    def __init__(self, function: Any, name: str, vectorized: bool, counted: bool = True) -> None:
         if not callable(function):
             raise InputTypeError(f"{name} must be callable, not a {type(function).__name__}")
         self.function, self.name, self.vectorized = function, name, vectorized
-        self.size = 0
+        self.size, self.counted = 0, counted
 
     def __call__(self, point: Array) -> Matrix:
         """The matrix at one point, where the function must be defined."""
         try:
-            raw = self.function(*(point[:, None] + 0j if self.vectorized else map(complex, point)))
+            raw = self._raw(point[None]) if self.vectorized else self._raw_at(point.tolist())
         except Exception as error:
             raise NotAnalyticError(
                 f"{self.name} raised {error!r} at z = {point_text(point)}. It is called with {len(point)} "
@@ -52,7 +53,7 @@ class Function:
         clock.check()
         if self.vectorized:
             try:
-                raw = self.function(*(points.T + 0j))
+                raw = self._raw(points)
             except Exception:
                 if len(points) == 1:
                     return np.full((1, self.size or 1, self.size or 1), np.nan)
@@ -61,10 +62,10 @@ class Function:
             self._checked(stack[0], points[0])
             return stack
         results = []
-        for point in (points + 0j).tolist():
+        for point in points.tolist():
             clock.check()
             try:
-                value = self.function(*point)
+                value = self._raw_at(point)
             except Exception:
                 value = np.nan
             results.append(value if isinstance(value, SCALARS) else _kept(value))
@@ -79,8 +80,16 @@ class Function:
         clock.check()
         if not self.vectorized:
             with suppress(Exception):
-                return np.reshape(self.function(*map(complex, point)) @ vector, len(vector))
+                return np.reshape(self._raw_at(point.tolist()) @ vector, len(vector))
         return self.sample(point[None])[0] @ vector
+
+    def _raw_at(self, point: list[complex]) -> Any:
+        meter.add(self.counted)
+        return self.function(*map(complex, point))
+
+    def _raw(self, points: Array) -> Any:
+        meter.add(self.counted * len(points))
+        return self.function(*(points.T + 0j))
 
     def _stack(self, results: list[Any], points: Array) -> Array | list[Matrix]:
         n = self.size

@@ -85,7 +85,7 @@ class SplitEquation(AnalyticEquation):
 
     def derivatives(self, point: Array) -> list[Matrix]:
         function = self.function
-        diagonal = Function(lambda *z: np.diag(function.factors(np.array([z]))[0]), function.name, vectorized=False)
+        diagonal = Function(lambda *z: np.diag(function.factors(np.array([z]))[0]), function.name, False, counted=False)
         return [
             combine(np.diag(slope), function.matrices) for slope in AnalyticEquation(diagonal, None).derivatives(point)
         ]

@@ -2,26 +2,27 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, integer, numbers
+from .. import limits
+from ..arrays import Array, Matrix, integer, numbers
 from ..auxiliary.charts import natural_scales
 from ..auxiliary.spectrum import bezout
 from ..balance import balance, scaled
-from ..contours import Polydisc
+from ..contours import Polydisc, boxes
 from ..contours.product import as_center
-from ..counting.verdict import Lasting, verdict
+from ..counting.verdict import Doubt, Lasting, Outcome, Stopped, verdict
 from ..errors import InputError, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
-from ..limits import SMALLEST_REGION
 from ..linalg import invert, null_pairs
+from ..meter import Meter
 from ..multibeyn import MultiBeyn, announced
 from ..parallel import Pool
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
+from ..problems.analytic import AnalyticEquation
 from ..problems.polynomial import PolynomialEquation
 from ..solver.assembly import assemble, distinct
 from ..solver.membership import allowance
@@ -35,6 +36,10 @@ BEYOND = 100.0  # natural scales past which all of a polynomial problem's spectr
 MOST_SEARCHES = 40  # 3^40 spans all that double precision can tell from the first radius
 TINY_START, WIDENING = 0.3, 30.0  # of the usual radius: below it a failed first search is repeated so much wider
 MOST_RETREATS = 7  # bisections between a radius that holds too few and one that cannot be searched
+EXPLOSION = 1e6  # growth of a function from which a first radius is too large; a linear one doubles
+BARREN = 100  # cells of a function that brought no new eigenvalue; the next search would take several times as many
+
+FEWER = "Ask for fewer, or search a wider region with MultiBeyn."
 
 
 def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike = 1, **options: Any) -> Result:
@@ -46,9 +51,11 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     ----------
     problem : Problem
     target : array_like, shape (d,)
+        For d = 1 a number will do.
     k : int, default 1
         Counted with multiplicity. Eigenvalues that tie with the last are returned too. If a polynomial problem has
-        fewer, all are returned. That a function has no more cannot be known, so its list is then incomplete.
+        fewer, all are returned. That a function has no more cannot be known, so its list is then incomplete,
+        and all beyond the searched polydisc is `skipped`.
     scale : float or array_like, shape (d,)
         For a linear or polynomial problem, an infinite scale leaves a coordinate free.
     **options
@@ -65,21 +72,19 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     >>> (nearest(AnalyticMEP([np.sin]), [10], 2).eigenvalues.real / np.pi).round(12).tolist()
     [[3.0], [4.0]]
     """
-    start, center = perf_counter(), as_center(target)
+    spent, center = Meter(), as_center(target)
     scales = numbers(scale, "scale", real=True, finite=False)
     if scales.shape not in ((), (1,), center.shape) or not (scales > 0).all() or np.isinf(scales).all():
         raise InputError(f"scale must be one positive number or {len(center)}, of which at least one is finite")
     unit = Polydisc(center, scales * max(1, abs(center / scales).max()))
     question = _Question(MultiBeyn(problem, unit, **options), center, scales * np.ones(len(center)), integer(k, "k"))
+    polynomial = all(isinstance(equation, PolynomialEquation) for equation in problem._equations)
+    limits.require(min(k, bezout(problem)) if polynomial else k, limits.MAX_EIGENVALUES, "k, the number of eigenvalues")
     with question.solver._running() as pool:
         survey = surely(problem, lambda: question.survey(pool))
     reach = question.reach(distinct(survey.final + survey.subdivided * bool(verdict(survey.final))))
-    survey = survey.tested(
-        lambda outcome: outcome.with_pairs(outcome.pairs[question.distances(outcome.pairs) <= reach])
-    )
-    result = assemble(
-        survey, Polydisc(center, question.scales * max(reach, np.finfo(float).tiny)), perf_counter() - start
-    )
+    survey = question.within(reach, survey)
+    result = assemble(survey, Polydisc(center, question.scales * max(reach, np.finfo(float).tiny)), spent)
     return announced(result._rows(_order((result.eigenvalues - center) / question.scales)), survey)
 
 
@@ -114,10 +119,35 @@ class _Question:
         error = (allowance(pairs.errors[close], np.zeros(1)) / self.scales).max()
         return float(distances[last[0]] * (1 + TIE) + 2 * error)
 
+    def within(self, reach: float, survey: Survey) -> Survey:
+        """The survey of a smaller polydisc. What was in doubt only outside it no longer matters."""
+
+        def near(parts: Array) -> Array:
+            return parts[(boxes.distances(parts, self.target) <= reach * self.scales).all(axis=1)]
+
+        def restricted(outcome: Outcome) -> Outcome:
+            outcome = outcome.with_boxes(near)
+            doubts = tuple(doubt for doubt in outcome.doubts if doubt.boxes is None or len(doubt.boxes))
+            return replace(outcome, pairs=outcome.pairs[self.distances(outcome.pairs) <= reach], doubts=doubts)
+
+        def matters(outcome: Outcome) -> bool:
+            stopped = any(isinstance(doubt, Stopped) for doubt in outcome.doubts)
+            return stopped or outcome.boxes is None or len(outcome.boxes) + len(outcome.pairs) > 0
+
+        survey = survey.tested(restricted)
+        return Survey(list(filter(matters, survey.final)), survey.subdivided)
+
+    def beyond(self, radius: float, doubt: Doubt) -> Outcome:
+        """The outcome of all outside a polydisc, which is covered by what lies outside its inscribed box."""
+        center, halves = np.c_[self.target.real, self.target.imag].ravel(), radius * self.scales.repeat(2) / 2**0.5
+        inner = boxes.from_parts(np.c_[center - halves, center + halves][None])
+        return unsearched(self.solver.problem, replace(doubt, boxes=None), boxes.beyond(inner))
+
     def survey(self, pool: Pool) -> Survey:
         """A survey of a polydisc that holds the answer, or else of one that holds all that were found."""
-        problem, last = self.solver.problem, None
+        last: Survey | None = None
         radius, low, high, retreats = self.first_radius(), 0.0, np.inf, 0
+        searched = 0.0  # the radius up to which `last` holds all that it does not put in doubt
         reason = "no further eigenvalue was found, but a function may have more at any distance"
         for _ in range(MOST_SEARCHES):
             radius = np.inf if radius >= self.whole_from() and high == np.inf else radius
@@ -131,18 +161,25 @@ class _Question:
                     break
                 radius = np.sqrt(low * high) if low else high / 10
                 continue
-            pairs = distinct(survey.final)
-            if radius == np.inf or survey.stopped or self.reach(pairs) <= radius:
-                return survey if last is None or not survey.stopped else Survey(survey.final, last.final)
-            if last is None or pairs.multiplicities.sum() > distinct(last.final).multiplicities.sum():
-                last = survey  # of those that hold as many, the smallest resolves them best
+            pairs, doubt = distinct(survey.final), verdict(survey.final)
+            if isinstance(doubt, Stopped):
+                return Survey([*survey.final, self.beyond(radius, doubt)], (last or survey).final + survey.subdivided)
+            if radius == np.inf or self.reach(pairs) <= radius:
+                return survey
+            gain = pairs.multiplicities.sum() - (distinct(last.final).multiplicities.sum() if last else -1)
+            last = survey if gain > 0 else last  # of those that hold as many, the smallest resolves them best
+            searched = radius if gain > 0 or (gain == 0 and doubt is None) else searched
             low = radius
             retreats += high < np.inf
-            if retreats > MOST_RETREATS:
+            if retreats > MOST_RETREATS or (gain <= 0 and self.is_barren(survey)):
                 break
             radius = min(radius * self.growth(pairs, radius), np.sqrt(low * high))
         assert last is not None
-        return replace(last, final=[*last.final, unsearched(problem, Lasting(reason))])
+        return replace(last, final=[*last.final, self.beyond(searched, Lasting(reason, FEWER))])
+
+    def is_barren(self, survey: Survey) -> bool:
+        """Whether a function's search that brought nothing new took so many cells that a wider one is not worth it."""
+        return self.whole_from() == np.inf and len(survey.final) > BARREN
 
     def at(self, radius: float, pool: Pool) -> tuple[float, Survey]:
         """The radius, and the survey of its polydisc."""
@@ -205,4 +242,18 @@ class _Question:
         radius = min(radius, gap) if np.isfinite(gap) else radius
         if np.isfinite(gap) and self.k > 1:
             radius = max(radius, gap / 4)
-        return max(1.1 * radius, 1e4 * SMALLEST_REGION * size, 1e-6 * fallback) if np.isfinite(radius) else fallback
+        least = max(1e4 * limits.SMALLEST_REGION * size, 1e-6 * fallback)
+        if not np.isfinite(radius):
+            return fallback
+        while radius > fallback and self.explodes(radius, values):
+            radius /= 10
+        return max(1.1 * radius, least)
+
+    def explodes(self, radius: float, values: list[Matrix]) -> bool:
+        """Whether a function is far from linear within a radius, as where a flat spot made a Newton step huge."""
+        for equation, value in zip(self.solver.problem._equations, values, strict=True):
+            if isinstance(equation, AnalyticEquation) and np.isfinite(self.scales).all():
+                around = equation.function.sample(self.target + radius * np.outer([1, 1j, -1, -1j], self.scales))
+                if not all(abs(other).max() <= EXPLOSION * abs(value).max() for other in around):
+                    return True
+        return False

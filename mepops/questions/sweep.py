@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from time import perf_counter, time
+from time import time
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..contours import Contour
 from ..counting.verdict import Interruption, verdict
 from ..errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from ..linalg import closest
+from ..meter import Meter
 from ..multibeyn import MultiBeyn
 from ..parallel import SERIAL, Pool, numerics
 from ..problems import Problem
@@ -138,10 +139,10 @@ def _stretch(
     results: list[Result] = []
     seen: list[Array] = []
     for step, value in enumerate(values):
-        start = perf_counter()
+        spent = Meter()
         starts = _predicted(seen, values[: step + 1], contour._scales) if seen and not contour._unbounded else None
         survey = MultiBeyn(family(value), contour, **options)._survey(contour, pool, starts)
-        results.append(assemble(survey, contour, perf_counter() - start))
+        results.append(assemble(survey, contour, spent))
         report(0, 1)
         if isinstance(verdict(survey.final), Interruption):
             return results, True

@@ -5,22 +5,27 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array
-from ..contours import Contour
+from ..arrays import EPS, Array
+from ..contours import Contour, boxes
 from ..counting.verdict import Outcome, verdict
+from ..meter import Meter
 from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
 from .queue import Survey
 from .result import Diagnostics, Result
 
 TIE = 1e-9  # of the region's radius: parts closer than this count as equal in the ordering
+# Of a reported error over the solver's own. That of a simple eigenvalue is a first-order bound, with one rounding error
+# for each term. That of a multiple one is a difference of two computations, which can be small by chance.
+SAFETY, SAFETY_MULTIPLE = 4.0, 30.0
 
 
-def assemble(survey: Survey, contour: Contour, seconds: float) -> Result:
+def assemble(survey: Survey, contour: Contour, spent: Meter) -> Result:
     """The result of a survey. An incomplete one also draws on the cells that were subdivided."""
     objection = verdict(survey.final)
     pairs = distinct([*survey.final, *survey.subdivided] if objection else survey.final)
     pairs = pairs[_order(pairs.points / contour._scales)]
+    errors = np.where(pairs.multiplicities > 1, SAFETY_MULTIPLE, SAFETY)[:, None] * pairs.errors
     if contour._real:
         left, right = (tuple(x if x.imag.any() else x.real for x in side) for side in (pairs.left, pairs.right))
         pairs = replace(pairs, points=pairs.points.real.copy(), left=left, right=right)
@@ -33,8 +38,18 @@ def assemble(survey: Survey, contour: Contour, seconds: float) -> Result:
         pairs.backward_errors,
         pairs.condition_numbers,
         contour,
-        _diagnostics(survey, seconds, objection.reason if objection else "", int(pairs.guessed.sum())),
+        _diagnostics(survey, spent, objection.reason if objection else "", int(pairs.guessed.sum())),
+        errors + EPS * abs(pairs.points),
+        _skipped(survey.final, contour, pairs.points.shape[1]),
     )
+
+
+def _skipped(outcomes: list[Outcome], contour: Contour, dimension: int) -> Array:
+    """The boxes in which the outcomes leave the list in doubt."""
+    if not (parts := [part for outcome in outcomes for part in outcome.skipped]):
+        return np.zeros((0, dimension, 2), complex)
+    whole = boxes.bounding(contour, dimension)
+    return boxes.tidied(np.concatenate([whole if part is None else part for part in parts]), whole)
 
 
 def distinct(outcomes: list[Outcome]) -> Eigenpairs:
@@ -45,7 +60,7 @@ def distinct(outcomes: list[Outcome]) -> Eigenpairs:
     return pairs[_first_copies(pairs.points, pairs.errors, cells)]
 
 
-def _diagnostics(survey: Survey, seconds: float, reason: str, guessed: int) -> Diagnostics:
+def _diagnostics(survey: Survey, spent: Meter, reason: str, guessed: int) -> Diagnostics:
     works = [outcome.work for outcome in (*survey.final, *survey.subdivided)]
     return Diagnostics(
         count=sum(outcome.work.count for outcome in survey.final),
@@ -54,9 +69,10 @@ def _diagnostics(survey: Survey, seconds: float, reason: str, guessed: int) -> D
         cells=sum(work.cells for work in works),
         slices=sum(work.slices for work in works),
         boundary_nodes=sum(work.nodes for work in works),
-        seconds=seconds,
+        seconds=spent.seconds,
         reason=reason,
         guessed=guessed,
+        evaluations=spent.evaluations,
     )
 
 

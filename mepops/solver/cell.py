@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import clock, limits
 from ..arrays import Array
-from ..contours import Contour
+from ..contours import Contour, boxes
 from ..contours.cell import Cell
-from ..counting.verdict import Doubt, Interruption, Lasting, Outcome, Oversized, Stopped, Work, objections
+from ..counting.verdict import Doubt, Interruption, Lasting, Outcome, Oversized, Singular, Stopped, Work, objections
 from ..errors import Unresolved
 from ..large.equation import local_equation
 from ..local.source import Source
@@ -20,7 +20,7 @@ from ..polishing.newton import PROBE, SAME
 from ..polishing.points import Eigenpairs, Points
 from . import sizes
 from .attempts import FrameSearch, Method
-from .diagnosis import busiest_axis, refuse_degenerate
+from .diagnosis import SingularEquation, busiest_axis, refuse_degenerate
 from .membership import ON_BOUNDARY, allowance, members, uncertainty
 from .plain import unpolished
 
@@ -29,12 +29,13 @@ MOST_PIECES = 16  # of one subdivision; the count of the pieces then guides the 
 FARTHEST = 0.1  # of the cell: a root of the model farther outside is none of the cell's, however large its error
 GRACE_SECONDS = 0.5  # after the deadline, for confirming what was found
 
-INTERRUPTED = Interruption("interrupted")
-OUT_OF_TIME = Stopped("the time limit is reached")
+INTERRUPTED = Interruption("interrupted", "")
+OUT_OF_TIME = Stopped("the time limit is reached", "Try a larger max_seconds, or search the skipped boxes one by one.")
 UNCONFIRMED = Doubt(
     "an eigenvalue could not be confirmed on the full problem; it may be a cluster too tight for this region"
 )
-UNPOLISHED = Lasting("polishing was switched off, so nothing was counted")
+UNPOLISHED = Lasting("polishing was switched off, so nothing was counted", "Pass polish=True.")
+RESTATE = "If its columns become parallel there, as cosh and sinh do, state it with ones that stay apart."
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,13 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
     try:
         outcome = solver.outcome()
         children = solver.subdivision(outcome)
+    except SingularEquation as error:
+        outcome, children = Outcome(solver.no_pairs, None, (Singular(str(error), RESTATE),), Work(cells=1)), []
     except Unresolved as error:  # no model of an equation is small enough
         outcome = Outcome(solver.no_pairs, None, (Oversized(str(error)),), Work(cells=1))
         pieces = int(np.clip(ceil(error.severity), 3, MOST_PIECES))
         children = solver.children(error.axis or 0, pieces, np.inf, stalled=False)
-    return outcome, children
+    return replace(outcome, boxes=boxes.around(job.cell.center, job.cell.box)), children
 
 
 class CellSolver:
@@ -84,6 +87,7 @@ class CellSolver:
         self.cell, self.frame = job.cell, job.cell.frame
         self.whole = None if any(job.key) else job.contour
         self.equations = [local_equation(source, self.frame, precise=job.stalls > 0) for source in sources]
+        self.clusters: Array | None = None  # boxes round those that the search has settled
         self.no_pairs = Eigenpairs.none(len(sources), [equation.shape for equation in self.equations])
 
     def outcome(self) -> Outcome:
@@ -101,6 +105,8 @@ class CellSolver:
             search.doubts.append(INTERRUPTED)
         except clock.OutOfTime:
             search.doubts.append(OUT_OF_TIME)
+        centers, radii = self.frame.to_global(search.found.clusters.centers), search.found.clusters.radii
+        self.clusters = boxes.around(centers, (1 + 1j) * np.outer(radii, self.frame.scale))
         pairs, doubts = self.confirmed(search.found.all)
         search.work.seen = self.frame.to_global(search.found.all.points)
         if search.passed_curves:
@@ -138,7 +144,7 @@ class CellSolver:
         if not self.settings.polish:
             return pairs[self.cell.owns(pairs.points, near) & self.job.contour._admits(pairs.points, near)], []
         slack = np.maximum(SAME * near, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))
-        return members(pairs[self.cell.owns(pairs.points, slack)], self.job.contour, scale, radius)
+        return members(pairs[self.cell.owns(pairs.points, slack)], self.job.contour, scale, radius, self.clusters)
 
     def subdivision(self, outcome: Outcome) -> list[Job]:
         """The cells to try instead, if that may help. Raises if the fault lies with the problem."""

@@ -24,6 +24,10 @@ FAR_AWAY = 1e2, 1e4, 1e8  # radii, over the cell's, at which an equation that is
 ON_REGION = 1e-7  # local distance from the region within which such a point counts; Jordan blocks blur it
 
 
+class SingularEquation(NotIsolatedError):
+    """An equation is singular all over a cell. That is the problem's fault only if it is regular in no other."""
+
+
 @dataclass(frozen=True)
 class Localized:
     """A user's own equation, taking local points."""
@@ -79,7 +83,7 @@ def refuse_degenerate(
             )
 
 
-def _singular_everywhere(index: int, equation: LocalEquation, rng: np.random.Generator) -> NotIsolatedError:
+def _singular_everywhere(index: int, equation: LocalEquation, rng: np.random.Generator) -> SingularEquation:
     """The refusal of an equation that is singular all over a cell. If it is regular far away, it is only nonnormal."""
     frame = equation.local.frame
     start = f"equation {index + 1} is singular everywhere round z = {point_text(frame.center)}, to working precision"
@@ -89,11 +93,11 @@ def _singular_everywhere(index: int, equation: LocalEquation, rng: np.random.Gen
             far = LocalEquation(equation.source, Frame.polydisc(frame.center, growth * frame.radius))
             state = linearize([Localized(far)], far.local.frame.random_rim(rng, 1))
             if (abs(state.values) > PROBE * SAME * state.rounding).all():
-                return NotIsolatedError(
+                return SingularEquation(
                     f"{start}, though not elsewhere: {nonnormal}. Discretise a better conditioned form."
                 )
     other = "" if equation.source.function is None else f" Otherwise {nonnormal}."
-    return NotIsolatedError(f"{start}. For the points at which its rank drops further, pass singular=True.{other}")
+    return SingularEquation(f"{start}. For the points at which its rank drops further, pass singular=True.{other}")
 
 
 def busiest_axis(system: Sequence[MatrixPolynomial], frame: Frame, rng: np.random.Generator) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import EPS, Array, point_text
+from ..contours import boxes
 from ..contours.region import Region
 from ..counting.verdict import Doubt, Lasting
 from ..polishing.newton import SAME
@@ -19,6 +20,10 @@ LEAST_DOUBT = np.sqrt(EPS)  # of the cell
 BLURRED = 1e-5  # the error of the mean from which that holds
 NEIGHBOUR, BLURRED_BESIDE = 1e-2, 1e-6  # another eigenvalue so near makes close pairs likely, and then this error does
 
+TOO_CLOSE = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
+ROUGH = "rounding blurs the multiple eigenvalue z = {} so much that it may be several"
+ZOOM_IN = "Shift the variables to that point, or state the equations in a form that cancels less there."
+
 
 def allowance(errors: Array, radius: Array) -> Array:
     """How far outside a region of this radius an eigenvalue still counts as in it."""
@@ -31,18 +36,31 @@ def uncertainty(errors: Array, multiplicities: Array, scale: Array, radius: Arra
     return np.where(multiplicities[:, None] > 1, multiple, SURELY_OUTSIDE * errors) + ON_BOUNDARY * radius
 
 
-def members(pairs: Eigenpairs, region: Region, scale: Array, radius: Array) -> tuple[Eigenpairs, list[Doubt]]:
-    """The eigenpairs that are not surely outside the region, and doubts if one is blurred, or not surely inside."""
-    pairs = pairs[region._admits(pairs.points, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))]
-    unsure = pairs.points[~region._admits(pairs.points, allowance(pairs.errors, radius))]
+def members(
+    pairs: Eigenpairs, region: Region, scale: Array, radius: Array, clusters: Array | None = None
+) -> tuple[Eigenpairs, list[Doubt]]:
+    """The eigenpairs that are not surely outside the region, and doubts if one is blurred, or not surely inside.
+
+    Each of the boxes `clusters` holds all eigenvalues that a multiple one in it stands for.
+    """
+    reach = uncertainty(pairs.errors, pairs.multiplicities, scale, radius)
+    near = region._admits(pairs.points, reach)
+    pairs, reach, doubts = pairs[near], reach[near], list[Doubt]()
+    if (unsure := ~region._admits(pairs.points, allowance(pairs.errors, radius))).any():
+        points = pairs.points[unsure]
+        reason = TOO_CLOSE.format(point_text(points[0]))
+        doubts.append(Lasting(reason, "Move the boundary a little.", boxes.around(points, (1 + 1j) * reach[unsure])))
     size = np.maximum(radius, abs(pairs.points) * np.isin(np.arange(len(radius)), region._unbounded))
-    blurred = pairs.points[_blurred(pairs, size)]
-    close = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
-    rough = "rounding blurs the multiple eigenvalue z = {} so much that it may be several"
-    reasons = [
-        reason.format(point_text(z)) for reason, points in ((close, unsure), (rough, blurred)) for z in points[:1]
-    ]
-    return pairs, [*map(Lasting, reasons)]
+    if len(points := pairs.points[_blurred(pairs, size)]):
+        doubts.append(Lasting(ROUGH.format(point_text(points[0])), ZOOM_IN, _holding(clusters, points)))
+    return pairs, doubts
+
+
+def _holding(clusters: Array | None, points: Array) -> Array | None:
+    """The boxes that hold some of the points, if together they hold all."""
+    if clusters is None or not boxes.holds(clusters, points).all():
+        return None
+    return clusters[[boxes.holds(box[None], points).any() for box in clusters]]
 
 
 def _blurred(pairs: Eigenpairs, sizes: Array) -> list[int]:

@@ -1,17 +1,20 @@
 """The queue of cells: cover the region, search each cell, and subdivide those that are not complete."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
 from .. import clock, limits
-from ..contours import Contour
-from ..counting.verdict import Doubt, Lasting, Outcome, Stopped, Work, verdict
+from ..arrays import Array
+from ..contours import Contour, boxes
+from ..contours.cell import Cell
+from ..counting.verdict import Doubt, Lasting, Outcome, Singular, Stopped, Work, verdict
+from ..errors import NotIsolatedError
 from ..large.functions import shares_spaces
-from ..local.covering import Patch, patches
+from ..local.covering import patches
 from ..local.source import Source
 from ..parallel import Pool
 from ..polishing.points import Eigenpairs
@@ -53,8 +56,17 @@ Search = Callable[[Problem, Contour], Survey]
 def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> Survey:
     """Search a bounded region for the eigenvalues of a regular square problem."""
     queue = _Queue(problem, contour, settings, pool)
-    last = surely(problem, queue.run)
-    return queue.survey if last is queue.survey else Survey(queue.survey.final + last.final, queue.survey.subdivided)
+    ending = verdict(surely(problem, queue.run).final)
+    for gap in queue.covering.gaps():
+        queue.leave_out(Lasting(gap.reason, gap.advice), gap.cells)
+    if isinstance(ending, Stopped):
+        mirrored = [replace(job.cell, center=job.cell.center.conj()) for job in queue.open if job.mirrored]
+        queue.leave_out(ending, [*queue.covering.open, *(job.cell for job in queue.open), *mirrored])
+    elif not any(outcome.evidence for outcome in queue.survey.final):
+        for doubt in (doubt for outcome in queue.survey.final for doubt in outcome.doubts):
+            if isinstance(doubt, Singular):
+                raise NotIsolatedError(doubt.reason)
+    return queue.survey
 
 
 def surely(problem: Problem, action: Callable[[], Survey]) -> Survey:
@@ -67,16 +79,20 @@ def surely(problem: Problem, action: Callable[[], Survey]) -> Survey:
         return Survey([unsearched(problem, OUT_OF_TIME)])
 
 
-def unsearched(problem: Problem, doubt: Doubt) -> Outcome:
-    """The outcome of a part of the region that was left out."""
-    return Outcome(Eigenpairs.none(problem.dimension, problem._shapes), None, (doubt,))
+def unsearched(problem: Problem, doubt: Doubt, part: Array | None = None) -> Outcome:
+    """The outcome of a part of the region that was left out. Its boxes are `part`, or else the whole region."""
+    return Outcome(Eigenpairs.none(problem.dimension, problem._shapes), None, (doubt,), boxes=part)
 
 
 class _Queue:
+    """Whenever a run ends, each part of the region is in a final outcome, an `open` job, or still with the covering."""
+
     def __init__(self, problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> None:
         self.problem, self.contour, self.settings, self.pool = problem, contour, settings, pool
         self.survey, self.room, self.stalls = Survey(), settings.max_cells, 0
-        self.unfitted = self.first_jobs(patches(problem, contour, np.random.default_rng(settings.seed)))
+        self.covering = patches(problem, contour, np.random.default_rng(settings.seed))
+        self.open: dict[Job, None] = {}
+        self.unfitted = self.first_jobs()
         self.fitted: list[tuple[Job, list[Source]]] = []
 
     def run(self) -> Survey:
@@ -85,7 +101,8 @@ class _Queue:
         while not self.survey.stopped and (wave := wave or self.next_wave()):
             if len(wave) > self.room:
                 wave = wave[: self.room]
-                self.leave_out(Stopped(f"the budget of {self.settings.max_cells} cells is spent"))
+                spent = f"the budget of {self.settings.max_cells} cells is spent"
+                self.leave_out(Stopped(spent, "Try a larger max_cells, or search the skipped boxes one by one."), [])
             wave = self.search(wave)
         return self.survey
 
@@ -94,14 +111,13 @@ class _Queue:
         wave, self.fitted = [*self.fitted, *islice(self.unfitted, WAVE - len(self.fitted))], []
         return wave
 
-    def first_jobs(self, cover: Iterator[Patch]) -> Iterator[tuple[Job, list[Source]]]:
+    def first_jobs(self) -> Iterator[tuple[Job, list[Source]]]:
         """A job for each patch on which the equations are known."""
         radius = self.contour._cover().frame.radius
-        for index, patch in enumerate(cover, 1):
-            if patch.gap:
-                self.leave_out(Lasting(patch.gap))
-            else:
-                yield Job(self.contour, radius, patch.cell, (0 if patch.whole else index,)), patch.sources
+        for index, patch in enumerate(self.covering, 1):
+            job = Job(self.contour, radius, patch.cell, (0 if patch.whole else index,))
+            self.open[job] = None
+            yield job, patch.sources
 
     def search(self, wave: list[tuple[Job, list[Source]]]) -> list[tuple[Job, list[Source]]]:
         """Search some cells side by side, and return their pieces that are still to do."""
@@ -119,8 +135,10 @@ class _Queue:
             if children and not (stalled and (job.stalls >= STALLS_IN_A_ROW or self.stalls > STALLS_IN_ALL)):
                 self.survey.subdivided += _with_mirror_image(job, outcome)
                 pending += [(child, sources) for child in children]
+                self.open |= dict.fromkeys(children)
             else:
                 self.survey.final += _with_mirror_image(job, outcome)
+            del self.open[job]
             if INTERRUPTED in outcome.doubts:
                 return []
             if len(self.fitted) < WAVE and not isinstance(doubt, Stopped):  # while workers search other cells
@@ -130,13 +148,15 @@ class _Queue:
         logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(pending))
         return pending
 
-    def leave_out(self, doubt: Doubt) -> None:
-        """Record that a part of the region was not searched."""
-        self.survey.final.append(unsearched(self.problem, doubt))
+    def leave_out(self, doubt: Doubt, cells: Sequence[Cell]) -> None:
+        """Record that some cells were not searched."""
+        centers, halves = np.reshape([(c.center, c.box) for c in cells], (-1, 2, self.problem.dimension)).swapaxes(0, 1)
+        self.survey.final.append(unsearched(self.problem, doubt, boxes.around(centers, halves)))
 
 
 def _with_mirror_image(job: Job, outcome: Outcome) -> list[Outcome]:
     """The outcome of a cell, and that of its complex conjugate if it stands for that too."""
     if not job.mirrored:
         return [outcome]
-    return [outcome, replace(outcome, pairs=outcome.pairs.conjugated(), work=Work(outcome.work.count))]
+    image = outcome.with_boxes(boxes.mirrored)
+    return [outcome, replace(image, pairs=outcome.pairs.conjugated(), work=Work(outcome.work.count))]

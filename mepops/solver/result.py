@@ -1,7 +1,6 @@
 """What a run returns."""
 
 from dataclasses import dataclass, replace
-from html import escape
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..contours import boxes
+from ..errors import MissingExtraError
 from ..saving import write_whole
-from . import storage
-
-SHOWN_ROWS = 40  # a longer table shows its two ends
+from . import storage, tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +36,8 @@ class Diagnostics:
     guessed : int
         How many of the eigenvalues only the count suggested. All others are polished candidates that the extractor
         made of the quadrature's moments.
+    evaluations : int
+        The points at which your functions were evaluated, summed over the functions.
     """
 
     count: float
@@ -48,6 +49,7 @@ class Diagnostics:
     seconds: float
     reason: str
     guessed: int = 0
+    evaluations: int = 0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +76,12 @@ class Result:
     contour : Contour
         The region searched.
     diagnostics : Diagnostics
+    errors : ndarray, shape (m, d)
+        An estimate, from above, of each coordinate's absolute error. For a multiple eigenvalue it is the error of
+        the mean of those that it stands for. NaN if the result was stored by a release that had none.
+    skipped : ndarray of complex, shape (k, d, 2)
+        The lower and upper corners of the closed boxes that the result does not vouch for. Every eigenvalue of the
+        region outside them is listed. A complete result has none.
     """
 
     eigenvalues: Array
@@ -85,13 +93,23 @@ class Result:
     condition_numbers: Array
     contour: Any
     diagnostics: Diagnostics
+    errors: Array = None  # type: ignore[assignment]
+    skipped: Array = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        # Older files have neither. Then no error is known, and an incomplete result vouches for no part of its region.
+        if self.errors is None:
+            object.__setattr__(self, "errors", np.full(self.eigenvalues.shape, np.nan))
+        if self.skipped is None:
+            whole = boxes.bounding(self.contour, self.eigenvalues.shape[1])
+            object.__setattr__(self, "skipped", whole[:0] if self.complete else whole)
 
     def __len__(self) -> int:
         return len(self.eigenvalues)
 
     def _rows(self, rows: Array) -> "Result":
         """The result with its eigenvalues in another order."""
-        names = "eigenvalues", "multiplicities", "backward_errors", "condition_numbers"
+        names = "eigenvalues", "multiplicities", "backward_errors", "condition_numbers", "errors"
         vectors = {name: tuple(x[rows] for x in getattr(self, name)) for name in ("left_vectors", "right_vectors")}
         changes: dict[str, Any] = {name: getattr(self, name)[rows] for name in names} | vectors
         return replace(self, **changes)
@@ -111,37 +129,33 @@ class Result:
         """
         write_whole(storage.encoded(self), Path(path))
 
-    def table(self, rows: int | None = SHOWN_ROWS) -> str:
-        """The result as text, with at most `rows` eigenvalues, or all for None."""
-        cells = self._cells(rows)
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in cells]
-        return "\n".join([self._headline(), *lines[: len(lines) * bool(len(self))]])
+    def to_frame(self) -> Any:
+        """The result as a pandas DataFrame, with a row for each eigenvalue. It needs pandas.
+
+        Its columns are z1, ..., zd, z1_error, ..., zd_error, multiplicity, backward_error and condition_number. Its
+        `attrs` hold `complete` and `reason`.
+        """
+        try:
+            import pandas
+        except ImportError as error:
+            raise MissingExtraError("to_frame needs pandas: install it") from error
+        columns = {f"z{j}": z for j, z in enumerate(self.eigenvalues.T, 1)}
+        columns |= {f"z{j}_error": errors for j, errors in enumerate(self.errors.T, 1)}
+        columns["multiplicity"] = self.multiplicities
+        columns["backward_error"], columns["condition_number"] = self.backward_errors, self.condition_numbers
+        frame = pandas.DataFrame(columns, copy=True)
+        frame.attrs = {"complete": bool(self.complete), "reason": self.diagnostics.reason}
+        return frame
+
+    def table(self, rows: int | None = tables.SHOWN_ROWS) -> str:
+        """The result as text, with at most `rows` eigenvalues, or all for None. It has no digit beyond `errors`."""
+        return tables.text(self, rows)
 
     def __repr__(self) -> str:
         return self.table()
 
     def _repr_html_(self) -> str:
-        head, *body = self._cells(SHOWN_ROWS)
-        rows = ["".join(f"<th>{cell}</th>" for cell in head), *("".join(f"<td>{c}</td>" for c in r) for r in body)]
-        return f"<table><caption>{escape(self._headline())}</caption><tr>{'</tr><tr>'.join(rows)}</tr></table>"
-
-    def _headline(self) -> str:
-        verdict = "complete" if self.complete else f"INCOMPLETE: {self.diagnostics.reason}"
-        return f"{len(self)} eigenvalue{'s' * (len(self) != 1)}, {verdict}"
-
-    def _cells(self, most: int | None) -> list[list[str]]:
-        d, count = self.eigenvalues.shape[1], len(self)
-        rows = [["", *(f"z{j + 1}" for j in range(d)), "mult.", "backward error", "condition"]]
-        hidden = range(most // 2, count - (most + 1) // 2) if most is not None else range(0)
-        for k in range(count):
-            if k not in hidden:
-                values = [f"{z:.12g}" if z.imag else f"{z.real:.12g}" for z in self.eigenvalues[k]]
-                errors = [f"{x[k]:.1e}" for x in (self.backward_errors, self.condition_numbers)]
-                rows.append([str(k), *values, str(self.multiplicities[k]), *errors])
-            elif k == hidden[0]:
-                rows.append(["..."] * (d + 4))
-        return rows
+        return tables.html(self)
 
 
 def load(path: str | PathLike[str]) -> Result:

@@ -23,6 +23,8 @@ ARRAYS = {
     "backward_errors": ("f", 1),
     "condition_numbers": ("f", 1),
 }
+# Entries that came later. They leave the version as it is, since a reader does without them or passes them over.
+LATER = {"errors": ("f", 2), "skipped": ("c", 3)}
 DIAGNOSTICS = {
     "count": "f",
     "defect": "f",
@@ -49,7 +51,7 @@ REGIONS: dict[Callable[..., Any], tuple[str, ...]] = {
 def encoded(result: Any) -> bytes:
     """The file of a result."""
     arrays = {"format": FORMAT, "version": VERSION, "complete": bool(result.complete)}
-    arrays |= {name: getattr(result, name) for name in ARRAYS}
+    arrays |= {name: getattr(result, name) for name in ARRAYS | LATER}
     for side in ("right", "left"):
         arrays |= {f"{side}_{i}": vectors for i, vectors in enumerate(getattr(result, f"{side}_vectors"), 1)}
     for name, kind in DIAGNOSTICS.items():
@@ -57,6 +59,7 @@ def encoded(result: Any) -> bytes:
             getattr(result.diagnostics, name), {"f": float, "i": int, "U": str}[kind]
         )
     arrays["diagnostics_singular_values"] = result.diagnostics.singular_values
+    arrays["diagnostics_evaluations"] = result.diagnostics.evaluations
     arrays["region"] = json.dumps(_described(result.contour))
     buffer = BytesIO()
     np.savez(buffer, **arrays)  # type: ignore[arg-type]
@@ -99,6 +102,14 @@ def _fields(archive: Mapping[str, Array]) -> dict[str, Any]:
     diagnostics["singular_values"] = entry("diagnostics_singular_values", "f", 1)
     if (complete := entry("complete", "b")) == bool(diagnostics["reason"]):
         raise InputError("the file is damaged: its verdict and its reason disagree")
+    if "diagnostics_evaluations" in archive:
+        diagnostics["evaluations"] = entry("diagnostics_evaluations", "i")
+    fields |= {name: entry(name, *rule) for name, rule in LATER.items() if name in archive}
+    m, d = fields["eigenvalues"].shape
+    if "errors" in fields and fields["errors"].shape != (m, d):
+        raise InputError("the file is damaged: its errors do not match its eigenvalues")
+    if "skipped" in fields and (fields["skipped"].shape[1:] != (d, 2) or (complete and len(fields["skipped"]))):
+        raise InputError("the file is damaged: its skipped boxes and its verdict or eigenvalues disagree")
     contour = _built(json.loads(entry("region", "U")))
     return fields | {
         "complete": complete,

@@ -14,6 +14,7 @@ from ...basis import Frame
 from ...contours import Contour, Polyellipse, RealBox
 from ...errors import warn
 from ...linalg import closest
+from ...meter import Meter
 from ...multibeyn import MultiBeyn, announced
 from ...problems import LinearMEP
 from ...solver.assembly import assemble
@@ -101,10 +102,10 @@ def _solved(equations: Sequence[Collocation], sizes: Sizes, contour: Contour, op
         )
     else:
         wider = Polyellipse(cell.center, WIDER * cell.axes.real, np.maximum(cell.axes.imag / cell.axes.real, EPS))
-    solver, start = MultiBeyn(LinearMEP(rows), wider, **options), time()
+    solver, spent = MultiBeyn(LinearMEP(rows), wider, **options), Meter()
     with solver._running() as pool:
         survey = solver._survey(wider, pool)
-    result = assemble(survey, wider, time() - start)
+    result = assemble(survey, wider, spent)
     functions = [
         [Eigenfunction(np.split(extend @ v, np.cumsum(np.add(row, 2))[:-1]), equation.pieces) for v in vectors]
         for equation, row, extend, vectors in zip(equations, sizes, maps, result.right_vectors, strict=True)
@@ -172,7 +173,8 @@ def _unmatched(level: Level, other: Level, contour: Contour) -> float:
 def _listed(equations: Sequence[Collocation], level: Level, errors: Array, change: float, contour: Contour) -> Modes:
     """The modes in the region itself, after a warning if they are rough."""
     rows = np.flatnonzero(_inside(level.result.eigenvalues, errors, contour))
-    result = announced(replace(level.result._rows(rows), contour=contour), level.survey)
+    result = replace(level.result, contour=contour, errors=np.maximum(level.result.errors, errors))
+    result = announced(result._rows(rows), level.survey)
     unseen = not len(rows) and _rough(equations, level.sizes)
     if change > ROUGH or unseen:
         state = (

@@ -1,0 +1,54 @@
+"""How far a simple eigenvalue lies from the true one, in each coordinate.
+
+To first order the error is B^-1 r, where B[i, j] = w_i^H (dP_i/du_j) v_i and r_i = w_i^H P_i v_i. The computed r is
+off by the noise of an evaluation, so |B^-1| (|r| + noise) bounds it. Lengths are in the cell's local coordinates.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import EPS, Array
+from ..balance import scaled
+from ..linalg import generic, times
+from ..local.source import LocalEquation
+from ..problems.function import SMALL
+from .newton import Linearization
+
+LOOSE = 1e3  # a function's bound, over the rounding of z, from which its noise at the eigenvalue is measured
+STENCIL = np.cos(np.arange(1, 9) ** 1.2)  # in four such bounds; uneven, so that no periodic rounding looks smooth
+DEVIATIONS = 4.0  # of the measured noise, that bound it; the measure has only five degrees of freedom
+
+
+def first_order(equations: Sequence[LocalEquation], points: Array, state: Linearization, inverses: Array) -> Array:
+    """The bound at global points, of the shape (m, d), from their last linearization and the inverses of B."""
+    scale = equations[0].local.frame.scale
+    grains = EPS * abs(points) / scale
+    bounds = times(abs(inverses), abs(state.values) + state.rounding) + grains
+    loose = np.flatnonzero(np.isfinite(bounds).all(axis=1) & (bounds > LOOSE * (EPS + grains)).any(axis=1))
+    noise = state.rounding.copy()
+    for i, equation in enumerate(equations if len(loose) else ()):
+        function = equation.source.function
+        if function is not None and not function.accuracy and equation.size <= SMALL:
+            near = state[loose]
+            seen = _noise_near(equation, points[loose], bounds[loose].max(axis=1), near.left[i], near.right[i])
+            # A smooth error, as of an integrator, shows in the fit alone. It scales with the function's slope here.
+            fit = equation.source.polynomial
+            smooth = fit.noise / fit.bounds.sum() * abs(near.jacobians[:, i]) @ (fit.frame.scale / scale)
+            noise[loose, i] = np.fmin(noise[loose, i], DEVIATIONS * seen + smooth)
+    return times(abs(inverses), abs(state.values) + noise) + grains
+
+
+def _noise_near(equation: LocalEquation, points: Array, bounds: Array, left: Array, right: Array) -> Array:
+    """The standard deviation of w^H P v from a parabola, on a short line through each point. NaN if it is undefined.
+
+    A fit's noise is that of its largest values. A function may be many decades more accurate where it is small.
+    """
+    assert equation.source.function is not None
+    d = points.shape[1]
+    direction = (2 + generic(d)) * (1 + 0.7j if np.iscomplexobj(points) else 1) * equation.local.frame.scale
+    lines = points[:, None] + 2 * (bounds[:, None] * STENCIL)[:, :, None] * direction
+    values = scaled(equation.source.function.sample(lines.reshape(-1, d)), equation.rows, equation.columns)
+    products = np.einsum("mi,mkij,mj->km", left.conj(), values.reshape(*lines.shape[:2], *values.shape[1:]), right)
+    rough = np.linalg.qr(np.vander(STENCIL, 3), mode="complete")[0][:, 3:]
+    return np.linalg.norm(rough.T @ products, axis=0) / np.sqrt(rough.shape[1])
