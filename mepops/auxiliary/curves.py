@@ -49,7 +49,12 @@ class BesideCurves(FrameSearch):
     def tolerates(self, points: Array) -> Array:
         if self.vanishing is None:
             return np.ones(len(points), bool)
-        return abs(points[:, self.vanishing]) < ALONG
+        # Rounding blurs a multiple curve widely, so a point near zero may belong to one, or to a finite curve far out.
+        near = np.flatnonzero(abs(points[:, self.vanishing]) < ALONG)
+        starts = self.system[0].frame.to_local(points[near] * (np.arange(len(self.system)) != self.vanishing))
+        solved, ends = solutions_in_slice(self.system, starts, self.vanishing)
+        moves = abs(ends - starts) * self.system[0].frame.scale
+        return np.isin(np.arange(len(points)), near[solved & (moves.max(axis=1) < ALONG)])
 
     def run(
         self, method: Method, contour: Contour | None = None, wanted: Callable[[Points], Array] | None = None

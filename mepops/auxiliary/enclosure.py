@@ -49,6 +49,8 @@ def enclosed(problem: Problem, contour: ProductContour) -> ProductContour | None
     axis = free[0]
     center = np.array([curve._cover()[0] if curve._bounded else 0 for curve in contour.curves])
     spectra = [s for equation in problem._equations if (s := _spectrum(equation, axis, center)) is not None]
+    # A box that is NaN would meet no other, and its eigenvalues would be left out.
+    spectra = [s for s in spectra if np.isfinite(np.r_[s.centers, s.halves, s.slopes]).all()]
     if len(spectra) < 2:
         return None
     boxes = [(s.centers, s.halves + MARGIN * (1 + 1j) * (s.slopes @ contour._scales)) for s in spectra]

@@ -1,4 +1,7 @@
-"""Candidates for all eigenvalues of a small polynomial problem, by following those of a simple one."""
+"""Candidates for all eigenvalues of a small polynomial problem, by following those of a simple one.
+
+A path that goes astray costs only the attempt: the list stands only if Bezout's number of distinct points is confirmed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -82,7 +85,7 @@ def _advanced(blends: Sequence[Blend], points: Array, steps: Array) -> tuple[Arr
     sizes = []
     for _ in range(CORRECTIONS):
         state = linearize(blends, points)
-        corrections = np.nan_to_num(times(invert(state.jacobians[:, :, :-1]), state.values))
+        corrections = times(invert(state.jacobians[:, :, :-1]), state.values)  # if NaN, the step is not taken
         sizes.append(abs(corrections).max(axis=1) / (1 + abs(points[:, :-1]).max(axis=1)))
         points[:, :-1] -= corrections
     return points, (sizes[0] < PREDICTED) & (sizes[-1] < CORRECTED)

@@ -32,6 +32,9 @@ def least_singular_pair(matrix: Matrix) -> tuple[float, Array]:
 
 
 def vanishing(values: Array, errors: Array, uncertainties: Array) -> tuple[Array, Array]:
-    """Which singular values are zero within their errors, and which are neither that nor clearly above them."""
+    """Which singular values are zero within their errors, and which are neither that nor clearly above them.
+
+    One that is NaN is of the second kind, and so ends as a doubt.
+    """
     zero = values <= ZERO * errors
     return zero, ~zero & ~(values >= np.maximum(NONZERO * errors, uncertainties))

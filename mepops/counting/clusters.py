@@ -19,6 +19,7 @@ GOAL = 1e-9  # sets how exactly the slices are solved
 REACHES = 1.0, 0.9  # of the nodes, in the two counts
 PERTURBATIONS = 1e-3, 5e-4  # of slices with multiple eigenvalues; they differ, so that their error shows
 WHOLE, NEARLY_WHOLE = 1e-4, 0.02  # distance of both counts from one whole number: in the cell, and outside it
+POWER_SUM_BOUND = 2 + 8**0.5  # Buchholtz: max |z| over the largest |mean of z^k|^(1/k), k <= m, of any m numbers
 CLEAN = 1e-9  # uncertainty of a power sum below which neither noise nor a neighbour played a part
 
 
@@ -34,6 +35,14 @@ class Cluster:
     varying: Array | bool = True  # the coordinates in which they differ
     clean: bool = False  # whether noise played no part
     disturbed: bool = False  # whether an eigenvalue just outside may have blurred it
+
+    @property
+    def reach(self) -> float:
+        """A bound on the distance of its eigenvalues from their mean, in each coordinate.
+
+        Each central power sum p_k has |p_k| <= m s^k, with s the spread if p_k is significant, and else the resolution.
+        """
+        return POWER_SUM_BOUND * max(self.spread, self.resolution) + self.error
 
     def placed(self, center: Array, radius: float) -> "Cluster":
         """The cluster in coordinates in which its polydisc has this centre and radius."""
@@ -67,7 +76,9 @@ def count_cluster(
             counts.append(Slices(SliceProblem(equations, filters), plan))
         except Unresolved:
             return None
-        m = round(np.nan_to_num(counts[0].counts.sum().real))
+        if not np.isfinite(counts[-1].counts.sum()):
+            return None
+        m = round(counts[0].counts.sum().real)
         if m < 0 or not abs(counts[-1].counts.sum() - m) < (NEARLY_WHOLE if exact else WHOLE):
             return None
     if m + nodes // 3 > nodes - 2 and nodes < 2 * m:  # power sums up to degree m must be exact

@@ -32,6 +32,10 @@ class Count:
 
     F is the slices' filter: at least 2^-d in the cell, and falling fast outside it. No sketch enters. Outside the
     cell F takes any sign, so its eigenvalues there must be found too, and one sum alone could hide a missing pair.
+
+    A term that the slices leave out, or get wrong, at a point outside the cell adds its g there to the leftover. That
+    is no multiple of the g at a point inside. So it can spoil the count, but would cancel a missing eigenvalue only by
+    a coincidence in every g.
     """
 
     def __init__(self, slices: Slices, tolerance: float) -> None:
@@ -52,7 +56,7 @@ class Count:
         return self.sums - known.multiplicities @ self.terms(known.points)
 
     def tally(self, found: Found) -> Tally:
-        """The largest leftover, each relative to the maximum of its g in the cell."""
+        """The largest leftover, each relative to the maximum of its g in the cell. It is infinite if one is NaN."""
         maxima = ((1 + abs(self.filters.shape)) ** self.powers).prod(axis=1)
         largest = abs(self.leftover(found) / maxima).max()
         return Tally(float(np.nan_to_num(largest, nan=np.inf)), self.tolerance)
@@ -64,6 +68,7 @@ class Count:
     def center_of_missing(self, found: Found) -> Array:
         """The weighted mean of the eigenvalues not found yet, of shape (1, d). If one point is missing, this is it."""
         leftover, d = self.leftover(found), self.powers.shape[1]
+        # It is only a candidate: if it is not finite, the origin serves as well.
         return np.nan_to_num(leftover[None, 1 : 1 + d] / leftover[0])
 
     def excess(self, found: Found, points: Array) -> Array:

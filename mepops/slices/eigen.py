@@ -46,9 +46,11 @@ def inner_eigenpairs(matrix: Array, shift: complex, q: float) -> Eigenpairs | No
         return None
     left = _filtered_basis(projector.conj().T, right.shape[1])[0]
     dual = invert(left.conj().T @ right) @ left.conj().T
-    values, small_left, small_right = all_eigenpairs(np.nan_to_num(dual @ matrix @ right))
+    if not np.isfinite(small := dual @ matrix @ right).all():
+        return None
+    values, small_left, small_right = all_eigenpairs(small)
     left, right = dual.conj().T @ small_left, right @ small_right
-    kept = np.linalg.norm(projector @ right, axis=0) > PASSED
+    kept = ~(np.linalg.norm(projector @ right, axis=0) <= PASSED)  # one that is NaN must fail the next test
     values, left, right = values[kept], left[:, kept], right[:, kept]
     exact = np.linalg.norm(matrix @ right - right * values) <= RESIDUAL * np.linalg.norm(matrix)
     return Eigenpairs(values, left, right) if exact else None

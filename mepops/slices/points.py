@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -161,10 +161,7 @@ def _solutions(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> So
     *others, last = problem.equations
     filters = problem.other_filters(axis)
     degree = filters.count / 3 if last.size <= SMALL else PLAIN_MOMENTS
-
-    def wanted(points: Array) -> Array:
-        return filters.importance(points, degree) > plan.lightest
-
+    wanted = partial(carries_weight, filters, degree, plan)
     if not others:
         return Solutions(nodes, np.zeros((len(nodes), 0)))
     if len(others) == 1 and is_pencil(others[0].degrees[1 - axis], others[0].size):
@@ -185,6 +182,14 @@ def _solutions(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> So
         failed=tuple(answers.keys() - solved.keys()),
         defect=max((defect for _, defect in solved.values()), default=0.0),
     )
+
+
+def carries_weight(filters: Filters, degree: float, plan: Plan, points: Array) -> Array:
+    """Which points of a slice are kept: all but those known to weigh less than the plan's lightest.
+
+    Those lie outside the cell, and so cannot stand in for an eigenvalue inside; see `Count`.
+    """
+    return ~(filters.importance(points, degree) <= plan.lightest)
 
 
 def _with_jacobians(

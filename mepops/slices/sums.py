@@ -123,7 +123,8 @@ def _terms(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> tuple[
     usable = np.isfinite(counts) & np.isfinite(residues)
     if singular.any():
         usable[singular] &= ~_on_distant_curve(problem, axis, found[singular])
-    if (abs(filtered[~usable]) > NEAR_REGION).any():
+    # A term is left out only at a point outside the cell, where it cannot stand in for an eigenvalue; see `Count`.
+    if not (abs(filtered[~usable]) <= NEAR_REGION).all():
         raise Degenerate("a slice is singular")
     perturbed = bool(found.shares.min(initial=1) < 1 or not len(found))
     return terms if usable.all() else terms[usable], defect, perturbed
@@ -135,6 +136,6 @@ def _on_distant_curve(problem: SliceProblem, axis: int, found: SlicePoints) -> A
     The identity holds on each component of the curve, so a distant one can be left out.
     """
     solved, ends = solutions_in_slice(problem.equations, found.points, axis)
-    if (abs(problem.other_filters(axis)(np.delete(ends[solved], axis, axis=1))) > NEAR_REGION).any():
+    if not (abs(problem.other_filters(axis)(np.delete(ends[solved], axis, axis=1))) <= NEAR_REGION).all():
         raise Degenerate("the equations are singular together along a curve, to working precision")
     return solved & (abs(ends - found.points).max(axis=1) <= NEAR_SINGULAR * found.errors)

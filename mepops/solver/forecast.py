@@ -1,4 +1,7 @@
-"""What a few inverses tell of a cell's eigenvalues before any slice is solved."""
+"""What a few inverses tell of a cell's eigenvalues before any slice is solved.
+
+It only chooses the number of nodes. The count is exact for any number, so a wrong forecast costs only time.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache

@@ -21,7 +21,7 @@ class Extraction:
     subsolve: Subsolve
 
     def __call__(self, moments: Moments) -> Array:
-        """Its finite candidates, checked."""
+        """The finite candidates that it extracts. The count owes nothing to them, and notices any that is lost."""
         name = f"the result of {type(self.extractor).__name__}.extract"
         try:
             points = numbers(self.extractor.extract(moments, self.subsolve), name, finite=False)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..contours.local import local_contour
-from ..counting.count import Count
+from ..counting.count import TOLERANCE, Count
 from ..counting.found import Found
 from ..errors import Degenerate, Unresolved
 from ..extractors import Extractor, MixedMomentExtractor
@@ -22,7 +22,7 @@ from ..problems.determinants import linear_eigenvalues
 from ..quadrature import SliceQuadrature
 from ..quadrature.base import LocalProblem
 from ..slices.filters import Filters
-from ..slices.points import Plan, SliceProblem
+from ..slices.points import Plan, SliceProblem, carries_weight
 from ..slices.sums import SUM_ROUNDING, Slices
 from .loop import Extraction, search
 from .polisher import Polisher
@@ -63,6 +63,8 @@ def solve_slice(problem: SliceProblem, plan: Plan, rng: np.random.Generator) -> 
     except Unresolved:
         return None
     tally = polisher.count.tally(polisher.found)
+    if not tally.defect <= TOLERANCE / 2 ** len(system) + TOLERATED:  # a root in the cell weighs at least 2^-d
+        return None
     if tally.holds or (tally.defect <= TOLERATED and not len(polisher.doubtful)):
         return polisher.found.roots, tally.defect
     return None
@@ -92,7 +94,10 @@ def extraction(extractor: Extractor, system: Sequence[MatrixPolynomial], filters
 def _subsolve(
     system: Sequence[MatrixPolynomial], filters: Filters, plan: Plan, value: complex, omit: int
 ) -> tuple[Array, Array]:
-    """The solutions of all equations but one, with the last coordinate fixed, and their distances from that one."""
+    """The solutions of all equations but one, with the last coordinate fixed, and their distances from that one.
+
+    They are only candidates. The count notices any that is lost here.
+    """
     d = len(system)
     points = np.zeros((int(d == 1), d - 1), complex)
     if d > 1:
@@ -116,16 +121,15 @@ def is_tiny(system: Sequence[MatrixPolynomial]) -> bool:
 
 
 def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: Plan) -> Roots | None:
-    """The roots that carry weight, from operator determinants. None if those fail."""
+    """The roots that carry weight, from operator determinants. None if those fail.
+
+    Every start with weight must lead to a simple root of its own.
+    """
     filters, origin = problem.filters.only(problem.free), np.zeros(len(system))
-
-    def wanted(points: Array) -> Array:
-        return filters.importance(points, filters.count / 3) > plan.lightest
-
     starts = linear_eigenvalues([[p.value(origin), *p.derivatives(origin)] for p in system])
-    if starts is None:
+    if starts is None or not np.isfinite(starts).all():
         return None
-    starts = starts[wanted(starts)]
+    starts = starts[carries_weight(filters, filters.count / 3, plan, starts)]
     exact = [replace(p, noise=0.0) for p in system]
     roots = newton(exact, starts, lambda u: plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
     if roots.simple.all() and len(roots.distinct()) == len(starts):

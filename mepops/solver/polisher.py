@@ -1,4 +1,7 @@
-"""From candidates to eigenvalues: Newton's method for the simple ones, and local counts for the others."""
+"""From candidates to eigenvalues: Newton's method for the simple ones, and local counts for the others.
+
+A candidate that is dropped, for its small weight or since Newton's method loses it, stays in the count's leftover.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Which moments the loop gets next: the sizes of sketches, and what is made of a quadrature's results."""
+"""Which moments the loop gets next: the sizes of sketches, and what is made of a quadrature's results.
+
+Ranks are cut freely here. That costs candidates only, since no sketch or Hankel matrix enters the count.
+"""
 
 import logging
 from abc import ABC, abstractmethod

@@ -111,3 +111,10 @@ def test_a_double_point_at_infinity_that_rounding_splits_is_not_vouched_for():
     with warnings.catch_warnings(action="ignore", category=mepops.IncompleteWarning):
         result = case.solve(seed=314867)
     assert case.fault(result) is None if result.complete else "may be infinite" in result.diagnostics.reason
+
+
+@pytest.mark.parametrize("far", [1e2, 1e8])
+def test_a_finite_curve_far_out_does_not_pass_for_one_at_infinity(far):
+    line = (1, -1 / far, 0)
+    with pytest.raises(mepops.NotIsolatedError):
+        solve(planes([line, (1, 1, 1), (1, 2, -1), (1, -1, 3)], [line, (0.5, 1, -1), (1, 0.3, 2)]), EVERYWHERE)

@@ -115,3 +115,13 @@ def test_a_double_root_of_a_cubic_is_a_crossing_and_a_close_pair_is_none():
     assert multiplicity == 2
     assert abs(point[0] - 0.02) < 1e-12 > error
     assert crossing(models(with_roots(0.02, 0.02 + 1e-5, 5))) is None
+
+
+def test_the_reach_of_a_cluster_holds_numbers_whose_power_sums_are_least():
+    rng = np.random.default_rng(0)
+    for m in range(2, 12):
+        for shrink in np.geomspace(1e-3, 1, 20):  # one far out, and a ring that cancels its power sums as far as may be
+            z = np.roots(np.cumprod(np.r_[1, (np.arange(m) + shrink * m * rng.uniform(-1, 1)) / np.arange(1, m + 1)]))
+            z, orders = z - z.mean(), np.arange(2, m + 1)
+            size = (abs((z[:, None] ** orders).mean(axis=0)) ** (1 / orders)).max()
+            assert abs(z).max() <= Cluster(m, np.zeros(1), resolution=size).reach

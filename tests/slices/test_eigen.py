@@ -56,3 +56,11 @@ def test_a_large_equation_that_does_not_reduce():
     values = np.linalg.eigvals(-np.linalg.solve(b, a - 0.1 * c))
     on_line = result._rows(abs(result.eigenvalues[:, 1] + 0.1) < 1e-9)
     assert_finds(on_line, [(x, -0.1) for x in values[abs(values) < 0.08]])
+
+
+def test_a_projection_that_is_not_finite_is_left_to_the_qr_algorithm(monkeypatch):
+    matrix = np.diag(1 / (1j - np.r_[0.1, 0.5, np.arange(10.0, 48)]))
+    assert len(eigen.inner_eigenpairs(matrix, 1j, 0).values) == 2
+    invert = eigen.invert
+    monkeypatch.setattr(eigen, "invert", lambda square: invert(square) * (1 if len(square) == len(matrix) else np.nan))
+    assert eigen.inner_eigenpairs(matrix, 1j, 0) is None
