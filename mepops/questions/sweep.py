@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from time import time
 from typing import Any
 
 import numpy as np
@@ -20,9 +19,8 @@ from ..multibeyn import MultiBeyn
 from ..parallel import SERIAL, Pool, numerics
 from ..problems import Problem
 from ..progress import progress_bar
-from ..solver.assembly import assemble
-from ..solver.cell import OUT_OF_TIME
-from ..solver.result import Diagnostics, Result
+from ..solver.assembly import assemble, unsearched
+from ..solver.result import Result
 from .branches import branches, extrapolation
 from .first_steps import NEIGHBOURS, first_steps
 
@@ -91,11 +89,10 @@ def sweep(family: Callable[[Any], Problem], values: ArrayLike, contour: Contour,
     if not callable(family):
         raise InputTypeError(f"family must be callable, not a {type(family).__name__}")
     given = np.asarray(values).tolist()
-    start = time()
-    first = MultiBeyn(family(given[0]), contour, **options)
-    deadline = min(clock.deadline(), start + (first.max_seconds or np.inf))
-    with numerics(), clock.until(deadline), progress_bar(first.progress) as report:
-        results, interrupted = _results(family, given, contour, options, Pool(first.n_jobs), report or SERIAL.report)
+    with clock.within(options.get("max_seconds")):
+        first, deadline = MultiBeyn(family(given[0]), contour, **options), clock.deadline()
+        with numerics(), progress_bar(first.progress) as bar:
+            results, interrupted = _results(family, given, contour, options, Pool(first.n_jobs), bar or SERIAL.report)
     checked = checked[: len(results)]
     points = [np.repeat(result.eigenvalues, result.multiplicities, axis=0) for result in results]
     with numerics(), clock.until(0 if interrupted else deadline):  # after Ctrl-C no problem is built again
@@ -121,10 +118,11 @@ def _results(
         bar(0, 0 if here else len(stretch))
         if interrupted:
             return results, True
-        if here and time() > clock.deadline():
+        missed = len(values) if here and clock.is_over() else STRETCH - len(stretch)
+        results += [unsearched(contour, len(stretch[0].right_vectors))] * missed
+        if here and len(results) >= len(values):
             break
-        results += [_unsearched(results[0])] * (STRETCH - len(stretch))  # a worker's stretch may be cut short
-    return (results + [_unsearched(results[0])] * len(values))[: len(values)], False
+    return results[: len(values)], False
 
 
 def _stretch(
@@ -148,17 +146,9 @@ def _stretch(
             return results, True
         parts = [outcome.work.seen for outcome in survey.final if outcome.work.seen is not None]
         seen = [*seen[-2:], np.concatenate(parts)] if parts else []
-        if time() > clock.deadline():  # even to build the next problem may take long
+        if clock.is_over():  # even to build the next problem may take long
             break
     return results, False
-
-
-def _unsearched(like: Result) -> Result:
-    """The empty result of a value for which there was no time."""
-    none = like._rows(np.zeros(0, int))
-    arrays = none.right_vectors, none.left_vectors, none.backward_errors, none.condition_numbers
-    diagnostics = Diagnostics(0.0, np.inf, np.zeros(0), 0, 0, 0, 0.0, OUT_OF_TIME.reason)
-    return Result(none.eigenvalues, none.multiplicities, False, *arrays, like.contour, diagnostics)
 
 
 def _predicted(seen: list[Array], values: list[Any], scales: Array) -> Array:

@@ -11,6 +11,7 @@ from ..counting.verdict import Outcome, verdict
 from ..meter import Meter
 from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
+from .cell import OUT_OF_TIME
 from .queue import Survey
 from .result import Diagnostics, Result
 
@@ -50,6 +51,14 @@ def _skipped(outcomes: list[Outcome], contour: Contour, dimension: int) -> Array
         return np.zeros((0, dimension, 2), complex)
     whole = boxes.bounding(contour, dimension)
     return boxes.tidied(np.concatenate([whole if part is None else part for part in parts]), whole)
+
+
+def unsearched(contour: Contour, equations: int) -> Result:
+    """The empty result of a problem that there was no time to build."""
+    points = np.zeros((0, len(contour._scales)), float if contour._real else complex)
+    vectors, none = (np.zeros((0, 0)),) * equations, np.zeros(0)
+    diagnostics = Diagnostics(0.0, np.inf, none, 0, 0, 0, 0.0, OUT_OF_TIME.reason)
+    return Result(points, none.astype(int), False, vectors, vectors, none, none, contour, diagnostics)
 
 
 def distinct(outcomes: list[Outcome]) -> Eigenpairs:

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, linalg
 
+from ... import clock
 from ...arrays import EPS, Array
 from .ode import Condition, Ode, sample
 
@@ -123,6 +124,7 @@ class Collocation:
 
     def _on_piece(self, piece: Piece, size: int) -> tuple[Array, Array, Array, Array]:
         """The nodes, and the matrices for y' and p y' at all of them and for (p y')' at the interior ones."""
+        clock.check()
         angles = np.pi * np.arange(size + 2) / (2 * size + 2)
         # Differences of sines keep their digits where the nodes crowd together.
         gaps = np.sin(angles[:, None] + angles) * np.sin(angles[:, None] - angles) + np.eye(size + 2)

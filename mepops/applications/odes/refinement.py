@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from time import time
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ... import clock, limits
 from ...arrays import EPS, Array
 from ...basis import Frame
 from ...contours import Contour, Polyellipse, RealBox
-from ...errors import warn
+from ...errors import IncompleteWarning, warn
 from ...linalg import closest
 from ...meter import Meter
 from ...multibeyn import MultiBeyn, announced
@@ -46,21 +45,26 @@ class Level:
 
 
 def modes(equations: Sequence[Collocation], contour: Contour, given: Sizes | None, options: dict[str, Any]) -> Modes:
-    """The modes in a region, with the `given` numbers of nodes or with as many as they need."""
+    """The modes in a region, with the `given` numbers of nodes or with as many as they need.
+
+    Raises `OutOfTime` if the deadline passes before the first search.
+    """
     frame, sizes = contour._cover().frame, given or first_sizes(equations, contour._cover().frame)
-    with clock.until(min(clock.deadline(), time() + (options.get("max_seconds") or np.inf))):
-        level = _solved(equations, sizes, contour, options)
-        change, errors = np.inf, np.full(level.result.eigenvalues.shape, np.inf)
-        for _ in range(0 if level.survey.stopped else 1 if given else REFINEMENTS):
+    level = _solved(equations, sizes, contour, options)
+    change, errors = np.inf, np.full(level.result.eigenvalues.shape, np.inf)
+    for _ in range(0 if level.survey.stopped else 1 if given else REFINEMENTS):
+        try:
             other = _solved(equations, [[n + n // 2 for n in row] for row in level.sizes], contour, options)
-            if other.survey.stopped:
-                break
-            level, other = (level, other) if given else (other, level)
-            errors = _errors(equations, level, other, frame)
-            before, change = change, max(_relative(level, errors, contour), _unmatched(level, other, contour))
-            stalled = change <= ROUGH and change > before / 4  # rounding errors have taken over
-            if change <= CONVERGED or stalled or 1.5 * max(map(sum, level.sizes)) > MOST_REFINED:
-                break
+        except clock.OutOfTime:
+            break
+        if other.survey.stopped:
+            break
+        level, other = (level, other) if given else (other, level)
+        errors = _errors(equations, level, other, frame)
+        before, change = change, max(_relative(level, errors, contour), _unmatched(level, other, contour))
+        stalled = change <= ROUGH and change > before / 4  # rounding errors have taken over
+        if change <= CONVERGED or stalled or 1.5 * max(map(sum, level.sizes)) > MOST_REFINED:
+            break
     return _listed(equations, level, errors, change, contour)
 
 
@@ -71,6 +75,7 @@ def first_sizes(equations: Sequence[Collocation], frame: Frame) -> Sizes:
         row = [_for_waves(piece, frame) for piece in equation.pieces]
         for index, piece in enumerate(equation.pieces):
             while _misfit(piece, row[index]) > RESOLVED and sum(row) + row[index] // 2 <= MOST_FOR_COEFFICIENTS:
+                clock.check()
                 row[index] += row[index] // 2
         sizes.append(row)
     return sizes
@@ -176,7 +181,10 @@ def _listed(equations: Sequence[Collocation], level: Level, errors: Array, chang
     result = replace(level.result, contour=contour, errors=np.maximum(level.result.errors, errors))
     result = announced(result._rows(rows), level.survey)
     unseen = not len(rows) and _rough(equations, level.sizes)
-    if change > ROUGH or unseen:
+    if change > ROUGH and clock.is_over():
+        if result.complete:
+            warn("the time limit was reached before a finer discretisation confirmed the modes", IncompleteWarning)
+    elif change > ROUGH or unseen:
         state = (
             "a mode may be missing" if unseen or np.isinf(change) else f"the modes are resolved only to {change:.0e}"
         )

@@ -1,6 +1,7 @@
 """Sturm-Liouville equations that share their parameters."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from scipy import optimize
 from ... import clock, limits
 from ...arrays import Array, integer, sequence
 from ...contours import Contour, RealBox
-from ...errors import InputError, InputTypeError, LimitError
+from ...errors import IncompleteWarning, InputError, InputTypeError, LimitError, warn
 from ...problems import LinearMEP
+from ...solver.assembly import unsearched
 from . import refinement
 from .collocation import Collocation
 from .modes import Mode, Modes
@@ -75,9 +77,11 @@ class SturmLiouville:
         RuntimeWarning
             If the eigenvalues stay rough, as with coefficients that are not smooth between the breaks.
         """
-        with clock.within(options.get("max_seconds")):
+        with clock.within(options.get("max_seconds")), suppress(clock.OutOfTime):
             equations = self._collocations(self._checked(contour))
             return refinement.modes(equations, contour, None if size is None else self._sizes(size, equations), options)
+        warn("the time limit was reached before any mode was found", IncompleteWarning)
+        return Modes((), unsearched(contour, len(self.equations)), False)
 
     def estimate(self, oscillations: Sequence[int]) -> Array:
         """The asymptotic eigenvalue of a mode: each phase integral is pi times its number of half waves.

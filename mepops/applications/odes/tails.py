@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from ... import clock
 from ...arrays import Array
 from ...basis import Frame
 from ...errors import InputError
@@ -32,6 +33,7 @@ def squared_wave_numbers(ode: Ode, frame: Frame, x: Array) -> Array:
     values = np.full(len(x), -np.inf)
     with np.errstate(all="ignore"):
         for index, point in enumerate(x):
+            clock.check()
             with suppress(InputError, ArithmeticError):
                 p, q, weights = ode._coefficients(np.array([point]))
                 values[index] = (((frame.center @ weights - q) / p).real + frame.radius @ abs(weights / p))[0]
