@@ -12,6 +12,7 @@ from ..errors import Unresolved
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
 from . import singularities
+from .closeup import Crowded
 from .fitting import Divergent
 from .meromorphic import fit
 from .poles import MovingPoles
@@ -19,6 +20,7 @@ from .polynomial import MatrixPolynomial
 from .source import Source
 
 SMALLEST_PATCH = 1e-6  # of the region: what does not fit in a smaller one holds a singularity
+SMALLEST_FOR_POLES = 1e-10, 1e-8  # the same where poles crowd: of the region, and of the distance from the origin
 SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
 MOST_FITS = 4_000  # about a minute of sampling
 FIRST_SCOUT, SCOUTS = 48, 1  # fits after which so many lines per coordinate are searched for a singularity
@@ -150,12 +152,16 @@ class _Covering:
         axis = int(np.argmax(sizes)) if cause.axis is None else cause.axis
         if isinstance(cause, MovingPoles):
             self.note_moving_poles(failure, cause)
-        if sizes[axis] < SMALLEST_PATCH:
+        smallest = SMALLEST_PATCH
+        if isinstance(cause, Crowded):
+            lengths = np.array([1, abs(cell.center[axis]) / self.root.frame.radius[axis]])
+            smallest = min(smallest, (lengths * SMALLEST_FOR_POLES).max())
+        if sizes[axis] < smallest:
             self.leave_out(failure, axis)
             return []
         if self.fits > MOST_FITS:
             raise singularities.too_many_pieces(failure.name, cell, MOST_FITS)
-        if self.fits >= self.next_scout and not self.scouts:
+        if self.fits >= self.next_scout and not self.scouts and not isinstance(cause, Crowded):
             self.next_scout *= 6
             self.refuse_if_hopeless(failure)
             for place in (self.root, cell) if len(sizes) > 1 else ():
@@ -185,8 +191,8 @@ class _Covering:
         for axis, flat in enumerate(abs(root.frame.shape) == 1):
             scout = _Covering(self.problem, self.contour, self.rng, axis)
             thin = MOST_FITS ** (-1 if flat else -0.5)
-            cells = [Cell(at, root.box * thin, root.axes * thin) for at in self.contour._samples(root, self.rng, 4)]
-            if len(cells) == 4 and all(isinstance(scout.attempt(cell, {}), Failure) for cell in cells):
+            cells = [Cell(at, root.box * thin, root.axes * thin) for at in self.contour._samples(root, self.rng, 8)]
+            if len(cells) == 8 and all(isinstance(scout.attempt(cell, {}), Failure) for cell in cells):
                 raise singularities.too_many_pieces(failure.name, failure.cell, MOST_FITS)
 
     def scout(self, cell: Cell) -> None:

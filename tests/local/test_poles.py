@@ -142,6 +142,7 @@ def test_a_band_of_weak_poles_that_a_few_states_mimic(split, contour):
         ([0.3, 0.3, 0.3 + 1e-6], [1e-2, 1e-3, 1e-3]),  # a residue of rank two beside another
         ([0.3], [3e-6]),  # it passes for noise on the rim
         ([0.3, -0.2], [1e-5, 1.0]),  # in a joint realization the weak pole would move
+        (1e-8 * np.arange(5), [1e-3] * 5),  # only cells below the usual least size part them
     ],
 )
 def test_no_pole_hides_beside_another_or_in_noise(poles, strengths, split):
