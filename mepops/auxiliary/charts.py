@@ -20,6 +20,8 @@ from ..contours.rectangle import Segment
 from ..counting.verdict import Lasting, Outcome, verdict
 from ..errors import NotIsolatedError
 from ..linalg import distances, generic, normalized, null_pairs
+from ..local.polynomial import MatrixPolynomial
+from ..polishing.curves import solutions_in_slice
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation, combine
@@ -28,6 +30,7 @@ from ..solver.queue import Survey, unsearched
 from .measures import backward_errors, measured
 
 SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
+RING = 1e4  # errors from zero within which a point may be part of one at infinity: 400 roundings, of a 25-fold one
 SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
 
 # Searches a chart. Its last argument is the coordinate w_k, if curves on which that vanishes are to be passed over.
@@ -64,7 +67,7 @@ def in_charts(
         deflated = equations if chart is None or problem._usual_ranks else [_deflated(e, chart) for e in equations]
         survey = _searched(problem._with_equations(deflated), region, chart, search)
         fresh_vectors = any(a is not b for a, b in zip(equations, deflated, strict=True))
-        survey = survey.tested(partial(_restored, problem, contour, scales, free, chart, fresh_vectors))
+        survey = survey.tested(partial(_restored, problem, contour, scales, free, chart, deflated, fresh_vectors))
         whole = Survey(whole.final + survey.final, whole.subdivided + survey.subdivided)
         if whole.stopped and chart != free[-1]:  # the charts still to come may hold any point
             whole.final.append(unsearched(problem, Lasting("a chart was not searched")))
@@ -98,7 +101,7 @@ def _in_chart(equation: PolynomialEquation, scales: Array, free: list[int], char
 def _deflated(equation: PolynomialEquation, chart: int) -> PolynomialEquation:
     """The equation with rows or columns that are multiples of w_k divided by it, as those for boundary conditions are.
 
-    Each makes all of infinity a solution.
+    Each makes all of infinity a solution. What is dropped of the leading terms is below SHARED_NULL, which is rounding.
     """
     n = equation.shape[0]
     for _ in range(n * equation.degree if n <= limits.MAX_UNREDUCED_SIZE else 0):
@@ -131,14 +134,15 @@ def _restored(
     scales: Array,
     free: list[int],
     chart: int | None,
+    equations: list[PolynomialEquation],
     fresh_vectors: bool,
     outcome: Outcome,
 ) -> Outcome:
-    """The outcome in the user's coordinates and region, without the points at infinity."""
+    """The outcome in the user's coordinates and region, without the points at infinity of the chart's `equations`."""
     doubts: list[Lasting] = []
     pairs, outcome = outcome.pairs, outcome.with_boxes(partial(_restored_boxes, scales, free, chart))
     if chart is not None:
-        pairs, doubts = _finite(pairs, chart)
+        pairs, doubts = _finite(pairs, chart, equations)
         divisors = pairs.points[:, [chart]]
         numerators = np.where(np.arange(len(scales)) == chart, 1, pairs.points)
         relative = pairs.errors[:, [chart]] / abs(divisors)
@@ -176,15 +180,33 @@ def _restored_boxes(scales: Array, free: list[int], chart: int | None, inner: Ar
     return boxes.from_parts(ranges * scales.repeat(2)[:, None])
 
 
-def _finite(pairs: Eigenpairs, chart: int) -> tuple[Eigenpairs, list[Lasting]]:
-    """The points whose w_k is not zero, and a doubt if for one of them that is unclear."""
-    sizes, ones = abs(pairs.points[:, chart]), np.ones(1)
-    infinite = sizes <= allowance(pairs.errors[:, chart] * pairs.multiplicities**2, ones)
-    unclear = ~infinite & (sizes <= uncertainty(pairs.errors, pairs.multiplicities, ones, ones)[:, chart])
-    near = ~infinite & (sizes <= SPLIT)
+def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) -> tuple[Eigenpairs, list[Lasting]]:
+    """The points whose w_k is not zero within its error, and a doubt if one of them may yet lie at infinity.
+
+    A change e of the equations splits an m-fold point at infinity into a ring of radius r = e^(1/m). Its members have
+    the condition r^(1 - m) / m, so whatever m is, each lies within about m e / EPS of its errors from zero.
+    """
+    sizes, errors, ones = abs(pairs.points[:, chart]), pairs.errors[:, chart], np.ones(1)
+    infinite = sizes <= allowance(errors * pairs.multiplicities**2, ones)
+    unclear = sizes <= uncertainty(pairs.errors, pairs.multiplicities, ones, ones)[:, chart]
+    unclear |= sizes <= RING * errors
+    near = sizes <= SPLIT
     unclear[near] |= (distances(pairs.points[near], pairs.points) <= SPLIT).sum(axis=1) > 1
+    # Within the radius of such a ring, the count may have joined a finite eigenvalue with some at infinity.
+    joined = ~infinite & (pairs.multiplicities > 1) & (sizes**pairs.multiplicities <= SPLIT**2)
+    unclear[joined] |= _beside_infinity(equations, pairs.points[joined], chart)
     reason = "an eigenvalue is so large that it may be infinite: in its chart it is {}"
-    return pairs[~infinite], [Lasting(reason.format(point_text(point))) for point in pairs.points[unclear][:1]]
+    doubts = [Lasting(reason.format(point_text(point))) for point in pairs.points[unclear & ~infinite][:1]]
+    return pairs[~infinite], doubts
+
+
+def _beside_infinity(equations: list[PolynomialEquation], points: Array, chart: int) -> Array:
+    """Whether a chart's equations have a solution with w_k = 0 about as close to each point as w_k allows."""
+    if not len(points):
+        return np.zeros(0, bool)
+    starts = points * (np.arange(len(equations)) != chart)
+    solved, ends = solutions_in_slice([MatrixPolynomial.exact(equation) for equation in equations], starts, chart)
+    return solved & (abs(ends - starts).max(axis=1) <= np.sqrt(abs(points[:, chart])))
 
 
 def _vectors(equation: PolynomialEquation, points: Array) -> tuple[Array, Array]:

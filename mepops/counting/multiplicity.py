@@ -176,7 +176,8 @@ class Multiplicities:
         if cluster.spread >= RADII[1]:
             return None
         # The search goes on with the cluster as one point, so that all other eigenvalues are still found.
-        if not (self.reaches_cell(center, radius) and self.reaches_cell(cluster.mean, _extent(cluster))):
+        # That is no doubt only if all of it lies outside the cell, by the polydisc counted in or by its power sums.
+        if not (self.reaches_cell(center, radius) and self.reaches_cell(cluster.mean, cluster.reach)):
             return _as_point(cluster)
         where = point_text(self.frame.to_global(cluster.mean))
         reason = f"{cluster.multiplicity} eigenvalues near z = {where} differ, but by too little to be told apart"
@@ -212,7 +213,7 @@ class Multiplicities:
         """Whether a polydisc may reach the cell's ellipses."""
         reach = abs(outer_root(center, self.frame.shape))
         # Near a focus, w moves by the root of the distance.
-        return bool((reach <= 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.shape) * radius)).all())
+        return not (reach > 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.shape) * radius)).any()
 
     def localize(self, center: Array, radius: float) -> list[MatrixPolynomial]:
         """The equations in a polydisc."""
@@ -232,12 +233,15 @@ def _as_point(cluster: Cluster) -> Points:
 
 
 def _extent(cluster: Cluster) -> float:
-    """A radius round the mean that holds all of a cluster."""
+    """A radius round the mean in which to search for a cluster. The search must then find its whole multiplicity."""
     return CLEARANCE * max(cluster.multiplicity**0.5 * cluster.spread, cluster.resolution)
 
 
 def _along_null_space(system: list[MatrixPolynomial], point: Array) -> Array:
-    """The coordinates that change along the null space of the Jacobian at a multiple eigenvalue."""
+    """The coordinates that change along the null space of the Jacobian at a multiple eigenvalue.
+
+    A wrong answer costs only a closer look, since the count in the thin polydisc must give the same multiplicity.
+    """
     jacobian = np.nan_to_num(linearize(system, point[None]).jacobians[0])
     _, values, directions = np.linalg.svd(unit(jacobian))
     null = directions[values <= max(ALIGNED, values[-1])]

@@ -11,7 +11,8 @@ from scipy import sparse
 
 import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
-from mepops.auxiliary import spectrum
+from mepops.auxiliary import charts, spectrum
+from mepops.polishing.points import Eigenpairs
 
 EVERYWHERE = Polydisc((0, 0), np.inf)
 SLICES = {"quadrature": mepops.SliceQuadrature}
@@ -118,3 +119,33 @@ def test_a_finite_curve_far_out_does_not_pass_for_one_at_infinity(far):
     line = (1, -1 / far, 0)
     with pytest.raises(mepops.NotIsolatedError):
         solve(planes([line, (1, 1, 1), (1, 2, -1), (1, -1, 3)], [line, (0.5, 1, -1), (1, 0.3, 2)]), EVERYWHERE)
+
+
+def tangent_at_infinity(order, offset=0.0, finite=None):
+    """A chart's equations w = y, and y^order = offset or y^order (y - 1 / finite) = 0."""
+    second = {(0, order): 1, (0, 0): -offset} if finite is None else {(0, order + 1): 1, (0, order): -1 / finite}
+    return list(PolynomialMEP([{(1, 0): 1, (0, 1): -1}, second])._equations)
+
+
+def in_a_chart(points, errors, multiplicities):
+    rows = len(points)
+    vectors = (np.ones((rows, 1)),) * 2
+    points, errors = np.c_[points, points] + 0j, np.full((rows, 2), errors)
+    flags, zeros = np.zeros(rows, bool), np.zeros(rows)
+    return Eigenpairs(points, errors, np.full(rows, multiplicities), flags, zeros, zeros, vectors, vectors)
+
+
+@pytest.mark.parametrize("order", [2, 3, 5, 8])
+def test_a_point_at_infinity_of_any_order_that_rounding_splits_is_a_doubt(order):
+    for offset, doubted in (1e-13, True), (1e-9, False):
+        radius = offset ** (1 / order)
+        ring = in_a_chart(radius * np.exp(2j * np.pi * np.arange(order) / order), 2e-16 / order * radius / offset, 1)
+        kept, doubts = charts._finite(ring, 0, tangent_at_infinity(order, offset))
+        assert len(kept) == order and bool(doubts) == doubted
+
+
+def test_a_multiple_eigenvalue_that_may_hold_a_point_at_infinity_is_a_doubt():
+    cluster = in_a_chart([2.5e-6], 1e-15, 4)
+    assert charts._finite(cluster, 0, tangent_at_infinity(3, finite=1e5))[1]
+    truly_finite = PolynomialMEP([{(1, 0): 1, (0, 1): -1}, {(0, 1): np.eye(4), (0, 0): -2.5e-6 * np.eye(4)}])
+    assert not charts._finite(cluster, 0, list(truly_finite._equations))[1]

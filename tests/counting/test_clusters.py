@@ -1,14 +1,17 @@
 """Local counts and crossings, against polynomials with chosen roots."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import local_equations, with_roots
 
 import mepops
+from mepops.basis import Frame, joukowski
 from mepops.counting.clusters import Cluster, count_cluster
 from mepops.counting.crossings import crossing
+from mepops.counting.multiplicity import Multiplicities
 from mepops.parallel import numerics
 from mepops.solver.nested import solve_slice
 
@@ -125,3 +128,13 @@ def test_the_reach_of_a_cluster_holds_numbers_whose_power_sums_are_least():
             z, orders = z - z.mean(), np.arange(2, m + 1)
             size = (abs((z[:, None] ** orders).mean(axis=0)) ** (1 / orders)).max()
             assert abs(z).max() <= Cluster(m, np.zeros(1), resolution=size).reach
+
+
+@pytest.mark.parametrize("q", [0.0, 0.01, 0.5, 1.0, -1.0])
+def test_a_polydisc_that_meets_the_cell_is_never_called_remote(q):
+    rng = np.random.default_rng(0)
+    cell = SimpleNamespace(frame=Frame(np.zeros(1), np.ones(1), np.array([q])))
+    for radius in np.geomspace(1e-12, 0.3, 300):
+        turns = np.exp(0.5j * np.pi * (rng.integers(4, size=2) + rng.choice([0, 1]) * rng.random(2)))
+        assert Multiplicities.reaches_cell(cell, joukowski(turns[:1], q) + 0.999 * radius * turns[1], radius)
+    assert not Multiplicities.reaches_cell(cell, np.array([3 + 3j]), 1e-3)
