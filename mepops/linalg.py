@@ -19,6 +19,7 @@ BATCH_ENTRIES = 2**18  # per stacked call: 4 MB stays near the cache, and Ctrl-C
 SMALLEST_FACTORISED = 20  # rows up to which NumPy's stacked inverse beats one call of LAPACK for each matrix
 BANDED = 4  # entries per row up to which a sparse matrix has no fill to avoid
 PIVOTING = 0.01  # of its column: the least diagonal entry that is kept as a pivot, as in MUMPS
+SIGNS = 4  # in each column of an embedding; fewer would often cancel for a vector with two entries
 TINY = 1e-100  # stands in for a zero pivot; its inverse can still be squared
 
 
@@ -38,6 +39,14 @@ def _pattern(shape: tuple[int, ...]) -> Array:
 def generic(*shape: int) -> Array:
     """A fixed real array without structure, for start vectors and tie-breaking."""
     return (_pattern if prod(shape) <= 2**14 else _pattern.__wrapped__)(shape)
+
+
+def sign_embedding(height: int, size: int, rng: np.random.Generator) -> Matrix:
+    """A sparse matrix of about that height, which nearly keeps lengths in any fixed space of far fewer dimensions."""
+    block = height // SIGNS
+    rows = rng.integers(block, size=(size, SIGNS)) + block * np.arange(SIGNS)
+    signs = (2 * rng.integers(2, size=rows.size) - 1) / np.sqrt(SIGNS)
+    return sparse.csc_array((signs, rows.ravel(), np.arange(0, rows.size + 1, SIGNS)), shape=(SIGNS * block, size))
 
 
 def norm_bound(matrix: Matrix) -> float:
@@ -132,9 +141,11 @@ class LU:
         clock.check()
         self.real, self.size = not np.iscomplexobj(matrix), matrix.shape[0]
         if isinstance(matrix, Implicit) and matrix.factorise:
-            self._solve = matrix.factorise()
+            self._solve, self.entries = matrix.factorise(), np.inf
+        elif sparse.issparse(matrix):
+            self._solve, self.entries = _sparse_solver(matrix)
         else:
-            self._solve = _sparse_solver(matrix) if sparse.issparse(matrix) else _dense_solver(dense(matrix))
+            self._solve, self.entries = _dense_solver(dense(matrix)), self.size**2
 
     def solve(self, block: Array, adjoint: bool = False) -> Array:
         """Solve with the matrix or its adjoint."""
@@ -148,13 +159,13 @@ class LU:
         return float(1 / linalg.norm(self.solve(vector, adjoint=True), check_finite=False))
 
 
-def _sparse_solver(matrix: Matrix) -> Solve:
+def _sparse_solver(matrix: Matrix) -> tuple[Solve, float]:
     try:
         factors = _superlu(matrix)
     except RuntimeError:
         shift = sparse.diags_array((EPS * abs(matrix).max() + TINY) * (4 + generic(matrix.shape[0])))
         factors = _superlu(matrix + shift)
-    return lambda block, adjoint: factors.solve(block, "H" if adjoint else "N")
+    return (lambda block, adjoint: factors.solve(block, "H" if adjoint else "N")), factors.nnz
 
 
 def _dense_solver(matrix: Array) -> Solve:
@@ -166,7 +177,21 @@ def _dense_solver(matrix: Array) -> Solve:
     return lambda block, adjoint: getrs(lu, pivots, block, trans=2 * adjoint)[0]
 
 
-def null_pairs(matrices: Array | Sequence[Matrix], guesses: Array | None = None) -> tuple[Array, Array, Array, Array]:
+def is_definite(matrix: Matrix) -> bool:
+    """Whether a Hermitian matrix is positive definite: whether elimination down its diagonal has positive pivots."""
+    clock.check()
+    try:
+        if not sparse.issparse(matrix):
+            return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
+        factors = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except (np.linalg.LinAlgError, RuntimeError):
+        return False
+    return bool(np.array_equal(factors.perm_r, factors.perm_c) and (factors.U.diagonal().real > 0).all())
+
+
+def null_pairs(
+    matrices: Array | Sequence[Matrix], guesses: Array | None = None, steps: int = 1
+) -> tuple[Array, Array, Array, Array]:
     """Approach the smallest singular triple of each matrix by inverse iteration, from `guesses` of the right vectors.
 
     Returns the left vectors w, the right vectors v, the values w^H P v, and an estimate of the second
@@ -183,8 +208,14 @@ def null_pairs(matrices: Array | Sequence[Matrix], guesses: Array | None = None)
     start, other = generic(2, 1, size).repeat(len(matrices), axis=1)
     left = unit(solve(unit(solve(start, False)) if guesses is None else guesses, True))
     right = unit(solve(left, False))
+    for _ in range(steps - 1):
+        left = unit(solve(right, True))
+        right = unit(solve(left, False))
     second = np.full(len(matrices), np.inf)
     if size > 1:
+        for _ in range(steps - 1):
+            other = solve(other - dots(left, other)[:, None] * left, False)
+            other = unit(solve(other - dots(right, other)[:, None] * right, True))
         other = solve(other - dots(left, other)[:, None] * left, False)
         for _ in range(2):
             other = unit(other - dots(right, other)[:, None] * right)

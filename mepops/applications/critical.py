@@ -117,7 +117,7 @@ def _is_singular_point(equation: Equation, point: Array, contour: Contour, rng: 
     lengths = np.minimum(contour._scales, np.where(point == 0, np.inf, abs(point)).clip(contour._scales / 100)) / 100
     matrix = jordan(equation, 1, 100 * lengths[1])
     border = Border.random(matrix, 2 * equation.shape[0] - 1, Polydisc(point, lengths), rng)
-    return border.measure(point + 0j)[0] <= CROSSING
+    return border.distance(point + 0j) <= CROSSING
 
 
 def neutral_points(

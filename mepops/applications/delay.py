@@ -7,14 +7,17 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
+from scipy import sparse
 
-from .. import limits
-from ..arrays import EPS, Array, numbers, sequence, square
+from .. import clock, limits
+from ..arrays import Array, Matrix, matrix, numbers, sequence
 from ..contours import RealBox
 from ..contours.rectangle import interval
 from ..errors import InputError
+from ..parallel import numerics
+from ..problems.polynomial import alike
 from .critical import neutral_points
+from .frequencies import all_frequencies
 
 FIRST_PHASE = -0.377  # one turn of phases starts at a value that no symmetry favours
 STATIC = 1e-7  # of the largest frequency: below it a root is the one at zero, which no delay moves
@@ -70,21 +73,22 @@ def critical_delays(
 
     Parameters
     ----------
-    a0 : array_like, shape (n, n)
-    delayed : sequence of K array_like
+    a0 : array_like or sparse matrix, shape (n, n)
+    delayed : sequence of K matrices
         A_1, ..., A_K.
     delays : sequence of K items
         None for the one free delay, and a number for a fixed one. One may be an array of values to sweep,
         which traces the critical curves.
     within : (float, float)
         The range of the free delay.
-    b : array_like, optional
+    b : matrix, optional
         The identity by default.
     frequencies : (float, float), optional
-        By default all that can occur: up to the sum of ||B^-1 A_k||, and only positive for real matrices.
-        A singular B needs this range.
+        By default all that can occur: up to the sum of ||B^-1 A_k||, or to a bound from the field of values if B is
+        positive definite, and only positive for real matrices. A singular B needs this range, and so does a sparse one
+        of over 1,500 rows that is not positive definite.
     **options
-        Passed to `MultiBeyn`.
+        Passed to `MultiBeyn`. `max_seconds` holds for the whole call.
 
     Returns
     -------
@@ -97,38 +101,78 @@ def critical_delays(
     >>> critical_delays(0, [-1], [None], (0, 5)).delays.round(10)
     array([[1.57079633]])
     """
-    matrices = [square(a0, "a0"), *(square(a, f"A_{k}") for k, a in enumerate(sequence(delayed, "delayed"), 1))]
-    mass = np.eye(len(matrices[0])) if b is None else square(b, "b")
-    if any(matrix.shape != mass.shape for matrix in matrices):
-        raise InputError(f"all matrices must have one shape, not {[m.shape for m in (*matrices, mass)]}")
+    matrices, mass = _checked(a0, delayed, b)
     settings, free, swept = _settings(delays, len(matrices) - 1)
     low, high = interval(within, "within")
-    band = _all_frequencies(matrices, mass) if frequencies is None else interval(frequencies, "frequencies")
-    region = RealBox([band, (FIRST_PHASE - 0.01, FIRST_PHASE + 2 * np.pi + 0.01)])
-    limits.require(max(map(abs, band)) * (high - low) / np.pi, 100 * limits.MAX_EIGENVALUES, "the number of turns")
-
-    rows, complete, slack = [], True, ON_RANGE * (high - low)
-    for fixed in settings:
-        characteristic = partial(_characteristic, np.array([*matrices, -mass]), fixed, free)
-        result = neutral_points(characteristic, region, vectorized=True, **options)
-        complete &= result.complete
-        found = []
-        for frequency, phase in result.eigenvalues:
-            if abs(frequency) > STATIC * max(map(abs, band)) and 0 <= phase - FIRST_PHASE < 2 * np.pi:
-                ends = np.sort((frequency * np.array([low - slack, high + slack]) - phase) / (2 * np.pi))
-                turns = np.arange(np.ceil(ends[0]), np.floor(ends[1]) + 1)
-                found += [(h, frequency) for h in np.clip((phase + 2 * np.pi * turns) / frequency, low, high)]
-        rows += [(frequency, *fixed[:free], h, *fixed[free + 1 :]) for h, frequency in sorted(found)]
+    rows, complete = [], True
+    with clock.within(options.get("max_seconds")):
+        band = _band(matrices, mass, frequencies)
+        region, fastest = RealBox([band, (FIRST_PHASE - 0.01, FIRST_PHASE + 2 * np.pi + 0.01)]), max(map(abs, band))
+        limits.require(fastest * (high - low) / np.pi, 100 * limits.MAX_EIGENVALUES, "the number of turns")
+        for fixed in settings:
+            result = neutral_points(_characteristic(matrices, mass, fixed, free), region, vectorized=True, **options)
+            complete &= result.complete
+            found = _crossings(result.eigenvalues, fastest, low, high)
+            rows += [(frequency, *fixed[:free], h, *fixed[free + 1 :]) for h, frequency in found]
+            if not complete and clock.is_over():
+                break
     table = np.reshape(rows, (-1, len(matrices)))
     return CriticalDelays(table[:, 0], table[:, 1:], free, swept, complete)
 
 
-def _characteristic(matrices: Array, delays: Array, free: int, frequency: Array, phase: Array) -> Array:
-    """The characteristic matrix at the root i * frequency."""
-    phases = np.outer(frequency, delays)
-    phases[:, free] = phase
-    factors = np.c_[np.ones(len(phase)), np.exp(-1j * phases), 1j * frequency]
-    return np.tensordot(factors, matrices, 1)
+def _characteristic(matrices: Sequence[Matrix], mass: Matrix, delays: Array, free: int) -> list[tuple[Matrix, Any]]:
+    """The terms of the characteristic matrix at the root i * frequency, in the frequency and the free phase."""
+    factors = [_free_factor if k == free else partial(_fixed_factor, h) for k, h in enumerate(delays)]
+    return [(matrices[0], 1), *zip(matrices[1:], factors, strict=True), (mass, _rate)]
+
+
+def _free_factor(frequency: Array, phase: Array) -> Array:
+    return np.exp(-1j * phase)
+
+
+def _fixed_factor(delay: float, frequency: Array, phase: Array) -> Array:
+    return np.exp(-1j * delay * frequency)
+
+
+def _rate(frequency: Array, phase: Array) -> Array:
+    return -1j * frequency
+
+
+def _checked(a0: Any, delayed: Any, b: Any) -> tuple[list[Matrix], Matrix]:
+    """A_0, A_1, ... and B, all dense or all sparse."""
+    named = {"a0": a0} | {f"A_{k}": a for k, a in enumerate(sequence(delayed, "delayed"), 1)}
+    matrices = [matrix(value, name) for name, value in named.items()]
+    identity = sparse.eye_array if any(map(sparse.issparse, matrices)) else np.eye
+    matrices.append(matrix(identity(matrices[0].shape[0]) if b is None else b, "b"))
+    for name, checked in zip([*named, "b"], matrices, strict=True):
+        if checked.shape[0] != checked.shape[1]:
+            raise InputError(f"{name} must be square, not of shape {checked.shape}")
+    if len({checked.shape for checked in matrices}) > 1:
+        raise InputError(f"all matrices must have one shape, not {[checked.shape for checked in matrices]}")
+    *matrices, mass = alike(matrices)
+    return matrices, mass
+
+
+def _band(matrices: Sequence[Matrix], mass: Matrix, frequencies: Any) -> tuple[float, float]:
+    """The range of frequencies. If time runs out any serves, since the search then ends at once as incomplete."""
+    if frequencies is not None:
+        return interval(frequencies, "frequencies")
+    try:
+        with numerics():
+            return all_frequencies(matrices, mass)
+    except clock.OutOfTime:
+        return 0.0, 1.0
+
+
+def _crossings(points: Array, fastest: float, low: float, high: float) -> list[tuple[float, float]]:
+    """The pairs (delay, frequency) in a range of delays, from the frequencies and phases of one turn."""
+    found, slack = [], ON_RANGE * (high - low)
+    for frequency, phase in points:
+        if abs(frequency) > STATIC * fastest and 0 <= phase - FIRST_PHASE < 2 * np.pi:
+            ends = np.sort((frequency * np.array([low - slack, high + slack]) - phase) / (2 * np.pi))
+            turns = np.arange(np.ceil(ends[0]), np.floor(ends[1]) + 1)
+            found += [(h, frequency) for h in np.clip((phase + 2 * np.pi * turns) / frequency, low, high)]
+    return sorted(found)
 
 
 def _settings(delays: Sequence[Any], count: int) -> tuple[Array, int, int | None]:
@@ -142,15 +186,3 @@ def _settings(delays: Sequence[Any], count: int) -> tuple[Array, int, int | None
     if len(swept) > 1 or any(value.ndim > 1 or not value.size for value in values):
         raise InputError("at most one delay can be swept, over a list of one or more values")
     return np.column_stack(np.broadcast_arrays(*values)), free[0], swept[0] if swept else None
-
-
-def _all_frequencies(matrices: list[Array], mass: Array) -> tuple[float, float]:
-    """A range that holds every imaginary root: each is an eigenvalue of B^-1 times the right-hand side."""
-    rows = abs(mass).max(axis=1, keepdims=True)
-    if not rows.all() or np.linalg.cond(mass / rows) * EPS * len(mass) > 1:
-        raise InputError("b is singular, so the frequencies have no bound. Give their range.")
-    terms = np.linalg.solve(mass / rows, np.array(matrices) / rows)
-    # A similarity tightens the bound where states have different units, as positions and velocities do.
-    scales = linalg.matrix_balance(abs(terms).sum(axis=0), permute=False, separate=True)[1][0]
-    top = 1.01 * np.linalg.norm(terms * scales / scales[:, None], 2, axis=(1, 2)).sum() or 1.0
-    return (-top if np.iscomplexobj(terms) else 0.0), top

@@ -8,23 +8,24 @@ singular wherever P has a rank below r, and at other points that depend on U and
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from time import time
 
 import numpy as np
 from scipy import sparse
 
-from .. import limits
-from ..arrays import EPS, Array, Matrix, dense, point_text
+from .. import clock, limits
+from ..arrays import EPS, Array, Matrix, dense, point_text, real_if_close
 from ..balance import balance, scaled
 from ..contours import Contour
 from ..counting.verdict import Doubt, Outcome, verdict
-from ..linalg import norm_bound, normalized, null_pairs
+from ..linalg import norm_bound, normalized, null_pairs, unit
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation
 from ..solver.membership import uncertainty
 from ..solver.queue import Search, Survey
 from .measures import backward_errors
-from .rank import least_singular_pair, vanishing
+from .rank import DIRECT, ZERO, least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced
 FULL_RANK = 1e3 * EPS  # singular value of the balanced matrix, at a generic point, above which it is not zero
@@ -62,25 +63,41 @@ class Border:
         border = sparse.block_array([list(map(sparse.csr_array, row)) for row in blocks], format="csr")
         return self.equation.mapped(partial(_padded, m + q), border)
 
-    def measure(self, point: Array) -> tuple[float, Array, Array, Array]:
-        """The larger of the least singular values of [P, U] and [P; V], the slopes of P, and its two null vectors."""
-        point = point if point.imag.any() else point.real
+    def sides(self, point: Array) -> tuple[Matrix, Matrix, Array]:
+        """The balanced [P, U]^H and [P; V], and the slopes of P."""
+        point = real_if_close(point)
         matrix = scaled(self.equation.value(point), self.rows, self.columns)
         stack = sparse.vstack if sparse.issparse(matrix) else np.vstack
-        first, left = least_singular_pair(stack([matrix.conj().T, self.beside.T]))
-        second, right = least_singular_pair(stack([matrix, self.below]))
         slopes = [norm_bound(scaled(slope, self.rows, self.columns)) for slope in self.equation.derivatives(point)]
-        return max(first, second), np.array(slopes), left * self.rows, right * self.columns
+        return stack([matrix.conj().T, self.beside.T]), stack([matrix, self.below]), np.array(slopes)
 
-    def test(self, pairs: Eigenpairs, radius: Array) -> tuple[Array, Array, Array, Array]:
-        """At which points the rank drops, at which that is unclear, and the left and right null vectors."""
-        if not len(pairs):
-            return np.zeros(0, bool), np.zeros(0, bool), np.zeros((0, len(self.rows))), np.zeros((0, len(self.columns)))
-        values, slopes, left, right = map(np.array, zip(*map(self.measure, pairs.points), strict=True))
-        # The balanced matrix has about unit size.
-        errors = EPS + (slopes * pairs.errors).sum(axis=1) * pairs.multiplicities**2
-        uncertain = (slopes * uncertainty(pairs.errors, pairs.multiplicities, radius, 0 * radius)).sum(axis=1)
-        return *vanishing(values, errors, uncertain), normalized(left), normalized(right)
+    def distance(self, point: Array) -> float:
+        """The larger of the least singular values of [P, U] and [P; V]."""
+        return max(least_singular_pair(side)[0] for side in self.sides(point)[:2])
+
+    def test(self, pairs: Eigenpairs, index: int, radius: Array, deadline: float) -> tuple[Array, Array, Array, Array]:
+        """At which points the rank drops, at which that is unclear, and the left and right null vectors.
+
+        The vectors of the bordered equation, the `index`-th, show most true points at once. The least singular values
+        take a factorisation each, so past the deadline the other points stay unclear.
+        """
+        blurs = pairs.errors * pairs.multiplicities[:, None] ** 2
+        uncertainties = uncertainty(pairs.errors, pairs.multiplicities, radius, 0 * radius)
+        values, slopes = np.zeros((2, len(pairs))), np.zeros(pairs.points.shape)
+        vectors = [
+            unit(side[index][:, : len(factors)] / factors) + 0j
+            for side, factors in ((pairs.left, self.rows), (pairs.right, self.columns))
+        ]
+        for k, point in enumerate(pairs.points):
+            *matrices, slopes[k] = self.sides(point)
+            for matrix, value, vector in zip(matrices, values, vectors, strict=True):
+                value[k] = np.linalg.norm(matrix @ vector[k]) if vector[k].any() else np.inf
+                if matrix.shape[1] <= DIRECT or not value[k] <= ZERO * (EPS + slopes[k] @ blurs[k]):
+                    late = matrix.shape[1] > DIRECT and time() > deadline
+                    value[k], vector[k] = (np.nan, 1) if late else least_singular_pair(matrix)
+        errors = EPS + (slopes * blurs).sum(axis=1)  # the balanced matrix has about unit size
+        drops, unclear = vanishing(values.max(axis=0), errors, (slopes * uncertainties).sum(axis=1))
+        return drops, unclear, normalized(vectors[0] * self.rows), normalized(vectors[1] * self.columns)
 
 
 def balancing(equation: Equation, contour: Contour, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -111,18 +128,20 @@ def rank_drops(problem: Problem, contour: Contour, search: Search, rng: np.rando
             for e, r in zip(problem._equations * copies, [*ranks] * copies, strict=True)
         ]
         survey = search(Problem([border.regular() for border in borders], len(borders)), contour)
-        survey = survey.tested(partial(_true_points, borders[: len(ranks)], contour._scales))
+        survey = survey.tested(partial(_true_points, borders[: len(ranks)], contour._scales, clock.deadline()))
         if survey.stopped or verdict(survey.final) is None:
             break
     return survey
 
 
-def _true_points(borders: Sequence[Border], radius: Array, outcome: Outcome) -> Outcome:
+def _true_points(borders: Sequence[Border], radius: Array, deadline: float, outcome: Outcome) -> Outcome:
     """The outcome without its spurious points, and with the vectors of each original equation."""
     pairs, everywhere = outcome.pairs, np.ones(len(outcome.pairs), bool)
     answers = [
-        border.test(pairs, radius) if border.beside.size or border.below.size else (everywhere, ~everywhere, w, v)
-        for border, w, v in zip(borders, pairs.left, pairs.right, strict=False)
+        border.test(pairs, i, radius, deadline)
+        if border.beside.size or border.below.size
+        else (everywhere, ~everywhere, w, v)
+        for i, (border, w, v) in enumerate(zip(borders, pairs.left, pairs.right, strict=False))
     ]
     drops, unclear, left, right = zip(*answers, strict=True)
     true = np.all(drops, axis=0)

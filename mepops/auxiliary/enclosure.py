@@ -15,6 +15,7 @@ from .. import limits
 from ..arrays import EPS, Array, Matrix, dense
 from ..contours import Circle, Curve, ProductContour
 from ..contours.rectangle import Segment
+from ..implicit import Implicit
 from ..linalg import norm_bound
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
@@ -43,6 +44,7 @@ def enclosed(problem: Problem, contour: ProductContour) -> ProductContour | None
         len(free) != 1
         or problem.dimension == 1
         or problem._usual_ranks
+        or any(isinstance(e.matrices[0], Implicit) for e in problem._equations)
         or any(e.degree > 1 for e in problem._equations)
     ):
         return None

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, Array, Matrix
+from ..arrays import Array, Matrix, dense
 from ..linalg import LU, generic, unit
 
 ZERO, NONZERO = 10.0, 300.0  # least singular value over its error: up to the first it vanishes, from the second not
@@ -12,22 +12,23 @@ INVERSE_STEPS = 3  # the next singular value is larger by many decades, or else 
 
 
 def least_singular_pair(matrix: Matrix) -> tuple[float, Array]:
-    """The smallest singular value of a tall matrix and its right vector, by inverse iteration.
+    """The smallest singular value of a tall matrix M and its right vector, by inverse iteration.
 
-    The augmented system [[a I, P], [P^H, 0]] applies (P^H P)^-1 without squaring P or filling it in.
+    Generic columns make it a square B. The images M z are the r for which B^-1 r ends in zeros, so a projector on them
+    between B^-1 and B^-H applies (M^H M)^-1, without squaring M or filling it in.
     """
     rows, columns = matrix.shape
-    if not sparse.issparse(matrix) and columns <= DIRECT:
-        _, values, right = np.linalg.svd(matrix, full_matrices=False)
+    if columns <= DIRECT:
+        _, values, right = np.linalg.svd(dense(matrix), full_matrices=False)
         return float(values[-1]), right[-1].conj()
-    blocks = [
-        [np.sqrt(EPS) * sparse.eye_array(rows), sparse.csr_array(matrix)],
-        [sparse.csr_array(matrix.conj().T), None],
-    ]
-    augmented = sparse.block_array(blocks, format="csc")
-    lu, vector = LU(augmented if sparse.issparse(matrix) else augmented.toarray()), generic(columns)
+    stack = sparse.hstack if sparse.issparse(matrix) else np.hstack
+    lu, vector = LU(stack([matrix, generic(rows - columns, rows).T / rows])), generic(columns)
+    normals = np.linalg.qr(lu.solve(np.eye(rows, rows - columns, -columns), adjoint=True))[0]
     for _ in range(INVERSE_STEPS):
-        vector = unit(lu.solve(np.r_[np.zeros(rows), vector])[rows:])
+        image = lu.solve(np.r_[vector, np.zeros(rows - columns)], adjoint=True)
+        for _ in range(2):
+            image = image - normals @ (normals.conj().T @ image)
+        vector = unit(lu.solve(image)[:columns])
     return float(np.linalg.norm(matrix @ vector)), vector
 
 

@@ -7,68 +7,47 @@ with the filter f,
 
 The part of X in an invariant basis accounts for that basis' own eigenvalues. So if r is small, and the first sums are
 small for the rest of X, any further eigenvalue has w^H B small. For a random B it has not.
-
-In several parameters the lines are those of a grid on the rim. By the maximum principle, a set det P = 0 that meets the
-cell meets such lines, and the filter's slow fall widens what each of them sees.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
-from ..basis import along, faber
-from ..local.polynomial import MatrixPolynomial
-from ..slices.filters import Filters
-from .lines import divided_differences, rule
-from .space import Space, product, real_parts, scattered, sizes
+from ..errors import Unresolved
+from .grid import Grid, Place
+from .space import Space, product, real_parts, sizes
 
-NODES = {1: 32, 2: 20, 3: 12}  # of each coordinate, by d; 8 for more
 UNSEEN = 3e-4  # the least w^H B, for B of unit variance, that shows; two columns both fall short once in 1e7
 RESIDUAL = UNSEEN / 3  # the norm of r
+BLIND = 0.01  # the r that rounding may leave; past it the check would miss an eigenvalue once in 1e4
+SAMPLES = 32  # points of the grid from which a norm is estimated
+
+
+class Blind(Unresolved):
+    """The equation is so nearly singular all round a cell that rounding hides its eigenvalues."""
 
 
 @dataclass(frozen=True)
 class Miss:
     """The line on which a basis misses most, and the sums that show it."""
 
-    axis: int
-    index: tuple[int, ...]
+    place: Place
     sums: Array
 
 
 class Check:
-    """The solutions X on the grid of one cell. `start` holds the coordinates of B in the space."""
+    """The solutions X on a grid. `start` holds the coordinates of B in the space."""
 
-    def __init__(
-        self,
-        space: Space,
-        start: Array,
-        polynomial: MatrixPolynomial,
-        rng: np.random.Generator,
-        filters: Filters | None = None,
-    ) -> None:
-        self.space, self.polynomial = space, polynomial
-        self.real = space.terms.real and not np.iscomplexobj(polynomial.weights)
-        self.axes = np.flatnonzero(polynomial.degrees).tolist() or [0]
-        self.nodes = NODES.get(len(self.axes), 8)
-        self.filters = filters or rule(polynomial, self.nodes, RESIDUAL, rng)
-        self.grid = self._grid()
-        factors = polynomial.factors(self.grid.reshape(-1, self.grid.shape[-1]))[:, 0]
+    def __init__(self, space: Space, start: Array, grid: Grid) -> None:
         # Reversing the grid conjugates it, and with it the solutions of a real equation.
-        half = space.solve(factors[: len(factors) // (1 + self.real)], start, RESIDUAL)
-        self.solutions = np.r_[half, half[::-1].conj()] if self.real else half
-        self.factors, self.start = factors, space.padded(start)
-        self.rounding = float(space.rounding((abs(factors) @ space.terms.norms)[:, None], self.solutions).mean())
-
-    def _grid(self) -> Array:
-        """The points, of shape (*counts, d). A coordinate that the equation does not depend on has a single one."""
-        nodes = [
-            self.filters.nodes(axis, np.arange(count)) if axis in self.axes else np.zeros(1)
-            for axis, count in enumerate(self.filters.counts)
-        ]
-        return np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1)
+        half = space.solve(grid.factors[: len(grid.factors) // (1 + grid.real)], start, RESIDUAL)
+        self.solutions = np.r_[half, half[::-1].conj()] if grid.real else half
+        self.space, self.start, self.grid = space, space.padded(start), grid
+        norms = abs(grid.factors) @ space.terms.norms
+        self.rounding = float(space.rounding(norms[:, None], self.solutions).mean())
+        if not self.rounding < BLIND:
+            raise Blind("an equation is singular to working precision all over a cell")
 
     @property
     def gain(self) -> float:
@@ -76,63 +55,35 @@ class Check:
         return 1 + float(np.median(sizes(self.solutions - self.start)))
 
     def against(self, search: Space, basis: Array) -> tuple[Miss | None, float]:
-        """What some columns of another space miss, if anything, and by how much the rest of T magnifies their defect.
-
-        That factor is about the norm of [I, T12 T22^-1], which maps B to S U^H X.
-        """
-        columns = basis.T @ search.test
-        overlap = columns.conj() @ self.space.test.T
-        sketches = self.space.sketches - search.sketches @ basis @ overlap  # of A_k P0^-1 (I - U U^H) W
+        """What the columns U = W basis of another space miss, if anything, and the `_coupling` of the rest to them."""
+        overlap = (basis.T @ search.test).conj() @ self.space.test.T
+        sketches = self.space.sketches - search.sketches @ basis @ overlap  # of each A_k P0^-1 (I - U U^H) W
         largest, miss = UNSEEN + self.rounding, None
-        for axis in self.axes:
-            sums = self._sums(axis)
-            lines = sums.shape[:-4]
-            flat = np.moveaxis(sums, (-3, -2), (0, 1)).reshape(sketches.shape[0] * sketches.shape[2], -1)
-            poles = sizes(product(sketches.transpose(1, 0, 2).reshape(sketches.shape[1], -1), flat))
-            poles = np.linalg.norm(poles.reshape(*lines, -1, sums.shape[-1]), axis=-2).max(axis=-1)
+        for axis in self.grid.axes:
+            sums = self.grid.sums(axis, self.solutions)
+            poles = _norms(sketches, sums)
             if poles.max() > largest:
-                largest, index = poles.max(), np.unravel_index(poles.argmax(), lines)
-                miss = Miss(axis, tuple(map(int, index)), sums[index])
-        return miss, self._coupling(search, basis, overlap)
-
-    def _sums(self, axis: int) -> Array:
-        """On each line along a coordinate, the sums of om D_jk X, of shape (*lines, degrees, K, m, columns)."""
-        counts, indices = self.grid.shape[:-1], np.arange(self.grid.shape[axis])
-        series = self.polynomial.weights
-        for other in np.delete(np.arange(len(counts)), axis).tolist():
-            nodes = np.moveaxis(self.grid[..., other], other, 0).reshape(counts[other], -1)[:, 0]
-            table = faber(nodes, self.filters.shape[other], series.shape[other])[:, 0]
-            series = along(table, series, other)
-        nodes, weights = self.filters.nodes(axis, indices), self.filters.weights(axis, indices)
-        differences = divided_differences(np.moveaxis(series, axis, 0), nodes, self.filters.shape[axis])
-        scalars = np.moveaxis(differences, (0, 1), (-1, -3)) * weights  # (*lines, degrees, K, nodes)
-        values = np.moveaxis(self.solutions.reshape(*counts, -1), axis, -2)
-        sums = scalars @ values[..., None, :, :]
-        return sums.reshape(*sums.shape[:-1], *self.solutions.shape[1:])
-
-    def some_lines(self, count: int) -> Iterator[tuple[int, tuple[int, ...]]]:
-        """Along each coordinate, about `count` lines for each other one. Of a real equation, no two are conjugate."""
-        for axis in self.axes:
-            shape = np.delete(self.grid.shape[:-1], axis)
-            total = max(int(shape.prod()) // (1 + self.real), 1)
-            wanted = count * (len(self.axes) - 1) // (1 + self.real)
-            places = np.linspace(0, total - 1, wanted) if len(self.axes) == 2 else scattered(total)[: max(wanted, 1)]
-            for place in np.round(places).astype(int):
-                yield axis, tuple(map(int, np.unravel_index(place, tuple(shape))))
-
-    def anchor(self, axis: int, index: tuple[int, ...]) -> Array:
-        """A point of one of the lines."""
-        return self.grid[(*index[:axis], 0, *index[axis:])]
+                largest, nodes = poles.max(), tuple(map(int, np.unravel_index(poles.argmax(), poles.shape)))
+                miss = Miss(Place(axis, nodes), sums[nodes])
+        return miss, self._coupling(search.projected.within(basis).small, overlap)
 
     def lacking(self, miss: Miss) -> Array:
         """In rows, vectors with a large part along the eigenvectors that were missed."""
         coordinates = np.hstack(list((self.space.projected.small @ miss.sums).sum(axis=1)))
         coordinates = real_parts(coordinates) if self.space.terms.real else coordinates
         directions, values, _ = np.linalg.svd(coordinates, full_matrices=False)
-        return directions[:, values > min(UNSEEN, values[0] / 2)][:, : 2 * self.start.shape[1]].T @ self.space.test
+        count = np.clip((values > UNSEEN).sum(), 1, 2 * self.start.shape[1])
+        return directions[:, :count].T @ self.space.test
 
-    def _coupling(self, search: Space, basis: Array, overlap: Array) -> float:
-        step = max(len(self.factors) // 32, 1)
-        small = np.tensordot(self.factors[::step], basis.conj().T @ search.projected.small @ basis, 1)
-        differences = small @ (overlap @ self.solutions[::step]) - overlap @ self.start
-        return 1 + float(sizes(differences).mean() / np.sqrt(max(len(overlap), 1)))
+    def _coupling(self, small: Array, overlap: Array) -> float:
+        """About the norm of [I, T12 T22^-1], by which T magnifies a defect of U. That matrix maps B to S U^H X."""
+        step = max(len(self.solutions) // SAMPLES, 1)
+        images = np.tensordot(self.grid.factors[::step], small, 1) @ (overlap @ self.solutions[::step])
+        return 1 + float(sizes(images - overlap @ self.start).mean() / np.sqrt(max(len(overlap), 1)))
+
+
+def _norms(sketches: Array, sums: Array) -> Array:
+    """For each line, the largest norm over the columns of B of the sums of D_j X, taken over all j together."""
+    columns = np.moveaxis(sums, (-3, -2), (0, 1)).reshape(sketches.shape[0] * sketches.shape[2], -1)
+    norms = sizes(product(np.hstack(list(sketches)), columns))
+    return np.linalg.norm(norms.reshape(*sums.shape[:-3], sums.shape[-1]), axis=-2).max(axis=-1)

@@ -15,7 +15,7 @@ from ..local.polynomial import SINGULAR, MatrixPolynomial
 from ..local.restriction import rebased, trimmed
 from ..local.source import LocalEquation, Source
 from ..problems.polynomial import images
-from ..problems.split import SplitFunction
+from .check import Blind
 from .cores import CONTRACTION, FEW_COLUMNS
 from .expansion import off_center
 from .functions import LargeFunction
@@ -82,8 +82,10 @@ class LargeEquation(LocalEquation):
         except Crowded:
             if self.size > ALWAYS_WHOLE:
                 raise
-        except Unresolved:
+        except Unresolved as error:
             if not modest and self.size > ALWAYS_WHOLE:
+                if isinstance(error, Blind):
+                    return MatrixPolynomial.constant(self.local.frame, 0.0, self.local.noise)
                 raise self._too_large() from None
         return self._unprojected() if ours else self.whole
 
@@ -105,7 +107,7 @@ class LargeEquation(LocalEquation):
     def _project(self, projector: Projector, polynomial: MatrixPolynomial) -> MatrixPolynomial:
         self.projection = Projection(projector, polynomial, self.local.frame, self.precise)
         # Any other function may be more accurate than its polynomial, and its vectors then gain by factorisations.
-        if isinstance(self.source.function, SplitFunction | None) or self.size > limits.MAX_UNREDUCED_SIZE:
+        if isinstance(self.source.function, LargeFunction | None) or self.size > limits.MAX_UNREDUCED_SIZE:
             self.projected, self.entries = True, 1
         return self.projection.model
 
@@ -139,10 +141,11 @@ class LargeEquation(LocalEquation):
         function, polynomial = self.source.function, self.source.polynomial
         if function is None:
             factors, matrices = polynomial.factors(points)[:, 0], polynomial.matrices
-        elif isinstance(function, SplitFunction) and np.isfinite(factors := function.factors(points)).all():
-            matrices = function.matrices
-        else:
+        elif isinstance(function, LargeFunction):
+            factors, matrices = function.factors_near(points, polynomial), function.matrices
+        if not isinstance(function, LargeFunction | None) or not np.isfinite(factors).all():
             return super().images(points, vectors)
+        factors = factors if np.iscomplexobj(points) or not self.real else factors.real
         return self.rows * images(matrices, real_if_close(factors), (vectors * self.columns).T).T
 
     def null_pairs(self, points: Array) -> tuple[Array, Array, Array, Array]:

@@ -21,6 +21,8 @@ from .projection import Projector
 from .schur import SHIFTS
 from .split_form import split_form
 
+DENSE_WORK = 3.0  # times the cube root of an LU's entries: the columns from which a new LU costs less than a space
+NEARBY = 1e-6  # of a patch: the distance over which the error of its fit counts as constant
 UNEVEN = 2.0**8  # spread of a cell's row and column sums up to which the region's balancing serves it
 
 
@@ -30,19 +32,41 @@ class LargeFunction(SplitFunction):
     def __init__(self, function: SplitFunction, center: Array) -> None:
         vars(self).update(vars(function))
         self.center, self.sharing = center, True
+        self._misfits: dict[MatrixPolynomial, list[tuple[Array, Array]]] = {}
         self.at_center = real_if_close(function.factors(center[None])[0])
         self.common = function.balanced(abs(self.at_center))
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_projector"}
+        return {name: value for name, value in vars(self).items() if name != "_projector"} | {"_misfits": {}}
 
     def balanced(self, sizes: Array) -> Balanced:
         sums = (sizes * self.common.norms) @ self.common.sums
         return self.common if sums.max() <= UNEVEN * sums.min() else super().balanced(sizes)
 
+    def factors_near(self, points: Array, fit: MatrixPolynomial) -> Array:
+        """The factors at some points. Newton's steps from a point ask for no new value, which may be dear.
+
+        They take the change from the fit, whose error is smooth and so changes by a tiny part of itself.
+        """
+        if fit.matrices is not self.common.matrices:
+            return self.factors(points)
+        local, known = fit.frame.to_local(points), self._misfits.setdefault(fit, [])
+        fitted = fit.factors(local + 0j)[:, 0] / self.common.norms
+        for point, place, factors in zip(points, local, fitted, strict=True):
+            misfit = next((misfit for other, misfit in known if abs(place - other).max() < NEARBY), None)
+            if misfit is None:
+                known.append((place, misfit := self.factors(point[None])[0] - factors))
+            factors += misfit
+        return fitted
+
     def projector_for(self, polynomial: MatrixPolynomial) -> Projector | None:
         """The shared projector, if it serves a cell's polynomial."""
-        return self._projector if self.sharing and polynomial.matrices is self.common.matrices else None
+        if not self.sharing or polynomial.matrices is not self.common.matrices or not (projector := self._projector):
+            return None
+        if max(projector.search.size, projector.witness[0].size) > DENSE_WORK * np.cbrt(projector.lu.entries):
+            self.stop_sharing()
+            return None
+        return projector
 
     def stop_sharing(self) -> None:
         """Free the shared spaces. One shift is not enough for the region."""

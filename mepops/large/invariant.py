@@ -16,9 +16,12 @@ from .lines import Line
 from .space import Projected, Space, real_parts, sizes
 
 PROBES = 6  # random vectors, beyond the rank, from which a range or a norm is found
+FIRST_RANK = 24  # that is expected on a line
 KEPT = 0.03  # of the tolerance: the least singular value of F whose direction is kept; many dropped ones add up
 AIMED = 0.2  # of the tolerance: the defect that the space is grown to, so that compressing it may add some
-PASSES = 12  # over all lines; each but the last enlarges the basis
+CORRECTED = 0.5  # of that defect: the residual to which it is solved for, as in Jacobi-Davidson
+AT_ONCE = 4  # lines that the space is grown for together, since wide steps cost less
+PASSES = 20  # over all lines; each but the last enlarges the basis
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Eigenspace:
         self._weighted = np.zeros((space.size, 0))  # the basis times the singular values of all F
         self._basis = self._weighted
         self._sampled: set[Line] = set()
+        self._rank = FIRST_RANK  # of F on the last line
         self.defect = 0.0
 
     @property
@@ -58,49 +62,58 @@ class Eigenspace:
         """The columns U."""
         return self.space.padded(self._basis)
 
-    def sample(self, line: Line) -> None:
-        """Grow the space until its Ritz values on a line have converged, and take in their vectors."""
-        space, columns = self.space, self._basis.shape[1] or self.space.size // 2
+    def sample(self, lines: list[Line]) -> None:
+        """Grow the space until its Ritz values on some lines have converged, and take in their vectors."""
+        while lines:
+            rough = [(line, defect) for line in lines if (defect := self._sampled_or_defect(line)) is not None]
+            lines = [line for line, _ in rough]
+            if rough:
+                combinations, sketches = (
+                    np.concatenate(side, axis=-1) for side in zip(*(d for _, d in rough), strict=True)
+                )
+                corrections = self.space.grow(combinations, sketches)
+                self.space.solve(np.concatenate([line.few for line in lines]), corrections, CORRECTED)
+
+    def _sampled_or_defect(self, line: Line) -> tuple[Array, Array] | None:
+        """Take in the vectors of a line if they have converged. Otherwise give the defect, over what is allowed."""
+        space = self.space
         while True:
-            sums = filtered(space.projected, line, min(columns, space.size) + PROBES, self.rng)
-            allowed = self._allowed(line, sums.range, AIMED)
-            rank = (np.linalg.svd(sums.range, compute_uv=False) > KEPT * self._allowed(line, sums.range)).sum()
+            columns = min(self._rank, space.size)
+            sums = filtered(space.projected, line, columns + PROBES, self.rng)
+            scale, allowed = self._allowed(line, sums.range), self._allowed(line, sums.range, AIMED)
+            rank = int((np.linalg.svd(sums.range, compute_uv=False) > KEPT * scale).sum())
+            self._rank = max(rank, 1) if rank <= columns else 2 * columns
             if np.linalg.norm(sizes(sums.defects)) > allowed:
-                corrections = space.grow(sums.combinations / allowed, sums.defects / allowed)
-                space.solve(line.factors[:: max(len(line.nodes) // 6, 1)], corrections, 0.5)
-            elif rank <= columns or columns >= space.size:
-                break
-            columns = 2 * columns if rank > columns else rank
-        self._take(sums.range / self._allowed(line, sums.range))
-        self._sampled.add(line)
+                return sums.combinations / allowed, sums.defects / allowed
+            if rank <= columns:
+                self._take(sums.range / scale)
+                self._sampled.add(line)
+                return None
 
     def settle(self, lines: list[Line]) -> None:
         """Enlarge the basis until its own Ritz values have converged on every line."""
         for _ in range(PASSES):
-            self.defect = 0.0
-            if all([self._holds(line) for line in lines]):
+            basis, self.defect = self.basis, 0.0
+            compressed = self.space.projected.within(basis)
+            excesses = {line: self._excess(compressed, basis, line) for line in lines if basis.shape[1]}
+            norms = {line: float(np.linalg.norm(excess)) for line, excess in excesses.items()}
+            failed = [line for line in sorted(norms, key=norms.__getitem__, reverse=True) if norms[line] > 1]
+            if not failed:
                 return
+            if fresh := [line for line in failed if line not in self._sampled]:
+                self.sample(fresh[: max(AT_ONCE, len(fresh) // 2)])
+            else:  # the compression has Ritz values of its own, and their residuals move them out
+                self._take(np.hstack([excesses[line][-len(basis) :] for line in failed]))
+                self._sampled -= set(failed)
         raise Unresolved("the Ritz values of a large equation do not converge")
 
-    def _holds(self, line: Line) -> bool:
-        """Whether they have on one line. If not, the basis is enlarged."""
-        basis = self.basis
-        if not basis.shape[1]:
-            return True
-        sums = filtered(self._compressed(), line, PROBES, self.rng)
-        defect, allowed = np.linalg.norm(sizes(sums.defects)), self._allowed(line, basis @ sums.range)
-        if defect <= max(allowed, self._allowed(line, basis @ sums.range, 0) / AIMED):
-            self.defect = max(self.defect, float(defect))
-            return True
-        if line in self._sampled:  # the compression has Ritz values of its own, and their residuals move them out
-            self._take(sums.defects[-len(basis) :] / allowed)
-            self._sampled.remove(line)
-        else:
-            self.sample(line)
-        return False
-
-    def _compressed(self) -> Projected:
-        return self.space.projected.within(self.basis)
+    def _excess(self, compressed: Projected, basis: Array, line: Line) -> Array:
+        """The defect of the basis on a line, over what is allowed."""
+        sums = filtered(compressed, line, PROBES, self.rng)
+        vectors, defect = basis @ sums.range, float(np.linalg.norm(sizes(sums.defects)))
+        allowed = max(self.tolerance, self._allowed(line, vectors, 0) / AIMED)
+        self.defect = max(self.defect, defect)
+        return sums.defects / allowed
 
     def _allowed(self, line: Line, vectors: Array, share: float = 1.0) -> float:
         """The tolerance, or what rounding leaves in the defect of these vectors if that is more."""

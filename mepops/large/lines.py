@@ -15,6 +15,8 @@ from ..basis import faber
 from ..local.polynomial import MatrixPolynomial
 from ..slices.filters import Filters
 
+FEW = 6  # nodes that are enough to grow a space by
+
 
 @dataclass(frozen=True, eq=False)
 class Line:
@@ -46,6 +48,11 @@ class Line:
         return faber(self.nodes, self.shape, len(self.series))[:, 0] @ self.series
 
     @property
+    def few(self) -> Array:
+        """The factors at a few nodes all round the line."""
+        return self.factors[np.linspace(0, len(self.nodes) - 1, FEW).astype(int)]
+
+    @property
     def slopes(self) -> Array:
         """Their derivatives along the line."""
         return faber(self.nodes, self.shape, len(self.series), slopes=True)[:, 1] @ self.series
@@ -71,10 +78,11 @@ def divided_differences(series: Array, nodes: Array, q: float) -> Array:
 
 
 def rule(polynomial: MatrixPolynomial, nodes: int, faint: float, rng: np.random.Generator) -> Filters:
-    """Filters with so many nodes beyond the degree, not counting terms below `faint` times the largest that varies.
+    """Filters with so many nodes, or half as many beyond the degree. That leaves out terms below `faint`.
 
-    Too few nodes make every direction look like an eigenvector. They never hide one.
+    `faint` is relative to the largest term that varies. Too few nodes make every direction look like an
+    eigenvector. They never hide one.
     """
     bounds = polynomial.bounds
     degrees = np.argwhere(bounds > faint * bounds.ravel()[1:].max(initial=0)).max(axis=0, initial=0)
-    return Filters.around(polynomial.frame.shape, nodes + 2 * (degrees // 2), rng)
+    return Filters.around(polynomial.frame.shape, np.maximum(nodes, nodes // 2 + degrees) // 2 * 2, rng)

@@ -10,30 +10,29 @@ Neither drops anything. A Ritz value that has not converged enlarges the space, 
 left of the residuals becomes the model's noise. Only products with the matrices and solves with P0 are needed.
 """
 
+from collections import Counter
 from collections.abc import Sequence
-from functools import cache
 from itertools import product
 
 import numpy as np
 
 from ..arrays import EPS, Array, Matrix
 from ..errors import Unresolved
-from ..linalg import LU
+from ..linalg import LU, sign_embedding
 from ..local.polynomial import MatrixPolynomial
-from .check import Check
+from .check import Check, Miss
+from .grid import LINES, Grid, Place
 from .invariant import Eigenspace
-from .lines import Line, rule
-from .space import WIDTH, Space, Terms, TooLarge, sign_embedding
+from .lines import FEW, Line, rule
+from .space import SKETCH_ROWS, WIDTH, Space, Terms, TooLarge, scattered
 from .vectors import NullVectors
 
-ACCURACY = 1e-5  # of the least singular value on the rim: the defect of a cell's model; Newton's method does the rest
-SAFETY = 10.0  # noise over the largest defect, which is measured on some lines only
-SHARPER = 1.5  # nodes that pick eigenvectors, over those of the check; what they drop, at 1e-7, it sees below 1e-4
-CLOSE_NODES = 12  # in a small polydisc
-LINES = 8  # along each coordinate, for each further one
+ACCURACY = 1e-6  # of the least singular value on the rim: the defect of a cell's model; Newton's method does the rest
+SAFETY = 3.0  # noise over the largest defect, which is measured on some lines only
+CLOSE_NODES = 12  # on a line in a small polydisc, and for an estimate
 WIDEST = 8  # columns of B after checks that found more copies of an eigenvalue
 MOST_MISSES = 200  # each adds a direction or a line, so the limit of columns comes first as a rule
-MOST_COLUMNS, HELD_ENTRIES = (600, 250), 2**27  # of a space: for d = 1 and beyond; and its entries, 1 GB if real
+MOST_COLUMNS, HELD_ENTRIES = (600, 400), 2**27  # of a space: for d = 1 and beyond; and its entries, 1 GB if real
 FEWEST_COLUMNS = 64  # that a space may have, however long they are
 GLANCE = 48  # columns after which the eigenvalues on a line are estimated
 CROWDED, AIMED = 60, 35  # eigenvalues on a line from which pieces with a shift each cost less, and in each piece
@@ -50,9 +49,9 @@ class Projector:
     """
 
     def __init__(self, matrices: Sequence[Matrix], norms: Array, lu: LU, symmetry: Array, dimension: int) -> None:
-        size, self.rng = len(symmetry), np.random.default_rng(0)
+        size, self.lu, self.rng = len(symmetry), lu, np.random.default_rng(0)
         real = lu.real and not any(map(np.iscomplexobj, matrices))
-        self.terms = Terms(list(matrices), norms, lu.solve, real, sign_embedding(size, self.rng))
+        self.terms = Terms(list(matrices), norms, lu.solve, real, sign_embedding(SKETCH_ROWS, size, self.rng))
         self.most = min(MOST_COLUMNS[dimension > 1], size // 2, max(HELD_ENTRIES // size, FEWEST_COLUMNS))
         self.search, self.start = self.started(WIDTH)
         self.witness = self.started(WIDTH)
@@ -68,36 +67,34 @@ class Projector:
         if not polynomial.degrees.any():
             return MatrixPolynomial.constant(polynomial.frame, 1.0, EPS), 1.0
         self._refuse_crowd(polynomial)
-        check = Check(*self.witness, polynomial, self.rng)
+        grid = Grid(polynomial, self.terms.real, self.rng)
+        check = Check(*self.witness, grid)
         eigenspace = Eigenspace(self.search, 0.0 if precise else ACCURACY / check.gain, self.rng)
-        filters, grid = rule(polynomial, int(SHARPER * check.nodes) // 2 * 2, ACCURACY, self.rng), check
-
-        @cache
-        def line(axis: int, index: tuple[int, ...]) -> Line:
-            return Line.through(polynomial, filters, axis, grid.anchor(axis, index), self.terms.real)
-
-        seen: list[Line] = []
-        for _ in range(MOST_MISSES):
+        misses: Counter[Place] = Counter()
+        while misses.total() < MOST_MISSES:
             miss, coupling = check.against(self.search, eigenspace.basis)
             if miss is None:
                 return self._compressed(polynomial, eigenspace, coupling, 1 if precise else SAFETY), coupling
-            missed = line(miss.axis, miss.index)
-            if missed in seen:  # the start vectors have no part along some eigenvectors, so B must help
-                self._explore(missed, self.search.add(check.lacking(miss)), ACCURACY)
-                if seen.count(missed) > 1:  # or the check sees farther out than the sharper filter
-                    eigenspace.sample(
-                        Line.through(
-                            polynomial, check.filters, miss.axis, check.anchor(miss.axis, miss.index), self.terms.real
-                        )
-                    )
-                self.witness = self.started(min(2 * check.start.shape[1], WIDEST))
-                check = Check(*self.witness, polynomial, self.rng, check.filters)
-            elif not seen:
-                self._explore(missed, self.start, ACCURACY)
-            seen.append(missed)
-            eigenspace.sample(missed)
-            eigenspace.settle(list(dict.fromkeys([*seen, *(line(*place) for place in check.some_lines(LINES))])))
+            misses[miss.place] += 1
+            if misses[miss.place] > 1:  # the start vectors have no part along some eigenvectors
+                check = self._reseeded(check, miss)
+            elif self.search.size == WIDTH:
+                self._explore(grid)
+            # If even that did not help, the grid sees farther out than the sharper filter.
+            eigenspace.sample([grid.line(miss.place, sharp=misses[miss.place] <= 2)])
+            eigenspace.settle([grid.line(place) for place in dict.fromkeys([*misses, *grid.some_places()])])
         raise TooLarge
+
+    def _explore(self, grid: Grid) -> None:
+        """Solve for the start vectors at some points, which draws in most eigenvectors by the cheapest steps."""
+        chosen = scattered(len(grid.factors))[: FEW ** len(grid.axes)]
+        self.search.solve(grid.factors[chosen], self.start, ACCURACY)
+
+    def _reseeded(self, check: Check, miss: Miss) -> Check:
+        """Add what a check has found. Its vectors then have had a part in the search, so new ones take their place."""
+        self.search.solve(check.grid.line(miss.place).factors, self.search.add(check.lacking(miss)), ACCURACY)
+        self.witness = self.started(min(2 * check.start.shape[1], WIDEST))
+        return Check(*self.witness, check.grid)
 
     def close_up(self, polynomial: MatrixPolynomial, coupling: float) -> MatrixPolynomial:
         """The small equation to working precision, for a small polydisc in a cell that has passed its check."""
@@ -105,14 +102,9 @@ class Projector:
         axes = np.flatnonzero(polynomial.degrees).tolist()
         anchors = polynomial.frame.random_rim(self.rng, LINES * (len(axes) - 1) // 2 + 1)
         lines = [Line.through(polynomial, filters, axis, at, self.terms.real) for at, axis in product(anchors, axes)]
-        for first in lines[: len(axes)]:
-            eigenspace.sample(first)
+        eigenspace.sample(lines[: len(axes)])
         eigenspace.settle(lines)
         return self._compressed(polynomial, eigenspace, coupling, 1)
-
-    def _explore(self, line: Line, start: Array, tolerance: float) -> None:
-        """Solve for some vectors on a line, which draws in the eigenvectors that they have a part along."""
-        self.search.solve(line.factors, start, tolerance)
 
     def _refuse_crowd(self, polynomial: MatrixPolynomial) -> None:
         """Raise `Crowded` if the first steps show too many eigenvalues on a line through the cell."""

@@ -13,16 +13,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .. import clock
 from ..arrays import EPS, Array, Matrix
 from ..errors import Unresolved
 from ..linalg import batches, solutions
 
-SKETCH_BLOCKS, SKETCH_ROWS = 4, 12  # of a sparse sign embedding; it gives a norm to about a fifth
+SKETCH_ROWS = 48  # they give a norm to about a fifth
 ROUNDING = 4 * EPS  # of ||P|| ||x||: the residual that forming x and P x leaves
-NEW = 0.03  # of the largest residual: the least that a further direction of the same step must have
+NEW = 0.1  # of the largest residual: the least that a further direction of the same step must have
 WIDTH = 2  # random vectors that start a space; symmetric models have many double eigenvalues
 WORST = 6  # points whose residuals make one step
 
@@ -48,14 +48,6 @@ class Terms:
     def transposes(self) -> list[Matrix]:
         """The A_k^T."""
         return [matrix.T for matrix in self.matrices]
-
-
-def sign_embedding(size: int, rng: np.random.Generator) -> Matrix:
-    """A short sparse matrix that nearly keeps the length of any fixed vector."""
-    rows = rng.integers(SKETCH_ROWS, size=(size, SKETCH_BLOCKS)) + SKETCH_ROWS * np.arange(SKETCH_BLOCKS)
-    signs = (2 * rng.integers(2, size=rows.size) - 1) / np.sqrt(SKETCH_BLOCKS)
-    starts = np.arange(0, rows.size + 1, SKETCH_BLOCKS)
-    return sparse.csc_array((signs, rows.ravel(), starts), shape=(SKETCH_BLOCKS * SKETCH_ROWS, size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +167,7 @@ class Space:
         chosen = combinations @ weights
         vectors = chosen.mT.reshape(-1, self.size) @ self.trial
         parts = zip(self.terms.matrices, np.split(vectors, len(chosen)), strict=True)
-        images = sum((matrix @ part.T for matrix, part in parts), np.zeros(1)).T
+        images = sum((product(matrix, part.T) for matrix, part in parts), np.zeros(1)).T
         inside = (self.projected.small @ chosen).sum(axis=0)
         block = images - inside.T @ self.test
         old, coordinates = self.size, self.add(block)
@@ -198,13 +190,13 @@ class Space:
             raise Unresolved("the solutions of a large equation overflow")
         self._test[old:new], self._trial[old:new], self.size = test.T, trial.T, new
         test = np.ascontiguousarray(test)
-        images = [*(matrix @ trial for matrix in self.terms.matrices), test]
-        coimages = [*(matrix @ test.conj() for matrix in self.terms.transposes), trial.conj()]
+        images = [*(product(matrix, trial) for matrix in self.terms.matrices), test]
+        coimages = [*(product(matrix, test.conj()) for matrix in self.terms.transposes), trial.conj()]
         columns = _by_term(_rows(images).conj() @ self.test.T, len(block)).conj().mT
         rows = _by_term(_rows(coimages) @ self.trial.T, len(block))
         self._small[:, :new, old:new], self._small[:, old:new, :new] = columns[:-1], rows[:-1]
         self._gram[old:new, :new], self._gram[:new, old:new] = rows[-1], rows[-1].conj().T
-        self._sketches[:, :, old:new] = [self.terms.sketch @ image for image in images]
+        self._sketches[:, :, old:new] = [product(self.terms.sketch, image) for image in images]
         vars(self).pop("projected", None)
         return coordinates
 
@@ -235,7 +227,7 @@ def real_parts(columns: Array) -> Array:
     return np.concatenate([columns.real, columns.imag], axis=-1) if np.iscomplexobj(columns) else columns
 
 
-def product(matrix: Array, columns: Array) -> Array:
+def product(matrix: Matrix, columns: Array) -> Array:
     """A matrix times columns. A real one acts on real and imaginary parts alike, at half the cost."""
     if np.iscomplexobj(matrix) or not np.iscomplexobj(columns):
         return matrix @ columns

@@ -1,12 +1,16 @@
 """A large function whose values span few matrices, put into split form."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ..arrays import Array
 from ..balance import scaled
 from ..contours import Contour
 from ..errors import Unresolved
-from ..local.span import SPAN_PLATEAU, SampledSpan
+from ..local.fitting import CONVERGED, MISFIT
+from ..local.nodes import ROUND
+from ..local.span import SampledSpan, drawing
 from ..problems.function import Function
 from ..problems.split import SplitFunction
 
@@ -16,42 +20,53 @@ class LeavesSpan(Exception):
 
 
 class Coefficients:
-    """The f_k with P(z) = sum of f_k(z) A_k, from one product of P(z) with a random vector."""
+    """The f_k with P(z) = sum of f_k(z) A_k. Every value of P is held against the span, as a fit's would be."""
 
-    def __init__(self, function: Function, span: SampledSpan, rng: np.random.Generator) -> None:
-        self.function, self.rows = function, span.rows
-        probe = rng.standard_normal(span.size)
-        self.probe = probe * span.columns
-        self.basis, self.triangle = np.linalg.qr(np.transpose([matrix @ probe for matrix in span.matrices]))
-        self.known: dict[bytes, Array] = {}  # each value of such a function is dear
+    def __init__(self, function: Function, span: SampledSpan) -> None:
+        self.function, self.span = function, span
+        local = np.array(list(span.known))[:, None]
+        points = span.frame.to_global(local) if len(span.frame.shape) == 1 else ()
+        self.known = dict(zip(map(np.ndarray.tobytes, points), span.known.values(), strict=False))
 
     def __call__(self, points: Array) -> Array:
-        """The f_k at each point, with NaN where P is undefined."""
+        """The f_k at each point, with NaN where P is undefined. Each value is dear, and is asked for once."""
         for point in points + 0j:
             if point.tobytes() not in self.known:
                 self.known[point.tobytes()] = self._at(point)
-        return np.reshape([self.known[point.tobytes()] for point in points + 0j], (len(points), len(self.triangle)))
+        return np.reshape([self.known[point.tobytes()] for point in points + 0j], (len(points), len(self.span.basis)))
 
     def _at(self, point: Array) -> Array:
-        image = self.rows * self.function.times(point, self.probe)
-        if not np.isfinite(image).all():
-            return np.full(len(self.triangle), np.nan + 0j)
-        inside = self.basis.T @ image
-        if np.linalg.norm(image - self.basis @ inside) > SPAN_PLATEAU * np.linalg.norm(image):
+        (value,) = self.function.sample(point[None])
+        if not np.isfinite(size := abs(value).sum()):
+            return np.full(len(self.span.basis), np.nan + 0j)
+        coordinates, rest = self.span.split(value)
+        if size and rest > MISFIT * CONVERGED:
             raise LeavesSpan
-        return np.linalg.solve(self.triangle, inside)
+        return coordinates
 
 
 def split_form(function: Function, contour: Contour, rng: np.random.Generator) -> SplitFunction | None:
     """The function as a sum of terms, if its values in the region span few matrices."""
     if isinstance(function, SplitFunction):
         return function
-    cell = contour._cover()
-    try:
-        span = SampledSpan(function, cell.frame, lambda count: cell.frame.to_local(contour._samples(cell, rng, count)))
-    except Unresolved:
-        return None
-    if len(span.matrices) > span.size / 2:
+    span = _span(function, contour, rng)
+    if span is None or len(span.matrices) > span.size / 2:
         return None
     matrices = [scaled(matrix, 1 / span.rows, 1 / span.columns) for matrix in span.matrices]
-    return SplitFunction(matrices, Coefficients(function, span, rng), function.name, scalars=[function])
+    terms = SplitFunction(matrices, Coefficients(function, span), function.name, scalars=[function])
+    terms.stated = False
+    return terms
+
+
+def _span(function: Function, contour: Contour, rng: np.random.Generator) -> SampledSpan | None:
+    """The span of the values at the nodes that a fit will ask for, or if those lie outside, anywhere in the region."""
+    cell = contour._cover()
+    frame, nodes = cell.frame, cell.frame.to_global(drawing(cell.frame, rng)(ROUND))
+
+    def anywhere(count: int) -> Array:
+        return frame.to_local(contour._samples(cell, rng, count))
+
+    with suppress(Unresolved):
+        inside = contour._admits(nodes, np.zeros(1)).all()
+        return SampledSpan(function, frame, drawing(frame, rng) if inside else anywhere)
+    return None

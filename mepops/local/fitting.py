@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import EPS, Array, point_text
 from ..basis import Frame, along, joukowski, outer_root
 from ..errors import NotAnalyticError, Unresolved
+from ..problems.function import SMALL
 from .nodes import INSET, ROUND, interpolation, leja_order, node_sequence, nodes, sequence_interpolation
 from .polynomial import MatrixPolynomial
 from .span import Span, Undefined
@@ -29,6 +30,7 @@ BESIDE_POINTS = 16, 48  # beside an interval, in place of those: the least in a 
 STRIDES = 2, 3, 5, 7, 11, 13, 17, 19  # their square roots spread those points
 MISFIT = 1000  # error at those points, over the floor of the coefficients, that rejects a fit
 WIDEST_RANGE = 1e-9  # a row's usual size over its largest; below it too few digits are left
+WIDEST_RANGE_LARGE = 1e-4  # the same for a large matrix, which is ill-conditioned by its discretisation
 OFF_AXIS = 0.01  # local distance from a real interval at which complex values are compared
 
 
@@ -70,7 +72,8 @@ def interpolate(span: Span, rng: np.random.Generator, even: bool = True, share: 
     if not errors.max() <= allowed:
         raise Misfit("it is not what its boundary values imply", None, errors.max() / max(largest, errors.max()))
     size = float(polynomial.bounds.sum())
-    if even and _evenness(sums) < WIDEST_RANGE * size / max(sums.max(), EPS**2):
+    widest = WIDEST_RANGE if polynomial.size <= SMALL else WIDEST_RANGE_LARGE
+    if even and _evenness(sums) < widest * size / max(sums.max(), EPS**2):
         raise Unresolved("its size varies too widely", int(np.argmax([probe.swing for probe in probes])), 0)
     if not _fits_beside(span, polynomial, share, allowed):
         _check_between_nodes(span, polynomial, share, allowed)

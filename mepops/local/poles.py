@@ -188,7 +188,7 @@ def check_faint_poles(span: Span, fitted: MatrixPolynomial, rng: np.random.Gener
     bounds = fitted.bounds.ravel()
     noisy = fitted.noise > FAINT_POLE * bounds.sum() + blur(span.frame) * bounds[1:].sum()
     terms = np.zeros(0, int)
-    if isinstance(span.function, SplitFunction):
+    if isinstance(span.function, SplitFunction) and span.function.stated:
         sizes = abs(fitted.weights).reshape(-1, len(fitted.norms)).sum(axis=0)
         faint = bool(span.denominators) | (sizes < FAINT_TERM * bounds.sum())
         terms = np.flatnonzero(faint & (fitted.norms > 0))

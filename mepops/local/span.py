@@ -13,7 +13,7 @@ from ..arrays import EPS, Array
 from ..balance import balance, scaled
 from ..basis import Frame
 from ..errors import Unresolved
-from ..linalg import batches, norm_bound, norm_bounds
+from ..linalg import batches, norm_bound, norm_bounds, sign_embedding
 from ..problems.function import SMALL, Function
 from ..problems.split import SplitFunction
 from .nodes import INSET, ROUND, node_sequence
@@ -23,6 +23,7 @@ FIRST_SAMPLES = ROUND  # most equations in use have fewer terms than this
 SPARE_SAMPLES = 3  # must bring no new direction before the span counts as found
 MOST_SAMPLES = 1024
 HELD_ENTRIES = 2**27  # of all samples together: 2 GB
+SHORTENED = 64  # entries for each sample that keep its singular values to a fifth
 SPAN_ROUNDING = 4 * EPS  # of the largest singular value: directions below it are rounding errors
 SPAN_PLATEAU = 1e-10  # of the same: below it, singular values that stop falling are the function's noise
 
@@ -199,6 +200,15 @@ class SampledSpan(Span):
         runs = batches(len(points), max(self.basis.shape[1], 16))
         return np.concatenate([self._flatten(self._sample(points[run])) @ self.basis.T for run in runs])
 
+    def split(self, value: Any) -> tuple[Array, float]:
+        """The c_k of one value, and the largest entry that they leave, over the value's largest."""
+        (flat,) = self._flatten(value[None] if isinstance(value, np.ndarray) else [value])
+        parts = np.array([flat.real, flat.imag]) @ self.basis.T
+        rest = abs([1, 1j] @ (parts @ self.basis) - flat).max()
+        if np.count_nonzero(flat) < (value != 0).sum():  # it has entries outside the pattern
+            rest = np.inf
+        return [1, 1j] @ parts, float(rest / (abs(flat).max() or 1))
+
     def _flatten(self, samples: Any) -> Array:
         if self.pattern is None:
             stack = samples if isinstance(samples, np.ndarray) else np.array([m.toarray() for m in samples])
@@ -219,9 +229,22 @@ def _directions(flat: Array) -> Array | None:
     if flat.shape[1] < FIRST_SAMPLES:
         return np.eye(flat.shape[1])
     # A real basis serves complex values too, and keeps a real problem real.
-    _, sizes, basis = np.linalg.svd(np.r_[flat.real, flat.imag], full_matrices=False)
-    own = np.linalg.svd(flat @ basis.T, compute_uv=False)
+    short = _shortened(flat)
+    mixtures, sizes, basis = np.linalg.svd(np.r_[short.real, short.imag], full_matrices=False)
+    own = np.linalg.svd(short @ basis.T, compute_uv=False)
     spare = own[-SPARE_SAMPLES] if len(flat) < flat.shape[1] + SPARE_SAMPLES else 0
     if spare <= SPAN_ROUNDING * own[0] or own[len(own) // 2] / 4 < spare <= SPAN_PLATEAU * own[0]:
-        return basis[: max(1, int((sizes > max(SPAN_ROUNDING * sizes[0], 4 * spare)).sum()))]
+        rank = max(1, int((sizes > max(SPAN_ROUNDING * sizes[0], 4 * spare)).sum()))
+        if short is flat or not sizes[0]:
+            return basis[:rank] if short is flat else np.eye(1, flat.shape[1])
+        nearly = (mixtures[:, :rank] / sizes[:rank]).T @ np.r_[flat.real, flat.imag]
+        return np.linalg.inv(np.linalg.cholesky(nearly @ nearly.T)) @ nearly
     return None
+
+
+def _shortened(flat: Array) -> Array:
+    """Far shorter rows with nearly the same singular values and left vectors, if these are long."""
+    length = SHORTENED * len(flat)
+    if flat.shape[1] < 4 * length:
+        return flat
+    return (sign_embedding(length, flat.shape[1], np.random.default_rng(0)) @ flat.T).T

@@ -28,6 +28,10 @@ class AnalyticEquation:
     def shape(self) -> tuple[int, int]:
         return self.function.size, self.function.size
 
+    @property
+    def inverse(self) -> Any:
+        return self.function.inverse
+
     def value(self, point: Array) -> Matrix:
         return self.function(point)
 

@@ -35,6 +35,8 @@ class SplitFunction(Function):
     `noise` is the relative error of the matrices, if they stand for others. `scalars` are the user's own f_k.
     """
 
+    stated = True  # whether the terms are the user's, and not found from samples
+
     def __init__(
         self,
         matrices: Sequence[Matrix],

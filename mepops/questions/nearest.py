@@ -23,6 +23,7 @@ from ..parallel import Pool
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
+from ..problems.function import SMALL
 from ..problems.polynomial import PolynomialEquation
 from ..solver.assembly import assemble, distinct
 from ..solver.membership import allowance
@@ -34,6 +35,7 @@ SPARE = 1.15  # eigenvalues aimed at, over those asked for; one more search cost
 GROWTH = 1.15, 3.0  # the least and the largest factor from one radius to the next
 BEYOND = 100.0  # natural scales past which all of a polynomial problem's spectrum is searched
 MOST_SEARCHES = 40  # 3^40 spans all that double precision can tell from the first radius
+STEPS = 4  # of inverse iteration for a large matrix, in which a start vector has only a tiny part along the least
 TINY_START, WIDENING = 0.3, 30.0  # of the usual radius: below it a failed first search is repeated so much wider
 MOST_RETREATS = 7  # bisections between a radius that holds too few and one that cannot be searched
 EXPLOSION = 1e6  # growth of a function from which a first radius is too large; a linear one doubles
@@ -230,9 +232,12 @@ class _Question:
         except MepopsError:  # the target may be a pole
             return fallback
         residuals, seconds, rows = [], [], []
-        for value, slopes in zip(values, jacobians, strict=True):
+        for equation, value, slopes in zip(problem._equations, values, jacobians, strict=True):
             factors = balance(abs(value) + fallback * sum(map(abs, slopes)))
-            (w,), (v,), (residual,), (second,) = null_pairs([scaled(value, *factors)])
+            balanced = scaled(value, *factors)
+            if inverse := equation.inverse:
+                balanced = inverse.attached(balanced, self.target, *factors)
+            (w,), (v,), (residual,), (second,) = null_pairs([balanced], steps=1 if value.shape[0] <= SMALL else STEPS)
             rows.append([np.vdot(w, scaled(slope, *factors) @ v) for slope in slopes])
             residuals.append(residual)
             seconds.append(second)

@@ -91,12 +91,8 @@ def test_a_root_of_the_model_that_the_equations_refute(monkeypatch):
 
 
 def test_a_rectangular_point_that_is_neither_true_nor_spurious(monkeypatch):
-    measure = bordered.Border.measure
-
-    def blurred(self, point):
-        return 3e-14, *measure(self, point)[1:]
-
-    monkeypatch.setattr(bordered.Border, "measure", blurred)
+    exact = bordered.least_singular_pair
+    monkeypatch.setattr(bordered, "least_singular_pair", lambda matrix: (3e-14, exact(matrix)[1]))
     problem = mepops.RectangularMEP({(0, 0): [[-0.1], [-0.2]], (1, 0): [[1], [0]], (0, 1): [[0], [1]]})
     incomplete("neither confirmed nor ruled out", problem)
 
