@@ -161,7 +161,9 @@ class _Covering:
             return []
         if self.fits > MOST_FITS:
             raise singularities.too_many_pieces(failure.name, cell, MOST_FITS)
-        if self.fits >= self.next_scout and not self.scouts and not isinstance(cause, Crowded):
+        if isinstance(cause, Crowded):  # poles explain the failure, so its pieces bring no scout nearer
+            self.next_scout += 4
+        if self.fits >= self.next_scout and not self.scouts:
             self.next_scout *= 6
             self.refuse_if_hopeless(failure)
             for place in (self.root, cell) if len(sizes) > 1 else ():

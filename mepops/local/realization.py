@@ -93,9 +93,10 @@ class Realization:
     def balanced(self, size: float) -> "Realization":
         """The realization with B and C of equal size beside a matrix H of this size.
 
-        That keeps the inverse of a large stiff matrix moderate. It also magnifies the error of C, so others go without.
+        That keeps the inverse of a large stiff matrix moderate. It also magnifies the error of C, so it goes only as
+        far as ROUGHEST allows, and small matrices go without.
         """
-        share = float(np.sqrt(min(np.linalg.norm(self.outputs) / size, 1)))
+        share = min(max(float(np.linalg.norm(self.outputs) / size) ** 0.5, self.error / (ROUGHEST * size)), 1)
         inputs, outputs = self.inputs * share, self.outputs / share
         return replace(self, inputs=inputs, outputs=outputs, strength=self.strength / share, error=self.error / share)
 
