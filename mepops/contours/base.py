@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Array, numbers
 from ..errors import InputError
@@ -88,11 +89,33 @@ class Contour(Region):
 
     def _survey(self) -> Array:
         """Enough points of the boundary to show where it lies."""
-        for order in SURVEY_ORDERS:
-            points = self._checked_nodes(order)[0]
+        return self._last_surveys()[1]
+
+    def _last_surveys(self) -> tuple[Array, Array]:
+        """The points of the rule before that one, and those."""
+        points = self._checked_nodes(SURVEY_ORDERS[0])[0]
+        coarse = points
+        for order in SURVEY_ORDERS[1:]:
             if len(points) >= SURVEY_NODES:
                 break
-        return points
+            coarse, points = points, self._checked_nodes(order)[0]
+        return coarse, points
+
+    def _may_meet(self, cell: Cell) -> bool:
+        """A box whose centre is outside misses the region unless the boundary passes through it.
+
+        Each node of a coarse rule stands for the boundary up to twice as far as its nearest neighbour, and as the
+        nodes of a finer rule that are nearest to it.
+        """
+        if len(self._samples(cell, np.random.default_rng(0), 1)) or self._checked_contains(cell.center[None])[0]:
+            return True
+        coarse, fine = self._last_surveys()
+        scales = abs(fine - bounding_box(fine)[0]).max(axis=0)
+        nodes, others = (np.c_[(z / scales).real, (z / scales).imag] for z in (coarse, fine))
+        tree = cKDTree(nodes)
+        reach, (gaps, nearest) = tree.query(nodes, 2)[0][:, 1], tree.query(others)
+        np.maximum.at(reach, nearest, gaps)
+        return bool(cell.owns(coarse, 2 * np.outer(reach, scales)).any())
 
     def _cover(self) -> Cell:
         points = self._survey()

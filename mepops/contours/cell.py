@@ -32,6 +32,11 @@ class Cell:
         total = self.axes.real + self.axes.imag
         return Frame(self.center, total / 2, (self.axes.real - self.axes.imag) / total)
 
+    @property
+    def has_area(self) -> Array:
+        """For each coordinate, whether its box is more than an interval."""
+        return (self.box.real > 0) & (self.box.imag > 0)
+
     def owns(self, points: Array, slack: Array) -> Array:
         """Which points lie in the boxes, or within `slack` of them."""
         offset = points - self.center
@@ -54,6 +59,13 @@ class Cell:
             for left, right in pairwise(edges[0])
             for low, high in pairwise(edges[1])
         ]
+
+    def divided(self, axis: int, place: float, direction: complex) -> list["Cell"]:
+        """The two parts of one coordinate's box, before and after a `place` along the direction 1 or 1j."""
+        width = (self.box[axis] / direction).real
+        other = self.box[axis] - width * direction
+        ends = (-width, place), (place, width)
+        return [self._with(axis, (a + b) / 2 * direction, (b - a) / 2 * direction + other) for a, b in ends]
 
     def upper(self, axis: int) -> "Cell":
         """The upper half of one coordinate's box."""

@@ -2,30 +2,35 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ..arrays import point_text
 from ..contours import Contour
 from ..contours.cell import Cell
 from ..errors import Unresolved
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
+from ..problems.function import Function
 from . import singularities
 from .closeup import Crowded
-from .fitting import Divergent
-from .meromorphic import fit
+from .cuts import Cut
+from .fitting import FLAT, Divergent
+from .patch import Fitter, Signs
 from .poles import MovingPoles
 from .polynomial import MatrixPolynomial
+from .scouting import refuse_if_hopeless, refuse_moving_singularity
 from .source import Source
 
 SMALLEST_PATCH = 1e-6  # of the region: what does not fit in a smaller one holds a singularity
 SMALLEST_FOR_POLES = 1e-10, 1e-8  # the same where poles crowd: of the region, and of the distance from the origin
-SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
+STRIP = 2.0**-7  # of the region: the cells that are left out along a curved cut are smaller
 MOST_FITS = 4_000  # about a minute of sampling
-FIRST_SCOUT, SCOUTS = 48, 1  # fits after which so many lines per coordinate are searched for a singularity
+FIRST_SCOUT = 48  # fits after which lines are searched for what no subdivision would mend
 FAR_FROM_CONVERGED = 1e-4  # tail of a series from which halving the cell would not be enough
-MOST_SLIVERS = 48  # left out at the region's edge; a point needs a few, and a cut along the edge has no end of them
+MOST_SLIVERS = 200  # a singular point needs a few, and a singular curve has no end of them
 MOST_MOVING_POLES = 2, 100  # cells that may fail on curved poles in the region: of a matrix, and of a scalar
 
 
@@ -49,12 +54,13 @@ class Gap:
 
 @dataclass(frozen=True)
 class Failure:
-    """A cell in which the function of this name did not fit."""
+    """A cell in which a function did not fit."""
 
     cell: Cell
-    name: str
+    function: Function
     cause: Unresolved
     fitted: dict[int, Source]  # the equations that did fit; they serve in its pieces
+    signs: Signs
 
 
 def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> "_Covering":
@@ -65,17 +71,18 @@ def patches(problem: Problem, contour: Contour, rng: np.random.Generator) -> "_C
 class _Covering:
     """Subdivides cells until every function fits, the deepest and worst first: that reaches a singularity soonest.
 
-    With a `line`, it only looks for singularities along that coordinate, and its patches are of no use.
+    A cell is divided along a cut that is parallel to an axis. Those on any other cut are left out once they are as
+    small as the `strip`, and those round a singular point once they are `slivers`.
     """
 
-    def __init__(self, problem: Problem, contour: Contour, rng: np.random.Generator, line: int | None = None) -> None:
-        self.problem, self.contour, self.rng, self.line = problem, contour, rng, line
-        self.scouts = line is not None
-        self.root = contour._cover()
+    def __init__(self, problem: Problem, contour: Contour, rng: np.random.Generator) -> None:
+        self.problem, self.contour, self.rng, self.fitter = problem, contour, rng, Fitter(contour, rng)
+        self.root = self.fitter.root
         self.slivers: list[Failure] = []
+        self.strip: list[Failure] = []
         self.fits, self.moving_poles, self.next_scout = 0, 0, FIRST_SCOUT
         self.open = {self.root: None}  # the cells that are not yet handed out, cut up or left out
-        self.patches = self.of(self.root)
+        self.patches = self.cover()
 
     def __iter__(self) -> Iterator[Patch]:
         return self
@@ -85,69 +92,75 @@ class _Covering:
 
     def gaps(self) -> list[Gap]:
         """What has been left out so far."""
-        places = [(failure.name, failure.cell) for failure in self.slivers]
-        advice = "No region that reaches the singularity can be counted."
-        return [Gap([cell for _, cell in places], singularities.gap(places), advice)] if places else []
+        gaps = []
+        for first in self.strip[:1]:
+            where = f"{first.function.name} has a cut through z = {point_text(first.cell.center)}"
+            advice = "To look there too, move the cut, as with 1j * sqrt(-z) for sqrt(z), or search those boxes."
+            gaps.append(Gap([f.cell for f in self.strip], f"{where}, so a strip along it was left out", advice))
+        if places := [(failure.function.name, failure.cell) for failure in self.slivers]:
+            advice = "Nothing can be counted right up to it. A change of variables, such as z = w^2, may remove it."
+            gaps.append(Gap([cell for _, cell in places], singularities.gap(places), advice))
+        return gaps
 
-    def of(self, start: Cell) -> Iterator[Patch]:
-        """The patches of a cell."""
+    def cover(self) -> Iterator[Patch]:
+        """The patches, as they are found."""
         for equation in self.problem._equations:
             if isinstance(equation, AnalyticEquation):
                 for point in self.contour._samples(self.root, self.rng, 1):
-                    equation.function(point)  # it names the cause if it cannot be called at all
+                    equation.function.try_out(point, self.contour._scales if self.contour._real else None)
         queue: list[tuple[int, float, int, Failure]] = []
-        cells, depth = [start], 0
+        cells, depth, signs = [self.root], 0, Signs()
         fitted: dict[int, Source] = {}
         while True:
             for cell in cells:
-                outcome = self.attempt(cell, fitted)
+                outcome = self.attempt(cell, fitted, signs)
                 if isinstance(outcome, Failure):
                     heapq.heappush(queue, (-depth, -outcome.cause.severity, self.fits, outcome))
                 else:
                     yield Patch(cell, outcome, cell is self.root)
-                    self.open.pop(cell, None)
+                    del self.open[cell]
             if not queue:
                 return
             height, _, _, failure = heapq.heappop(queue)
-            cells, depth, fitted = self.pieces(failure), 1 - height, failure.fitted
+            cells, depth, fitted, signs = self.pieces(failure), 1 - height, failure.fitted, failure.signs
             self.open |= dict.fromkeys(cells)
-            self.open.pop(failure.cell, None)
+            del self.open[failure.cell]
 
-    def attempt(self, cell: Cell, inherited: dict[int, Source]) -> list[Source] | Failure:
-        """The sources of a cell, or which function failed and how."""
+    def attempt(self, cell: Cell, inherited: dict[int, Source], signs: Signs) -> list[Source] | Failure:
+        """The sources of a cell, or which function failed and how. A first sign of a cut brings a second attempt."""
         self.fits += 1
         fitted = dict(inherited)
+        signs = replace(signs, peaks=tuple(z for z in signs.peaks if cell.owns(z[None], np.zeros(1))[0]))
         for index, equation in enumerate(self.problem._equations):
-            if index in fitted:
-                continue
-            if not isinstance(equation, AnalyticEquation):
-                fitted[index] = Source(MatrixPolynomial.exact(equation), inverse=equation.inverse)
-                continue
             try:
-                fitted[index] = self.source(equation, cell)
+                fitted[index] = fitted.get(index) or self.source(equation, cell, signs)
             except Unresolved as cause:
-                if self.line is None:
-                    singularities.diagnose(equation.function, cause, cell, self.contour, self.rng, cell is self.root)
-                else:
-                    cause.axis = self.line
-                return Failure(cell, equation.function.name, cause, fitted)
+                singularities.diagnose(equation.function, cause, cell, self.contour, self.rng, cell is self.root)
+                if cuts := self.new_cuts(equation.function, cell, cause, signs):
+                    return self.attempt(cell, fitted, replace(signs, cuts=signs.cuts | cuts))
+                if (outlier := getattr(cause, "outlier", None)) is not None and (abs(cell.frame.shape) > FLAT).any():
+                    signs = replace(signs, peaks=(*signs.peaks, outlier))
+                return Failure(cell, equation.function, cause, fitted, signs)
         return list(fitted.values())
 
-    def source(self, equation: AnalyticEquation, cell: Cell) -> Source:
-        """One function's polynomial."""
-        if self.line is not None:
-            function = equation.function.along(cell.center, self.line)
-            return Source(fit(function, cell.frame.only(self.line), self.rng, even=False).polynomial)
-        sizes = cell.frame.radius / self.root.frame.radius
-        even = bool((sizes >= SMALLEST_FOR_RANGE).all())
-        model = fit(equation.function, cell.frame, self.rng, even, float(np.minimum(sizes, 1).prod()))
+    def source(self, equation: Any, cell: Cell, signs: Signs) -> Source:
+        """One equation's polynomial."""
+        if not isinstance(equation, AnalyticEquation):
+            return Source(MatrixPolynomial.exact(equation), inverse=equation.inverse)
+        model = self.fitter.fit(equation.function, cell, signs)
         if equation.partials and model.function is equation.function:
             singularities.check_derivatives(equation, model, self.contour._samples(cell, self.rng, 2))
         return Source(model.polynomial, model.function, model.rows, model.columns, model.function.inverse)
 
+    def new_cuts(self, function: Function, cell: Cell, cause: Unresolved, signs: Signs) -> set[int]:
+        """The coordinates in which a jump, not known before, may explain a failure."""
+        axes = range(len(cell.center)) if cause.axis is None else [cause.axis]
+        suspects = [axis for axis in axes if cause.severity and cell.has_area[axis] and axis not in signs.cuts]
+        return {axis for axis in suspects if self.fitter.jump(function, cell, axis)}
+
     def pieces(self, failure: Failure) -> list[Cell]:
         """The cells to try in place of one that failed. Raises if none would do."""
-        cell, cause = failure.cell, failure.cause
+        cell, cause, name = failure.cell, failure.cause, failure.function.name
         sizes = cell.frame.radius / self.root.frame.radius
         axis = int(np.argmax(sizes)) if cause.axis is None else cause.axis
         if isinstance(cause, MovingPoles):
@@ -159,17 +172,36 @@ class _Covering:
         if sizes[axis] < smallest:
             self.leave_out(failure, axis)
             return []
-        if self.fits > MOST_FITS:
-            raise singularities.too_many_pieces(failure.name, cell, MOST_FITS)
         if isinstance(cause, Crowded):  # poles explain the failure, so its pieces bring no scout nearer
             self.next_scout += 4
-        if self.fits >= self.next_scout and not self.scouts:
+        if self.fits >= self.next_scout or (cell is self.root and isinstance(cause, Divergent) and cause.noise):
+            refuse_if_hopeless(failure.function, self.contour, self.rng, MOST_FITS)
+        if self.fits >= self.next_scout:
             self.next_scout *= 6
-            self.refuse_if_hopeless(failure)
             for place in (self.root, cell) if len(sizes) > 1 else ():
-                self.scout(place)
-        count = 4 if isinstance(cause, Divergent) and cause.severity > FAR_FROM_CONVERGED else 2
-        return list(filter(self.contour._may_meet, cell.split(axis, count, self.rng)))
+                refuse_moving_singularity(failure.function, place, self.contour, self.rng, SMALLEST_PATCH)
+        if isinstance(cause, Cut) and (parts := self.at_cut(failure, cause)) is not None:
+            return list(filter(self.contour._may_meet, parts))
+        if self.fits > MOST_FITS * (1 + bool(self.strip)):
+            raise singularities.too_many_pieces(name, cell, MOST_FITS)
+        far = isinstance(cause, Cut) or (isinstance(cause, Divergent) and cause.severity > FAR_FROM_CONVERGED)
+        return list(filter(self.contour._may_meet, cell.split(axis, 4 if far else 2, self.rng)))
+
+    def at_cut(self, failure: Failure, cause: Cut) -> list[Cell] | None:
+        """The two sides of a straight cut, no cells for one that is left out, or None if it is to be subdivided."""
+        cell, jump = failure.cell, cause.jump
+        on_region = self.contour._admits(jump.point[None], SMALLEST_PATCH * cell.frame.radius)[0]
+        if not jump.is_fixed(self.fitter.anchor(cell)):
+            if on_region:
+                raise singularities.moving_singularity(failure.function.name, jump.point)
+            return None
+        if self.fits <= MOST_FITS and (halves := jump.halves(cell)):
+            return halves
+        small = cell.frame.radius[jump.axis] < STRIP * self.fitter.lengths[jump.axis]
+        if (small and on_region) or self.fits > MOST_FITS:
+            self.strip.append(failure)
+            return []
+        return None
 
     def note_moving_poles(self, failure: Failure, cause: MovingPoles) -> None:
         """Refuse curved poles in the region once it is clear that smaller cells do not remove them."""
@@ -177,31 +209,14 @@ class _Covering:
         if np.isfinite(cause.point).all() and self.contour._admits(cause.point[None], slack[None])[0]:
             self.moving_poles += 1
             if self.moving_poles > MOST_MOVING_POLES[cause.removable]:
-                raise singularities.curved_poles(failure.name, cause.point)
+                raise singularities.curved_poles(failure.function.name, cause.point)
 
     def leave_out(self, failure: Failure, axis: int) -> None:
-        """Pass over a smallest cell that fails, if it lies at the edge of the region. Otherwise refuse the problem."""
-        if not self.slivers and not self.scouts:
-            self.refuse_if_hopeless(failure)
-        if len(self.slivers) >= MOST_SLIVERS or not singularities.at_edge(failure.cell, axis, self.contour):
-            raise singularities.not_analytic(failure.name, failure.cell, failure.cause)
+        """Pass over a smallest cell that fails. Refuse one that lies in the open, with no cut or noise near."""
+        cell, function = failure.cell, failure.function
+        if not self.slivers:
+            refuse_if_hopeless(function, self.contour, self.rng, MOST_FITS)
+        explained = axis in failure.signs.cuts or not cell.has_area[axis] or function.accuracy
+        if len(self.slivers) >= MOST_SLIVERS or not (explained or singularities.at_edge(cell, axis, self.contour)):
+            raise singularities.not_analytic(function.name, cell, failure.cause)
         self.slivers.append(failure)
-
-    def refuse_if_hopeless(self, failure: Failure) -> None:
-        """Raise if, along some coordinate, even the smallest patches that the limit allows fail at random places."""
-        root = self.root
-        for axis, flat in enumerate(abs(root.frame.shape) == 1):
-            scout = _Covering(self.problem, self.contour, self.rng, axis)
-            thin = MOST_FITS ** (-1 if flat else -0.5)
-            cells = [Cell(at, root.box * thin, root.axes * thin) for at in self.contour._samples(root, self.rng, 8)]
-            if len(cells) == 8 and all(isinstance(scout.attempt(cell, {}), Failure) for cell in cells):
-                raise singularities.too_many_pieces(failure.name, failure.cell, MOST_FITS)
-
-    def scout(self, cell: Cell) -> None:
-        """Cover some lines through a cell. On a line a singularity is a point, and so is found in few steps."""
-        for axis, free in enumerate(np.eye(len(cell.center), dtype=bool)):
-            for anchor in self.contour._samples(cell, self.rng, SCOUTS):
-                thin = np.where(free, 1, SMALLEST_PATCH * self.root.frame.radius / cell.frame.radius)
-                anchor[axis] = cell.center[axis]
-                scout = _Covering(self.problem, self.contour, self.rng, axis)
-                list(scout.of(Cell(anchor, cell.box * thin, cell.axes * thin)))

@@ -72,8 +72,13 @@ def _with_poles(span: Span, first: Unresolved, rng: np.random.Generator, even: b
     failure, tried, denominators = first, set[int](), list[Denominator]()
     while lines := _lines_with_poles(span, failure, tried, rng):
         if not denominators and (abs(span.frame.shape) > FLAT).any():
+            rounder = None
             with suppress(Unresolved):  # nodes close to a pole cost digits, and a rounder ellipse has none
-                return fit(span.function, Frame(span.frame.center, *_rounder(span.frame)), rng, even)
+                rounder = fit(span.function, Frame(span.frame.center, *_rounder(span.frame)), rng, even)
+            if rounder and rounder.function is span.function:
+                raise failure  # it was a peak, which does not show from there
+            if rounder:
+                return rounder
         denominators.append(last := denominator(span, *lines, rng))
         span = span.times(last.polynomial)
         try:
@@ -135,7 +140,7 @@ class WithoutPoles(Function, ABC):
 
     def __init__(self, span: Span, size: int) -> None:
         self.original, self.frame, self.denominators = span.function, span.frame, span.denominators
-        self.name, self.size = span.function.name, size
+        self.name, self.size, self.origins = span.function.name, size, [span.function]
 
     def amplification(self, points: Array) -> Array:
         """By how much the model's error can exceed its noise at global points, since poles are near."""

@@ -18,9 +18,10 @@ from ..errors import Unresolved
 from ..linalg import first_of_each, generic
 from ..problems.split import SplitFunction
 from .closeup import MOST_POLES, Crowded, Line, Pole, roots_of
-from .fitting import LINE_COUNTS, LINES, MISFIT, NOISIEST, blur, interpolation, nodes, on_grid, on_lines
+from .fitting import LINE_COUNTS, LINES, MISFIT, NOISIEST, SCATTER, blur, on_grid, on_lines
+from .nodes import INSET, interpolation, nodes
 from .polynomial import MatrixPolynomial
-from .span import INSET, Span, Undefined
+from .span import Span, Undefined
 
 CURVED_DEGREE = 4  # the highest total degree of a denominator in two coordinates
 HIGH = 52  # the degree from which the coefficients of q P must vanish
@@ -186,7 +187,8 @@ def check_faint_poles(span: Span, fitted: MatrixPolynomial, rng: np.random.Gener
     In a smaller cell it is stronger. A pole whose effect is below FAINT_POLE is seen only as a term of its own.
     """
     bounds = fitted.bounds.ravel()
-    noisy = fitted.noise > FAINT_POLE * bounds.sum() + blur(span.frame) * bounds[1:].sum()
+    faintest = FAINT_POLE + SCATTER * span.function.accuracy
+    noisy = fitted.noise > faintest * bounds.sum() + blur(span.frame) * bounds[1:].sum()
     terms = np.zeros(0, int)
     if isinstance(span.function, SplitFunction) and span.function.stated:
         sizes = abs(fitted.weights).reshape(-1, len(fitted.norms)).sum(axis=0)

@@ -12,13 +12,15 @@ from ..contours.region import Region
 from ..errors import LimitError, NotAnalyticError, Unresolved
 from ..linalg import norm_bound
 from ..problems.analytic import AnalyticEquation
-from ..problems.function import Function
+from ..problems.function import ROUGHEST, Function
 from ..problems.polynomial import combine
 from .meromorphic import Fit
 from .span import Undefined
 
 STENCIL = 1e-3  # of the region: the circle on which the Cauchy-Riemann equations are tested
 ANTIHOLOMORPHIC = 1e-7  # share of conj(z) in the slope that counts as proof
+NOISY = 1e-2  # relative roughness up to which it is called noise
+NAMED_PLACES = 4  # of those left out
 DERIVATIVE_MISMATCH = 1e-6  # of a derivative's size, on top of the fit's own error
 EDGE = 4.0  # half sides of a cell within which the region must end, for the cell to lie at its edge
 
@@ -33,20 +35,48 @@ def diagnose(
     elif first:
         points = region._samples(cell, rng, 3)
         for axis, radius in enumerate(STENCIL * cell.frame.radius):
-            if len(points) and all(_depends_on_conjugate(function, point, axis, radius) for point in points):
-                raise NotAnalyticError(
-                    f"{function.name} is not analytic in z{axis + 1}: it fails the Cauchy-Riemann equations at "
-                    f"z = {point_text(points[0])}. Write it without conj, abs, real and imag. For one complex "
-                    "equation in two real unknowns, use applications.neutral_points."
-                )
+            if len(points) and (share := min(_conjugate_share(function, z, axis, radius) for z in points)):
+                raise _not_holomorphic(function.name, points[0], axis, share)
 
 
-def _depends_on_conjugate(function: Function, point: Array, axis: int, radius: float) -> bool:
-    """Whether the Fourier series on a small circle has a term in conj(z) that stands clear of its highest one."""
+def refuse_conjugate(function: Function, point: Array, cell: Cell) -> None:
+    """Raise if a function fails the Cauchy-Riemann equations at a point beside a real interval."""
+    for axis, radius in enumerate(STENCIL * cell.frame.radius):
+        if share := _conjugate_share(function, point, axis, radius):
+            raise _not_holomorphic(function.name, point, axis, share)
+
+
+def _conjugate_share(function: Function, point: Array, axis: int, radius: float) -> float:
+    """The term in conj(z) of the Fourier series on a small circle, over that in z. Zero unless it stands clear."""
     turns = np.exp(2j * np.pi * np.arange(16) / 16)
     values = function.sample(point + radius * np.outer(turns, np.arange(len(point)) == axis))
-    forward, backward, noise = (abs(combine(turns**-power, values)).max() for power in (1, -1, 8))
-    return bool(backward > ANTIHOLOMORPHIC * forward + 100 * (noise + EPS * abs(values[0]).max()))
+    forward, backward, *noise = (abs(combine(turns**-power, values)).max() for power in (1, -1, 7, 8))
+    least = max(ANTIHOLOMORPHIC, 100 * function.accuracy)
+    clear = backward > least * forward + 100 * (max(noise) + EPS * abs(values[0]).max())
+    return float(backward / max(forward, backward)) if clear else 0.0
+
+
+def _not_holomorphic(name: str, point: Array, axis: int, share: float) -> NotAnalyticError:
+    slight = f" They fail by only {share:.0e}. If that is the error of its values, {_declare(share)}"
+    return NotAnalyticError(
+        f"{name} is not analytic in z{axis + 1}: it fails the Cauchy-Riemann equations at z = {point_text(point)}. "
+        "Write it without conj, abs, real and imag. If it takes only real numbers, search a RealBox and pass its "
+        "arguments through float(). For one complex equation in two real unknowns, use applications.neutral_points."
+        + slight
+        * (share < NOISY)
+    )
+
+
+def _declare(noise: float) -> str:
+    """Advice on the keyword for noise of about this size."""
+    if noise > 2 * ROUGHEST:
+        return f"compute them more accurately, since accuracy= allows for {ROUGHEST:g} at most."
+    return f"pass accuracy={min(10.0 ** np.ceil(np.log10(noise)), ROUGHEST):g} with the functions."
+
+
+def noisy(name: str, noise: float) -> LimitError:
+    """The refusal of values that are noisier than was declared."""
+    return LimitError(f"{name} is noisy, by about {noise:.0e} of its size, so no piece fits: {_declare(noise)}")
 
 
 def check_derivatives(equation: AnalyticEquation, model: Fit, points: Array) -> None:
@@ -86,16 +116,24 @@ def gap(slivers: Sequence[tuple[str, Cell]]) -> str:
         else:
             groups.append([cell])
     reaches = [np.max([abs(cell.center - g[0].center) + abs(cell.box) for cell in g], axis=0) for g in groups]
-    places = (f"within {point_text(r)} of z = {point_text(g[0].center)}" for r, g in zip(reaches, groups, strict=True))
-    return f"{slivers[0][0]} is singular at the edge of the region, so a sliver was left out: {'; '.join(places)}"
+    places = [f"within {point_text(r)} of z = {point_text(g[0].center)}" for r, g in zip(reaches, groups, strict=True)]
+    named = "; ".join(places[:NAMED_PLACES]) + "; and more" * (len(places) > NAMED_PLACES)
+    return f"{slivers[0][0]} has a singularity, such as a branch point, so a sliver was left out: {named}"
 
 
 def not_analytic(name: str, cell: Cell, cause: Unresolved) -> NotAnalyticError:
     """The refusal of a singularity inside the region."""
     return NotAnalyticError(
-        f"{name} is not analytic in the region: round z = {point_text(cell.center)} {cause}. Look for a branch cut, an "
-        "essential singularity or noise above 1e-10. Turn the cut away from the region, as with 1j * sqrt(-z), or "
-        "choose a region that ends at the branch point."
+        f"{name} is not analytic in the region: round z = {point_text(cell.center)} {cause}. Look for an essential "
+        "singularity, or for noise above 1e-10, which needs accuracy=. Choose a region without that point."
+    )
+
+
+def moving_singularity(name: str, point: Array) -> NotAnalyticError:
+    """The refusal of a cut or branch point whose place in one coordinate depends on another."""
+    return NotAnalyticError(
+        f"{name} is not analytic in the region: at z = {point_text(point)} it has a cut or singularity that moves with "
+        "the other coordinates. Change the variables so that it lies at fixed values of one, or turn it away."
     )
 
 
@@ -111,5 +149,6 @@ def too_many_pieces(name: str, cell: Cell, limit: int) -> LimitError:
     """The refusal of a function that varies too fast."""
     return LimitError(
         f"{name} needs more than the limit of {limit:,} pieces: round z = {point_text(cell.center)} it varies too fast "
-        "for a region this large, which then holds too many zeros, or its values are noisy. Choose a smaller region."
+        "for a region this large, which then holds too many zeros, or its values are noisy. Choose a smaller region, "
+        "or pass accuracy=."
     )

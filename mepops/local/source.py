@@ -53,7 +53,8 @@ class LocalEquation:
 
     def __init__(self, source: Source, frame: Frame, precise: bool = False) -> None:
         self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
-        if precise and source.function and self.local.noise > REFIT * self.local.bounds.sum():
+        exact = source.function and not source.function.accuracy  # else a smaller polydisc is no less noisy
+        if precise and source.function and exact and self.local.noise > REFIT * self.local.bounds.sum():
             with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
                 fresh = fit(source.function, frame, np.random.default_rng(0), even=False)
                 if fresh.function is source.function:

@@ -1,7 +1,7 @@
 """A matrix function as a combination of a few constant matrices."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import copy
 from math import prod
 from typing import Any
@@ -16,7 +16,7 @@ from ..errors import Unresolved
 from ..linalg import batches, norm_bound, norm_bounds, sign_embedding
 from ..problems.function import SMALL, Function
 from ..problems.split import SplitFunction
-from .nodes import INSET, ROUND, node_sequence
+from .nodes import ROUND, Rim
 from .polynomial import MatrixPolynomial
 
 FIRST_SAMPLES = ROUND  # most equations in use have fewer terms than this
@@ -47,8 +47,8 @@ class Span(ABC):
     columns: Array
     noise = 0.0  # relative, beyond what samples show
 
-    def __init__(self, function: Function, frame: Frame) -> None:
-        self.function, self.frame = function, frame
+    def __init__(self, function: Function, frame: Frame, rims: Sequence[Rim] = ()) -> None:
+        self.function, self.frame, self.rims = function, frame, rims or list(map(Rim, frame.shape))
         self.denominators: tuple[MatrixPolynomial, ...] = ()
         self.known: dict[complex, Array] = {}  # the c_k so far, in one variable
 
@@ -96,8 +96,8 @@ class Span(ABC):
         return other
 
     def rim(self, rng: np.random.Generator, count: int) -> Array:
-        """Random local points just inside the frame's rim."""
-        return INSET * self.frame.random_rim(rng, count)
+        """Random local points on the rims."""
+        return on_rims(self.rims, rng.random((count, len(self.rims))))
 
     def _sample(self, points: Array) -> Any:
         z = self.frame.to_global(points)
@@ -111,23 +111,28 @@ class Span(ABC):
         return samples
 
 
-def span_of(function: Function, frame: Frame, rng: np.random.Generator) -> Span:
-    """The span of a function in a frame."""
+def span_of(function: Function, frame: Frame, rng: np.random.Generator, rims: Sequence[Rim] = ()) -> Span:
+    """The span of a function in a frame, which is sampled on its ellipses unless other `rims` are given."""
     if isinstance(function, SplitFunction):
-        return GivenSpan(function, frame, rng)
-    return SampledSpan(function, frame, drawing(frame, rng))
+        return GivenSpan(function, frame, rng, rims)
+    return SampledSpan(function, frame, drawing(frame, rng, rims), rims)
 
 
-def drawing(frame: Frame, rng: np.random.Generator) -> Callable[[int], Array]:
-    """A supply of ever new local points on the rim. In one variable they are the nodes that a fit will ask for."""
-    drawn = 0
+def on_rims(rims: Sequence[Rim], turns: Array) -> Array:
+    """The local points after these parts of a full turn, in one column for each rim."""
+    return np.column_stack([rim.point(column) for rim, column in zip(rims, turns.T, strict=True)])
+
+
+def drawing(frame: Frame, rng: np.random.Generator, rims: Sequence[Rim] = ()) -> Callable[[int], Array]:
+    """A supply of ever new local points on the rims. In one variable the first are the nodes that a fit asks for."""
+    drawn, rims = 0, rims or list(map(Rim, frame.shape))
 
     def draw(count: int) -> Array:
         nonlocal drawn
         drawn += count
-        if len(frame.shape) == 1:
-            return node_sequence(frame.shape[0], drawn)[-count:, None]
-        return INSET * frame.random_rim(rng, count)
+        if len(rims) == 1 and drawn <= ROUND**2:
+            return rims[0].nodes(drawn, nested=True)[-count:, None]
+        return on_rims(rims, rng.random((count, len(rims))))
 
     return draw
 
@@ -137,9 +142,9 @@ class GivenSpan(Span):
 
     function: SplitFunction
 
-    def __init__(self, function: SplitFunction, frame: Frame, rng: np.random.Generator) -> None:
-        super().__init__(function, frame)
-        points = drawing(frame, rng)(FIRST_SAMPLES)
+    def __init__(self, function: SplitFunction, frame: Frame, rng: np.random.Generator, rims: Sequence[Rim]) -> None:
+        super().__init__(function, frame, rims)
+        points = drawing(frame, rng, rims)(FIRST_SAMPLES)
         sizes = abs(first := self._factors(points)).mean(axis=0)
         self.balanced = balanced = function.balanced(sizes)
         self.rows, self.columns, self.matrices = balanced.rows, balanced.columns, balanced.matrices
@@ -168,8 +173,10 @@ class GivenSpan(Span):
 class SampledSpan(Span):
     """Orthonormal matrices that span a function's values at the local points that `draw` supplies."""
 
-    def __init__(self, function: Function, frame: Frame, draw: Callable[[int], Array]) -> None:
-        super().__init__(function, frame)
+    def __init__(
+        self, function: Function, frame: Frame, draw: Callable[[int], Array], rims: Sequence[Rim] = ()
+    ) -> None:
+        super().__init__(function, frame, rims)
         points = draw(FIRST_SAMPLES)
         samples = self._sample(points)
         magnitudes: Any = (
@@ -183,7 +190,7 @@ class SampledSpan(Span):
                 magnitudes + sparse.eye_array(self.size) * (not magnitudes.nnz)
             ).sorted_indices()
         flat = self._flatten(samples)
-        while (basis := _directions(flat)) is None:
+        while (basis := _directions(flat, function.accuracy)) is None:
             if len(flat) >= MOST_SAMPLES or 2 * flat.size > HELD_ENTRIES:
                 raise Unresolved("its values span too many matrices")
             more = draw(ROUND if points.shape[1] == 1 and len(flat) < ROUND**2 else len(flat))
@@ -224,7 +231,7 @@ class SampledSpan(Span):
         return matrix[np.repeat(np.arange(self.size), np.diff(pattern.indptr)), pattern.indices]
 
 
-def _directions(flat: Array) -> Array | None:
+def _directions(flat: Array, accuracy: float) -> Array | None:
     """Real orthonormal rows that span these, or None unless some of them bring no new direction."""
     if flat.shape[1] < FIRST_SAMPLES:
         return np.eye(flat.shape[1])
@@ -233,7 +240,8 @@ def _directions(flat: Array) -> Array | None:
     mixtures, sizes, basis = np.linalg.svd(np.r_[short.real, short.imag], full_matrices=False)
     own = np.linalg.svd(short @ basis.T, compute_uv=False)
     spare = own[-SPARE_SAMPLES] if len(flat) < flat.shape[1] + SPARE_SAMPLES else 0
-    if spare <= SPAN_ROUNDING * own[0] or own[len(own) // 2] / 4 < spare <= SPAN_PLATEAU * own[0]:
+    level = own[len(own) // 2] / 4 < spare <= (SPAN_PLATEAU + accuracy) * own[0]
+    if level or spare <= (SPAN_ROUNDING + accuracy / 8) * own[0]:
         rank = max(1, int((sizes > max(SPAN_ROUNDING * sizes[0], 4 * spare)).sum()))
         if short is flat or not sizes[0]:
             return basis[:rank] if short is flat else np.eye(1, flat.shape[1])

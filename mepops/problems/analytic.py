@@ -10,7 +10,7 @@ from ..arrays import EPS, Array, Matrix, point_text, sequence
 from ..errors import InputError, NotAnalyticError
 from ..linalg import norm_estimate
 from .base import Problem
-from .function import Function
+from .function import Function, checked_accuracy
 from .polynomial import combine
 
 CAUCHY_NODES = 12  # on the circle from which a derivative is taken
@@ -56,7 +56,7 @@ class AnalyticEquation:
 
     def mapped(self, linear: Callable[[Matrix], Matrix], constant: Matrix) -> "AnalyticEquation":
         function = partial(_mapped, self.function, linear, constant)
-        return AnalyticEquation(Function(function, self.function.name, vectorized=False, counted=False), None)
+        return AnalyticEquation(Function(function, self.function.name, vectorized=False, origins=[self.function]), None)
 
     def _cauchy(self, point: Array, axis: int) -> Matrix:
         """Cauchy's integral on the circle where it is most accurate. The mean value shows the error."""
@@ -72,6 +72,19 @@ class AnalyticEquation:
                 best, least = slope, error
                 if error <= CAUCHY_TOLERANCE * abs(slope).max():
                     break
+        return self._on_the_axis(point, axis) if best is None else best
+
+    def _on_the_axis(self, point: Array, axis: int) -> Matrix:
+        """The slope of a Chebyshev interpolant, for a function of real numbers. Its last term shows the error."""
+        steps = np.polynomial.chebyshev.chebpts1(CAUCHY_NODES)
+        terms = np.linalg.inv(np.polynomial.chebyshev.chebvander(steps, CAUCHY_NODES - 1))
+        weights = np.polynomial.chebyshev.chebval(0, np.polynomial.chebyshev.chebder(terms))
+        best, least = None, np.inf
+        for radius in CAUCHY_RADII[:CAUCHY_NODES] * max(1, abs(point[axis])):
+            values = self.function.sample(point + radius * np.outer(steps, np.arange(len(point)) == axis))
+            error = (sum(abs(combine(row, values)).max() for row in terms[-2:]) + EPS * abs(values[0]).max()) / radius
+            if error < least:
+                best, least = combine(weights / radius, values), error
         if best is None:
             raise NotAnalyticError(f"{self.function.name} is not defined round z = {point_text(point)}")
         return best
@@ -88,12 +101,16 @@ class AnalyticMEP(Problem):
     ----------
     functions : sequence of d callables, or one callable for d = 1
         ``P(z1, ..., zd)`` takes complex numbers and returns a square matrix (dense, sparse or a LinearOperator) or a
-        scalar. It must be analytic in the region, apart from poles. Outside it, it may raise or return NaN.
+        scalar. It must be analytic in the region, apart from poles and branch cuts. Outside it, it may raise or
+        return NaN. On a `RealBox`, a function that takes no complex numbers is called with floats.
     derivatives : sequence of d sequences of d callables, optional
         ``derivatives[i][j]`` is dP_i/dz_j. They are checked against the functions. Without them,
         accurate derivatives are found automatically.
     vectorized : bool, default False
         Whether the callables take d arrays of m points and return the shape (m, n, n), or (m,).
+    accuracy : float, optional
+        The error of the functions' values, relative to their size nearby, if it is more than rounding; up to 1e-4.
+        It passes into the count and into `Result.errors`. Values in single precision imply 5e-7.
 
     Examples
     --------
@@ -109,11 +126,12 @@ class AnalyticMEP(Problem):
         derivatives: Sequence[Sequence[Callable[..., Any]]] | Callable[..., Any] | None = None,
         *,
         vectorized: bool = False,
+        accuracy: float | None = None,
     ) -> None:
         if callable(functions):
             functions, derivatives = [functions], [[derivatives]] if callable(derivatives) else derivatives
         items = sequence(functions, "the list of functions")
-        d = len(items)
+        d, noise = len(items), checked_accuracy(accuracy)
         rows = [None] * d if derivatives is None else sequence(derivatives, "the list of derivatives")
         if len(rows) != d:
             raise InputError(f"derivatives must have {d} rows, one per equation, not {len(rows)}")
@@ -125,5 +143,5 @@ class AnalyticMEP(Problem):
                 partials = [Function(f, f"derivative {j} of equation {i}", vectorized) for j, f in given]
                 if len(partials) != d:
                     raise InputError(f"equation {i} needs {d} derivatives, not {len(partials)}")
-            equations.append(AnalyticEquation(Function(function, f"equation {i}", vectorized), partials))
+            equations.append(AnalyticEquation(Function(function, f"equation {i}", vectorized, noise), partials))
         super().__init__(equations, d)

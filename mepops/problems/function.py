@@ -1,17 +1,30 @@
 """A user's callable, sampled and checked."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.exceptions import ComplexWarning
 from scipy import sparse
 
 from .. import clock, meter
-from ..arrays import Array, Matrix, dense, matrix, numbers, point_text
+from ..arrays import Array, Matrix, dense, matrix, number, numbers, point_text
 from ..errors import InputError, InputTypeError, NotAnalyticError
 
 SMALL = 64  # rows up to which a sparse matrix is handled faster as a dense one
 SCALARS, BUFFERS = (complex, float), (list, np.ndarray)
+ROUGHEST = 1e-4  # accuracy up to which eigenvalues can still be counted
+SINGLE = 4 * float(np.finfo(np.float32).eps)  # the accuracy that values in single precision imply
+OFF_AXIS = 1e-3  # of the region: the imaginary part that shows whether a function drops it
+
+
+def checked_accuracy(accuracy: Any) -> float:
+    """A user's relative accuracy, or zero for None."""
+    value = 0.0 if accuracy is None else float(number(accuracy, "accuracy", real=True))
+    if not 0 <= value <= ROUGHEST:
+        raise InputError(f"accuracy is relative to the function's size, and must be 0 to {ROUGHEST:g}, not {value:g}")
+    return value
 
 
 def _kept(value: Any) -> Any:
@@ -21,18 +34,46 @@ def _kept(value: Any) -> Any:
     return value.copy() if hasattr(value, "copy") else value
 
 
+def _dtype(raw: Any) -> Any:
+    return raw.dtype if isinstance(getattr(raw, "dtype", None), np.dtype) else np.asarray(raw).dtype
+
+
 class Function:
-    """A user's callable, with its results checked. One that only passes on another's values is not `counted`."""
+    """A user's callable, with its results checked. Or a function that is made of the values of its `origins`."""
 
     inverse: Any = None  # the user's own solver, which only a sum of terms can have
     vectorized = False
-    accuracy = 0.0  # of its values, over its size, if they are not exact to rounding
+    origins: Sequence["Function"] = ()
+    unconfined: "Function | None" = None  # the function of which this is the part on one side of a cut
+    real_only = False  # whether it has turned out to take no complex numbers
+    _accuracy, _real_type = 0.0, False
 
-    def __init__(self, function: Any, name: str, vectorized: bool, counted: bool = True) -> None:
+    def __init__(
+        self, function: Any, name: str, vectorized: bool, accuracy: float = 0.0, origins: Sequence["Function"] = ()
+    ) -> None:
         if not callable(function):
             raise InputTypeError(f"{name} must be callable, not a {type(function).__name__}")
         self.function, self.name, self.vectorized = function, name, vectorized
-        self.size, self.counted = 0, counted
+        self.size, self._accuracy, self.origins = 0, accuracy, origins
+
+    @property
+    def accuracy(self) -> float:
+        """The error of its values over its size, as declared or as their type implies. Zero stands for rounding."""
+        return max([self._accuracy, *(origin.accuracy for origin in self.origins)])
+
+    def try_out(self, point: Array, scales: Array | None) -> None:
+        """Call it once, which names the cause if it cannot be. `scales` are the radii of a region that is real.
+
+        A real result that is the same beside the axis shows that the argument is cast to a float on the way.
+        """
+        for origin in self.origins:
+            origin.try_out(point, scales)
+        if not self.origins:
+            self.real_only = False
+            value = self(point)
+            if scales is not None and not self.real_only and self._real_type:
+                (beside,) = self.sample((point + 1j * OFF_AXIS * scales)[None])
+                self.real_only = beside.shape == value.shape and abs(beside - value).max() == 0
 
     def __call__(self, point: Array) -> Matrix:
         """The matrix at one point, where the function must be defined."""
@@ -41,9 +82,11 @@ class Function:
         except Exception as error:
             raise NotAnalyticError(
                 f"{self.name} raised {error!r} at z = {point_text(point)}. It is called with {len(point)} "
-                f"complex {'arrays' if self.vectorized else 'numbers'} and must be analytic in the region."
+                f"complex {'arrays' if self.vectorized else 'numbers'} and must be analytic in the region. "
+                "Only on a RealBox may it take just real ones."
             ) from error
         value = self._checked(self._unstack(raw, 1)[0] if self.vectorized else raw, point)
+        self._real_type = _dtype(raw).kind != "c"
         if not np.isfinite(value.data if sparse.issparse(value) else value).all():
             raise NotAnalyticError(f"{self.name} is NaN or Inf at z = {point_text(point)}")
         return value
@@ -51,7 +94,7 @@ class Function:
     def sample(self, points: Array) -> Array | list[Matrix]:
         """The matrices at many points: a stack, or a list if sparse. NaN marks where it is undefined."""
         clock.check()
-        if self.vectorized:
+        if self.vectorized and not (self.real_only and points.imag.any()):
             try:
                 raw = self._raw(points)
             except Exception:
@@ -65,7 +108,7 @@ class Function:
         for point in points.tolist():
             clock.check()
             try:
-                value = self._raw_at(point)
+                value = self._value_at(point)
             except Exception:
                 value = np.nan
             results.append(value if isinstance(value, SCALARS) else _kept(value))
@@ -80,16 +123,37 @@ class Function:
         clock.check()
         if not self.vectorized:
             with suppress(Exception):
-                return np.reshape(self._raw_at(point.tolist()) @ vector, len(vector))
+                return np.reshape(self._value_at(point.tolist()) @ vector, len(vector))
         return self.sample(point[None])[0] @ vector
 
+    def _value_at(self, point: list[complex]) -> Any:
+        if self.real_only and any(z.imag for z in point):
+            return np.nan
+        return self._unstack(self._raw(np.array([point])), 1)[0] if self.vectorized else self._raw_at(point)
+
     def _raw_at(self, point: list[complex]) -> Any:
-        meter.add(self.counted)
-        return self.function(*map(complex, point))
+        meter.add(not self.origins)
+        return self._called(list(map(complex, point)))
 
     def _raw(self, points: Array) -> Any:
-        meter.add(self.counted * len(points))
-        return self.function(*(points.T + 0j))
+        meter.add(0 if self.origins else len(points))
+        return self._called(list(points.T + 0j))
+
+    def _called(self, arguments: list[Any]) -> Any:
+        """The user's result. Real arguments are floats for a function that refuses complex ones."""
+        if not self.real_only or any(np.any(z.imag) for z in arguments):
+            try:
+                return self.function(*arguments)
+            except (TypeError, ComplexWarning):
+                if any(np.any(z.imag) for z in arguments):
+                    raise
+        value = self.function(*(z.real for z in arguments))
+        self.real_only = True
+        return value
+
+    def _note_precision(self, raw: Any) -> None:
+        if _dtype(raw) in (np.float32, np.complex64):
+            self._accuracy = max(self._accuracy, SINGLE)
 
     def _stack(self, results: list[Any], points: Array) -> Array | list[Matrix]:
         n = self.size
@@ -111,6 +175,7 @@ class Function:
 
     def _checked(self, raw: Any, point: Array) -> Matrix:
         value = matrix(raw, f"the value of {self.name}", finite=False)
+        self._note_precision(raw)
         rows, columns = value.shape
         if rows == columns == 1 and not np.isfinite(value.sum()):
             return value  # a bare NaN stands for a matrix of any size
@@ -126,6 +191,7 @@ class Function:
 
     def _unstack(self, raw: Any, count: int) -> Array:
         stack = numbers(raw, f"the value of {self.name}", finite=False)
+        self._note_precision(raw)
         if stack.shape in ((), (count,)):
             return np.broadcast_to(stack, count).reshape(count, 1, 1)
         if stack.ndim != 3 or len(stack) != count:
@@ -139,7 +205,10 @@ class Function:
 class _OnLine(Function):
     def __init__(self, whole: Function, point: Array, axis: int) -> None:
         self.whole, self.point, self.free = whole, point, np.arange(len(point)) == axis
-        self.name, self.size = whole.name, whole.size
+        self.name, self.size, self.origins = whole.name, whole.size, [whole]
 
     def sample(self, points: Array) -> Array | list[Matrix]:
         return self.whole.sample(np.where(self.free, points, self.point))
+
+    def times(self, point: Array, vector: Array) -> Array:
+        return self.sample(point[None])[0] @ vector

@@ -13,7 +13,7 @@ from ..errors import InputError, InputTypeError, NotAnalyticError
 from ..linalg import norm_bound, norm_estimate
 from .analytic import AnalyticEquation
 from .base import Problem
-from .function import SMALL, Function
+from .function import SMALL, Function, checked_accuracy
 from .inverse import Inverse, Inverses, parse_inverses
 from .polynomial import alike, combine, explicit, images
 
@@ -50,6 +50,7 @@ class SplitFunction(Function):
         keep_sparse = not isinstance(matrices[0], np.ndarray) and self.size > SMALL
         self.matrices: Any = tuple(matrices) if keep_sparse else np.array(list(map(dense, matrices)))
         self.factors, self.name, self.noise, self.scalars = factors, name, noise, scalars
+        self.origins, self.vectorized = scalars, bool(scalars) and all(scalar.vectorized for scalar in scalars)
 
     def __call__(self, point: Array) -> Matrix:
         factors = self.factors(point[None])[0]
@@ -87,7 +88,7 @@ class SplitEquation(AnalyticEquation):
 
     def derivatives(self, point: Array) -> list[Matrix]:
         function = self.function
-        diagonal = Function(lambda *z: np.diag(function.factors(np.array([z]))[0]), function.name, False, counted=False)
+        diagonal = Function(lambda *z: np.diag(function.factors(np.array([z]))[0]), function.name, False, 0, [function])
         return [
             combine(np.diag(slope), function.matrices) for slope in AnalyticEquation(diagonal, None).derivatives(point)
         ]
@@ -121,7 +122,9 @@ def _factors(scalars: Sequence[Function | complex], points: Array) -> Array:
     return values
 
 
-def parse_sum(terms: Any, name: str, vectorized: bool, inverse: Inverse | None = None) -> SplitEquation:
+def parse_sum(
+    terms: Any, name: str, vectorized: bool, inverse: Inverse | None = None, accuracy: float = 0.0
+) -> SplitEquation:
     """Check and copy a list of pairs (matrix, function or number)."""
     matrices, scalars = [], []
     for index, term in enumerate(sequence(terms, name), 1):
@@ -137,7 +140,7 @@ def parse_sum(terms: Any, name: str, vectorized: bool, inverse: Inverse | None =
                 f"the matrix in {label} has the shape {matrices[-1].shape}, but all must be square and alike"
             )
         label = f"the function in {label}"
-        scalars.append(Function(scalar, label, vectorized) if callable(scalar) else number(scalar, label))
+        scalars.append(Function(scalar, label, vectorized, accuracy) if callable(scalar) else number(scalar, label))
     functions = [scalar for scalar in scalars if isinstance(scalar, Function)]
     factors = partial(_factors, scalars)
     return SplitEquation(SplitFunction(alike(matrices), factors, name, scalars=functions, inverse=inverse))
@@ -155,6 +158,8 @@ class SplitMEP(Problem):
         Whether the functions take d arrays of m points and return m values.
     inverses : sequence of d callables or None, optional
         Your own linear solver for some equations, as for `PolynomialMEP`.
+    accuracy : float, optional
+        The relative error of the functions' values, as for `AnalyticMEP`.
 
     Examples
     --------
@@ -164,8 +169,14 @@ class SplitMEP(Problem):
     """
 
     def __init__(
-        self, equations: Sequence[Sequence[tuple[Any, Any]]], *, vectorized: bool = False, inverses: Inverses = None
+        self,
+        equations: Sequence[Sequence[tuple[Any, Any]]],
+        *,
+        vectorized: bool = False,
+        inverses: Inverses = None,
+        accuracy: float | None = None,
     ) -> None:
         rows = sequence(equations, "the list of equations")
         given = enumerate(zip(rows, parse_inverses(inverses, len(rows)), strict=True), 1)
-        super().__init__([parse_sum(row, f"equation {i}", vectorized, f) for i, (row, f) in given], len(rows))
+        noise = checked_accuracy(accuracy)
+        super().__init__([parse_sum(row, f"equation {i}", vectorized, f, noise) for i, (row, f) in given], len(rows))

@@ -21,7 +21,7 @@ from ..polishing.points import Eigenpairs, Points
 from . import sizes
 from .attempts import FrameSearch, Method
 from .diagnosis import SingularEquation, busiest_axis, refuse_degenerate
-from .membership import ON_BOUNDARY, allowance, members, uncertainty
+from .membership import ON_BOUNDARY, allowance, members, on_cuts, uncertainty
 from .plain import unpolished
 
 PROGRESSING = 0.7  # a count below this share of its parent's shows that subdividing helps
@@ -144,7 +144,9 @@ class CellSolver:
         if not self.settings.polish:
             return pairs[self.cell.owns(pairs.points, near) & self.job.contour._admits(pairs.points, near)], []
         slack = np.maximum(SAME * near, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))
-        return members(pairs[self.cell.owns(pairs.points, slack)], self.job.contour, scale, radius, self.clusters)
+        owned = pairs[self.cell.owns(pairs.points, slack)]
+        pairs, doubts = members(owned, self.job.contour, scale, radius, self.clusters)
+        return pairs, doubts + on_cuts(pairs, [equation.source for equation in self.equations], scale, radius)
 
     def subdivision(self, outcome: Outcome) -> list[Job]:
         """The cells to try instead, if that may help. Raises if the fault lies with the problem."""

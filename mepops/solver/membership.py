@@ -6,6 +6,8 @@ from ..arrays import EPS, Array, point_text
 from ..contours import boxes
 from ..contours.region import Region
 from ..counting.verdict import Doubt, Lasting
+from ..local.cuts import MARGIN, on_a_cut
+from ..local.source import Source
 from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
 
@@ -22,6 +24,7 @@ NEIGHBOUR, BLURRED_BESIDE = 1e-2, 1e-6  # another eigenvalue so near makes close
 
 TOO_CLOSE = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
 ROUGH = "rounding blurs the multiple eigenvalue z = {} so much that it may be several"
+ON_A_CUT = "the eigenvalue z = {} lies on a branch cut, to its accuracy, and may belong to one side only"
 ZOOM_IN = "Shift the variables to that point, or state the equations in a form that cancels less there."
 
 
@@ -54,6 +57,14 @@ def members(
     if len(points := pairs.points[_blurred(pairs, size)]):
         doubts.append(Lasting(ROUGH.format(point_text(points[0])), ZOOM_IN, _holding(clusters, points)))
     return pairs, doubts
+
+
+def on_cuts(pairs: Eigenpairs, sources: list[Source], scale: Array, radius: Array) -> list[Doubt]:
+    """A doubt if an eigenvalue may lie just beyond a cut, on another sheet."""
+    reach = uncertainty(pairs.errors, pairs.multiplicities, scale, radius) + 2 * MARGIN * (abs(pairs.points) + radius)
+    unclear = np.any([on_a_cut(source, pairs.points, reach) for source in sources], axis=0)
+    near, advice = boxes.around(pairs.points[unclear], (1 + 1j) * reach[unclear]), "Move the cut away from it."
+    return [Lasting(ON_A_CUT.format(point_text(point)), advice, near) for point in pairs.points[unclear][:1]]
 
 
 def _holding(clusters: Array | None, points: Array) -> Array | None:

@@ -1,0 +1,92 @@
+"""One function's polynomial in one cell: on its ellipses if that can be, and otherwise on one side of a cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..balance import scaled
+from ..contours import Contour
+from ..contours.cell import Cell
+from ..linalg import norm_bound
+from ..problems.function import Function
+from . import singularities
+from .cuts import MARGIN, Cut, Jump, box_rim, fit_in_box, jump_on, on_the_line
+from .fitting import MISFIT, OneSided, Peak
+from .meromorphic import Fit, WithoutPoles, fit
+from .nodes import Rim
+
+SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What the failures of a cell's ancestors have shown."""
+
+    cuts: frozenset[int] = frozenset()  # the coordinates in which a function has jumped
+    peaks: tuple[Array, ...] = ()  # points at which one was unlike itself at the others; no later fit may miss them
+
+
+class Fitter:
+    """Fits functions in the cells of one region."""
+
+    def __init__(self, contour: Contour, rng: np.random.Generator) -> None:
+        self.contour, self.rng, self.root = contour, rng, contour._cover()
+        self.margins = MARGIN * (abs(self.root.center) + self.root.frame.radius)
+        # The length by which patches are measured. For an area it is the root of that, so that a strip counts as small.
+        self.lengths = np.where(
+            self.root.has_area, (self.root.axes.real * self.root.axes.imag) ** 0.5, self.root.frame.radius
+        )
+
+    def fit(self, function: Function, cell: Cell, signs: Signs) -> Fit:
+        """The polynomial, or `Unresolved`."""
+        even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * self.lengths).all())
+        share = float(np.minimum(cell.frame.radius / self.root.frame.radius, 1).prod())
+        rims = [self.rim(function, cell, j) if j in signs.cuts else Rim(q) for j, q in enumerate(cell.frame.shape)]
+        if all(type(rim) is Rim for rim in rims):
+            model = on_ellipses(function, cell, self.rng, even, share)
+        else:
+            model = fit_in_box(function, cell, rims, self.rng, even, share)
+        for point in signs.peaks:
+            _check_at(model, point)
+        return model
+
+    def rim(self, function: Function, cell: Cell, axis: int) -> Rim:
+        """The ellipse if the function does not jump on it, or else the box's edge. Raises `Cut` if it jumps on both."""
+        if (jump := self.jump(function, cell, axis)) is None:
+            return Rim(cell.frame.shape[axis])
+        if cell.axes[axis].real <= cell.box[axis].real:
+            raise Cut(jump)  # the region's own ellipse, which lies within its box
+        edge = box_rim(cell, axis, self.margins[axis])
+        if (jump := self.jump(function, cell, axis, edge)) is None:
+            return edge
+        raise Cut(jump)
+
+    def jump(self, function: Function, cell: Cell, axis: int, rim: Rim | None = None) -> Jump | None:
+        """A jump on one coordinate's ellipse, or on another rim."""
+        rim = rim or Rim(cell.frame.shape[axis])
+        return jump_on(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis])
+
+    def anchor(self, cell: Cell) -> Array:
+        """A random point of a cell, in the region if one is found."""
+        return cell.center if len(cell.center) == 1 else [*self.contour._samples(cell, self.rng, 1), cell.center][0]
+
+
+def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, even: bool = False, share: float = 0) -> Fit:
+    """The fit on a cell's ellipses. If a cut runs along an interval, it is the fit of the real values alone."""
+    try:
+        return fit(function, cell.frame, rng, even, share)
+    except OneSided as sign:
+        singularities.refuse_conjugate(function, sign.point, cell)
+        return fit(
+            on_the_line(function, cell.frame, np.flatnonzero(~cell.has_area).tolist()), cell.frame, rng, even, share
+        )
+
+
+def _check_at(model: Fit, point: Array) -> None:
+    """Raise `Peak` if a fit without poles is wrong at a global point."""
+    if not isinstance(model.function, WithoutPoles):
+        polynomial = model.polynomial
+        (value,) = scaled(model.function.sample(point[None]), model.rows, model.columns)
+        if norm_bound(value - polynomial.value(polynomial.frame.to_local(point))) > MISFIT * polynomial.noise:
+            raise Peak(point)
