@@ -1,7 +1,8 @@
 """Seeded families of questions that come with no bounded region, or about a problem that is not regular."""
 
+from dataclasses import replace
 from functools import partial
-from types import SimpleNamespace
+from unittest import mock
 
 import families
 import numpy as np
@@ -96,17 +97,6 @@ def very_tall(rng):
     )
 
 
-def as_result(points, complete, counts):
-    return Listed(eigenvalues=points, multiplicities=counts, complete=complete, diagnostics=SimpleNamespace(reason="?"))
-
-
-class Listed(SimpleNamespace):
-    """What the judge needs of a result."""
-
-    def __len__(self):
-        return len(self.eigenvalues)
-
-
 def critical(rng):
     """Hidden parabolas t = a s^2 + b s + c: their vertices count as 1, their crossings as 2."""
     curves = gaussian(rng, (rng.integers(1, 4), 3)) * [1, 0.7, 0.4]
@@ -120,8 +110,11 @@ def critical(rng):
     stated = pairs if rng.random() < 0.15 else terms
 
     def solver(**options):
-        found = applications.critical_points(stated, case.contour, **options)
-        return as_result(found.points, found.complete, 1 + (np.array(found.kinds) == "crossing"))
+        solvers, run = [], mepops.MultiBeyn.run  # the errors and skipped boxes are those of the run behind it
+        with mock.patch.object(mepops.MultiBeyn, "run", lambda self: solvers.append(self) or run(self)):
+            found = applications.critical_points(stated, case.contour, **options)
+        counts = 1 + (np.array(found.kinds) == "crossing")
+        return replace(solvers[-1].result, eigenvalues=found.points, multiplicities=counts, complete=found.complete)
 
     case.solver = solver
     return case

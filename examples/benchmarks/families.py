@@ -27,6 +27,8 @@ class Known:
     tolerance: float = 1e-9  # of the radius
     solver: Callable | None = None  # in place of MultiBeyn; it takes that one's options
     gap: bool = False  # whether a sliver is left out, so that the right verdict is incomplete
+    spare: float = 0.0  # the share of the region that may be skipped, with the eigenvalues in it
+    blur: float = 0.0  # the error of `points` themselves, over the radius, beyond their rounding
 
     def solve(self, **options):
         """The solver's result."""
@@ -101,10 +103,11 @@ def one_parameter(rng):
 
 def crossings(forms):
     """Where one affine form of each list vanishes, and how often. None if that is no finite set."""
-    counts = defaultdict(int)
+    counts, first = defaultdict(int), {}
     for rows in map(np.array, product(*forms)):
         if (rank := np.linalg.matrix_rank(rows[:, 1:])) == len(forms):
-            counts[tuple(np.linalg.solve(rows[:, 1:], -rows[:, 0]).round(13))] += 1
+            point = np.linalg.solve(rows[:, 1:], -rows[:, 0])
+            counts[first.setdefault(tuple(point.round(13)), tuple(point))] += 1
         elif rank == np.linalg.matrix_rank(rows):
             return None
     return list(counts), list(counts.values())
@@ -296,16 +299,16 @@ def not_isolated(rng):
 
 
 def not_analytic(rng):
-    """A cut, an essential singularity, conj or abs in the region, or curved poles in a matrix."""
+    """A moving cut, an essential singularity, conj or abs in the region, or curved poles in a matrix."""
     a, b = rng.uniform(-0.6, 0.6, 2)
     small = 10 ** rng.uniform(-6, 0)
     function = [
         lambda x, y: np.exp(small**0.5 / (x - a)) - 2 + y,
         lambda x, y: [[x - b + small / (x + y / 3 - a), 1], [y, 2]],
-        lambda x, y: np.sqrt(x - a) - y,
+        lambda x, y: np.sqrt(x + y / 3 - a) - y,
         lambda x, y: x - b + small * np.conj(y),
         lambda x, y: abs(x - a) - 0.2 + y,
-        lambda x, y: np.log((x - a - small**0.5) / (x - a)) + y - 0.1,
+        lambda x, y: np.log(x * y - a / 2) + y - 0.1,
     ][rng.integers(6)]
     contour = mepops.Polydisc((0, 0), 1) if rng.random() < 0.6 else mepops.RealBox([(-1, 1)] * 2)
     return Known(mepops.AnalyticMEP([function, lambda x, y: y - b][:: rng.choice([1, -1])]), contour)

@@ -1,5 +1,7 @@
 """Solve seeded problems with known answers, and count the verdicts. Exits with 1 if a claim was wrong.
 
+It also prints how often `errors` covers the true error.
+
 python examples/benchmarks/stress.py [--count 2000] [--first 0] [--jobs 2] [FAMILY ...]
 """
 
@@ -10,6 +12,8 @@ from collections import Counter
 
 import asked_families
 import families
+import function_families
+import judging
 import numpy as np
 import planted_families
 import stated_families
@@ -17,15 +21,21 @@ from joblib import Parallel, delayed
 
 import mepops
 
-FAMILIES = [*families.FAMILIES, *stated_families.FAMILIES, *asked_families.FAMILIES, *planted_families.FAMILIES]
+GROUPS = families, stated_families, asked_families, planted_families, function_families
+FAMILIES = [family for group in GROUPS for family in group.FAMILIES]
 MAX_SECONDS = 60  # for one problem; a slower one counts as incomplete
 VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")
 
 
 def trial(family, seed):
     """The verdict on one problem, a remark, and the seconds taken. Refusals are right only without a list."""
-    case = family(np.random.default_rng(seed))
-    start = time.perf_counter()
+    return measured(family, seed)[:3]
+
+
+def measured(family, seed):
+    """The same, and for each eigenvalue its true error over the reported one."""
+    case, ratios = family(np.random.default_rng(seed)), np.zeros(0)
+    start, result = time.perf_counter(), None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mepops.IncompleteWarning)
         try:
@@ -34,16 +44,25 @@ def trial(family, seed):
             verdict, remark = ("refused", "") if case.points is None else ("incomplete", repr(error))
         except Exception as error:
             verdict, remark = "WRONG", repr(error)
-        else:
-            verdict, remark = judged(case, result)
-    return verdict, remark, time.perf_counter() - start
+    seconds = time.perf_counter() - start
+    if result is not None:
+        verdict, remark = judged(case, result)
+        ratios = judging.error_ratios(case, result)
+    if (ratios > 1).any():
+        remark = f"{remark or ''} An error is {ratios.max():.2g} times the reported one.".strip()
+    return verdict, remark, seconds, ratios
 
 
 def judged(case, result):
-    """The verdict on a result, and a remark. With a singular edge it must have all points, and name a sliver."""
+    """The verdict on a result, and a remark. Outside its skipped boxes even an incomplete list must be right."""
     if result.complete:
         fault = "a sliver went unnoticed" if case.gap else case.fault(result)
         return "WRONG" if fault else "complete", fault
+    if case.points is not None and (fault := judging.fault_outside_skipped(case, result)):
+        return "WRONG", fault
+    if case.spare:
+        share = judging.skipped_share(case, result)
+        return ("sliver", "") if share <= case.spare else ("incomplete", f"{share:.1g} of the region is skipped")
     if case.gap and "sliver" in result.diagnostics.reason:
         return ("incomplete", fault) if (fault := case.fault(result)) else ("sliver", "")
     return "incomplete", result.diagnostics.reason
@@ -57,18 +76,21 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     chosen = [family for family in FAMILIES if family.__name__ in options.names] if options.names else FAMILIES
-    print(f"{'family':26}", *(f"{v:>10}" for v in (*VERDICTS, "median s", "longest s")))
-    total = Counter()
+    print(f"{'family':26}", *(f"{v:>10}" for v in (*VERDICTS, "median s", "longest s", "points", "uncovered")))
+    total, all_ratios = Counter(), []
     for index, family in enumerate(chosen):
         seeds = range(options.first + index, options.first + options.count, len(chosen))
-        verdicts, remarks, seconds = zip(*Parallel(options.jobs)(delayed(trial)(family, s) for s in seeds), strict=True)
+        answers = Parallel(options.jobs)(delayed(measured)(family, seed) for seed in seeds)
+        verdicts, remarks, seconds, ratios = zip(*answers, strict=True)
+        all_ratios.append(ratios := np.concatenate(ratios))
         total += (counts := Counter(verdicts))
-        times = f"{np.median(seconds):10.2f} {max(seconds):10.2f}"
+        times = f"{np.median(seconds):10.2f} {max(seconds):10.2f} {len(ratios):10} {(ratios > 1).sum():10}"
         print(f"{family.__name__:26}", *(f"{counts[v]:10}" for v in VERDICTS), times, flush=True)
         for seed, verdict, remark, spent in zip(seeds, verdicts, remarks, seconds, strict=True):
             if remark or spent > 10:
                 print(f"    seed {seed}: {verdict} in {spent:.1f} s. {remark or ''}")
     print(f"{'all':26}", *(f"{total[v]:10}" for v in VERDICTS))
+    print(judging.summary(np.concatenate(all_ratios)))
     return int(total["WRONG"] > 0)
 
 

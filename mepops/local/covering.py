@@ -21,7 +21,7 @@ from .fitting import FLAT, Divergent
 from .patch import Fitter, Signs
 from .poles import MovingPoles
 from .polynomial import MatrixPolynomial
-from .scouting import refuse_if_hopeless, refuse_moving_singularity
+from .scouting import refuse_if_hopeless, refuse_if_moving, scout
 from .source import Source
 
 SMALLEST_PATCH = 1e-6  # of the region: what does not fit in a smaller one holds a singularity
@@ -179,7 +179,7 @@ class _Covering:
         if self.fits >= self.next_scout:
             self.next_scout *= 6
             for place in (self.root, cell) if len(sizes) > 1 else ():
-                refuse_moving_singularity(failure.function, place, self.contour, self.rng, SMALLEST_PATCH)
+                scout(failure.function, place, self.contour, self.rng, SMALLEST_PATCH * self.root.frame.radius)
         if isinstance(cause, Cut) and (parts := self.at_cut(failure, cause)) is not None:
             return list(filter(self.contour._may_meet, parts))
         if self.fits > MOST_FITS * (1 + bool(self.strip)):
@@ -219,4 +219,5 @@ class _Covering:
         explained = axis in failure.signs.cuts or not cell.has_area[axis] or function.accuracy
         if len(self.slivers) >= MOST_SLIVERS or not (explained or singularities.at_edge(cell, axis, self.contour)):
             raise singularities.not_analytic(function.name, cell, failure.cause)
+        refuse_if_moving(function, cell, axis, self.contour, self.rng, SMALLEST_PATCH * self.root.frame.radius)
         self.slivers.append(failure)

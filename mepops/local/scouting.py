@@ -33,21 +33,25 @@ def refuse_if_hopeless(function: Function, contour: Contour, rng: np.random.Gene
             raise singularities.too_many_pieces(function.name, Cell(anchor, root.box, root.axes), limit)
 
 
-def refuse_moving_singularity(
-    function: Function, cell: Cell, contour: Contour, rng: np.random.Generator, smallest: float
-) -> None:
-    """Raise if a line through a cell has a singular point, inside the region, that parallel lines have not."""
-    root = contour._cover()
+def scout(function: Function, cell: Cell, contour: Contour, rng: np.random.Generator, smallest: Array) -> None:
+    """Look for a singular point on a line through a cell along each coordinate, and refuse it if it moves."""
     for axis, free in enumerate(np.eye(len(cell.center), dtype=bool)):
         for anchor in contour._samples(cell, rng, 1):
             line = Cell(cell.center[free], cell.box[free], cell.axes[free])
-            if (spot := _singular_spot(function, anchor, axis, line, smallest * root.frame.radius[axis], rng)) is None:
-                continue
-            point, wider = np.where(free, spot.center, anchor), _line(spot.center[0], AROUND * spot.box[0])
-            if singularities.at_edge(Cell(point, free * spot.box, free * spot.axes), axis, contour):
-                continue
-            if not any(_failure(function, other, axis, wider, rng) for other in contour._samples(root, rng, 2)):
-                raise singularities.moving_singularity(function.name, point)
+            if spot := _singular_spot(function, anchor, axis, line, smallest[axis], rng):
+                point = np.where(free, spot.center, anchor)
+                refuse_if_moving(function, Cell(point, free * spot.box, free * spot.axes), axis, contour, rng, smallest)
+
+
+def refuse_if_moving(
+    function: Function, spot: Cell, axis: int, contour: Contour, rng: np.random.Generator, smallest: Array
+) -> None:
+    """Raise if a singular spot lies inside the region, and other lines along this coordinate are regular there."""
+    if len(spot.center) > 1 and not singularities.at_edge(spot, axis, contour):
+        half = AROUND * smallest[axis] * spot.box[axis] / abs(spot.box[axis])
+        others = contour._samples(contour._cover(), rng, 2)
+        if not any(_failure(function, other, axis, _line(spot.center[axis], half), rng) for other in others):
+            raise singularities.moving_singularity(function.name, spot.center)
 
 
 def _singular_spot(

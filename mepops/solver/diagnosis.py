@@ -74,13 +74,21 @@ def refuse_degenerate(
             continue
         witnesses = ends[abs(ends[:, axis] - ends[0, axis]).argsort()[[0, len(ends) // 2, -1]]]
         apart = abs(witnesses[-1, axis] - witnesses[0, axis]) > APART
-        if apart and solutions_in_slice(originals, witnesses, axis)[0].all():
+        if apart and solutions_in_slice(originals, witnesses, axis)[0].all() and not _faint(originals, witnesses, rng):
             first, second = (point_text(frame.to_global(np.round(u, 12))) for u in witnesses[::2])
             raise NotIsolatedError(
                 "the solutions are not isolated: to working precision a curve of them runs through the region, "
                 f"with the points z = {first} and {second}. Do two equations share a factor? "
                 "For the isolated eigenvalues beside it, pass singular=True."
             )
+
+
+def _faint(originals: Sequence[Localized], points: Array, rng: np.random.Generator) -> bool:
+    """Whether a function is lost in its fit's noise all round some points, as one of wide range may be."""
+    beside = points + APART / 4 * np.exp(2j * np.pi * rng.random(points.shape))
+    state = linearize(originals, beside)
+    sampled = [original.equation.source.function is not None for original in originals]
+    return bool(((abs(state.values) <= SAME * state.rounding) & sampled).any())
 
 
 def _singular_everywhere(index: int, equation: LocalEquation, rng: np.random.Generator) -> SingularEquation:

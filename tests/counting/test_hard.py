@@ -137,7 +137,7 @@ def test_hidden_shared_factors_are_named(seed):
         lambda x, y: np.conj(x) - 0.3,
         lambda x, y: abs(x) - 0.5,
         lambda x, y: x + 1e-5 * x.real,
-        lambda x, y: cmath.sqrt(x) - 0.5,
+        lambda x, y: cmath.sqrt(x + y / 2) - 0.5,
         lambda x, y: np.exp(0.01 / (x - 0.3)),
         lambda x, y: [[1 / (x + y / 2 - 0.1), 1], [0, 1]],
         lambda x, y: np.nan if x.real > 0.5 else x,

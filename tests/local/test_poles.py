@@ -100,14 +100,6 @@ def test_a_singular_side_of_a_box():
     assert np.allclose(result.eigenvalues, [[0.25, 0.5]])
 
 
-@pytest.mark.parametrize(
-    "contour", [DISC, RealBox([(-1, 1)]), mepops.ProductContour([mepops.Rectangle((-1, 1), (0, 1))])]
-)
-def test_a_cut_is_refused_with_advice(contour):
-    with pytest.raises(mepops.NotAnalyticError, match="Turn the cut"):
-        solve(AnalyticMEP([lambda z: np.sqrt(z) - 0.5]), contour)
-
-
 def test_too_many_zeros_are_not_called_a_singularity():
     with pytest.raises(mepops.LimitError, match="too many zeros"):
         solve(AnalyticMEP([np.sin]), RealBox([(0, 1e9)]))

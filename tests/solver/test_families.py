@@ -1,14 +1,17 @@
 """A few seeds of every family of the stress test."""
 
+import function_families
 import numpy as np
 import pytest
 import stress
 
+CUTS = function_families.cut_along_the_edge, function_families.straight_cut, function_families.slanted_cut
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("family", stress.FAMILIES)
+
+@pytest.mark.parametrize(("family", "seed"), [(f, s) for f in stress.FAMILIES for s in range(1 if f in CUTS else 3)])
 def test_the_verdict_is_right(family, seed):
     case = family(np.random.default_rng(seed))
     expected = "refused" if case.points is None else "sliver" if case.gap else "complete"
-    verdict, remark, _ = stress.trial(family, seed)
-    assert verdict == expected, remark
+    verdict, remark, _, ratios = stress.measured(family, seed)
+    assert verdict == expected or (case.spare and verdict == "sliver"), remark
+    assert (ratios <= 1).all(), remark
