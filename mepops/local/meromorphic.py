@@ -1,7 +1,6 @@
 """A function, with or without poles, as a polynomial with the same eigenvalues in a frame."""
 
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -73,8 +72,11 @@ def _with_poles(span: Span, first: Unresolved, rng: np.random.Generator, even: b
     while lines := _lines_with_poles(span, failure, tried, rng):
         if not denominators and (abs(span.frame.shape) > FLAT).any():
             rounder = None
-            with suppress(Unresolved):  # nodes close to a pole cost digits, and a rounder ellipse has none
+            try:  # nodes close to a pole cost digits, and a rounder ellipse has none
                 rounder = fit(span.function, Frame(span.frame.center, *_rounder(span.frame)), rng, even)
+            except Unresolved as error:
+                if isinstance(error, Crowded):  # the flat one would show the same poles, less clearly
+                    raise
             if rounder and rounder.function is span.function:
                 raise failure  # it was a peak, which does not show from there
             if rounder:
