@@ -14,6 +14,7 @@ import asked_families
 import families
 import function_families
 import judging
+import large_families
 import numpy as np
 import planted_families
 import stated_families
@@ -21,7 +22,7 @@ from joblib import Parallel, delayed
 
 import mepops
 
-GROUPS = families, stated_families, asked_families, planted_families, function_families
+GROUPS = families, stated_families, asked_families, planted_families, function_families, large_families
 FAMILIES = [family for group in GROUPS for family in group.FAMILIES]
 MAX_SECONDS = 60  # for one problem; a slower one counts as incomplete
 VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")

@@ -24,12 +24,14 @@ def least_singular_pair(matrix: Matrix) -> tuple[float, Array]:
     stack = sparse.hstack if sparse.issparse(matrix) else np.hstack
     lu, vector = LU(stack([matrix, generic(rows - columns, rows).T / rows])), generic(columns)
     normals = np.linalg.qr(lu.solve(np.eye(rows, rows - columns, -columns), adjoint=True))[0]
+    null = unit(lu.solve(lu.solve(generic(rows), adjoint=True))[:columns])  # if M is singular, this is sharper
+    refined = unit(null - lu.solve(matrix @ null)[:columns])  # and this, if the pivots have grown
     for _ in range(INVERSE_STEPS):
         image = lu.solve(np.r_[vector, np.zeros(rows - columns)], adjoint=True)
         for _ in range(2):
             image = image - normals @ (normals.conj().T @ image)
         vector = unit(lu.solve(image)[:columns])
-    return float(np.linalg.norm(matrix @ vector)), vector
+    return min(((float(np.linalg.norm(matrix @ z)), z) for z in (vector, null, refined)), key=lambda pair: pair[0])
 
 
 def vanishing(values: Array, errors: Array, uncertainties: Array) -> tuple[Array, Array]:

@@ -10,11 +10,14 @@ from functools import partial
 
 import numpy as np
 
+from .. import limits
+from ..arrays import real_if_close
 from ..contours import Contour, Polydisc, ProductContour, RealBox
 from ..counting.verdict import verdict
 from ..errors import InputError, NotIsolatedError
 from ..large.functions import with_large_functions
 from ..large.split_form import LeavesSpan
+from ..linalg import LU
 from ..parallel import Pool
 from ..problems import Problem
 from ..problems.base import RankProblem
@@ -41,6 +44,7 @@ class Route:
 
     def solve(self, problem: Problem, contour: Contour) -> Survey:
         """The eigenvalues of any problem in any region."""
+        _check_inverses(problem, contour, np.random.default_rng(self.settings.seed))
         polynomial = all(isinstance(equation, PolynomialEquation) for equation in problem._equations)
         if polynomial and self.shortcuts and not problem._usual_ranks and (found := self.as_a_whole(problem, contour)):
             return found
@@ -93,3 +97,12 @@ class Route:
         with suppress(LeavesSpan):
             return survey(with_large_functions(problem, contour, rng), contour, settings, self.pool)
         return survey(problem, contour, settings, self.pool)
+
+
+def _check_inverses(problem: Problem, contour: Contour, rng: np.random.Generator) -> None:
+    """Refuse a wrong inverse even of an equation so small that it is not needed. Any other is checked at each use."""
+    for equation in problem._equations:
+        if equation.inverse and equation.shape[0] <= limits.MAX_UNREDUCED_SIZE:
+            anywhere = rng.standard_normal((1, problem.dimension))
+            for point in anywhere if contour._unbounded else contour._samples(contour._cover(), rng, 1):
+                LU(equation.inverse.attached(equation.value(real_if_close(point)), point))

@@ -14,18 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..errors import Unresolved
 from .grid import Grid, Place
-from .space import Space, product, real_parts, sizes
+from .space import Blind, Space, product, real_parts, sizes
 
 UNSEEN = 3e-4  # the least w^H B, for B of unit variance, that shows; two columns both fall short once in 1e7
 RESIDUAL = UNSEEN / 3  # the norm of r
 BLIND = 0.01  # the r that rounding may leave; past it the check would miss an eigenvalue once in 1e4
 SAMPLES = 32  # points of the grid from which a norm is estimated
-
-
-class Blind(Unresolved):
-    """The equation is so nearly singular all round a cell that rounding hides its eigenvalues."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,7 @@ class Check:
         norms = abs(grid.factors) @ space.terms.norms
         self.rounding = float(space.rounding(norms[:, None], self.solutions).mean())
         if not self.rounding < BLIND:
-            raise Blind("an equation is singular to working precision all over a cell")
+            raise Blind
 
     @property
     def gain(self) -> float:

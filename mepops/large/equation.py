@@ -1,5 +1,6 @@
 """An equation that is too large for the slices of a cell, and the choice of the small one that stands for it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -7,24 +8,25 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, Matrix, real_if_close
+from ..arrays import EPS, Array, Matrix, real_if_close
 from ..basis import Frame
 from ..errors import Unresolved
-from ..linalg import LU, dots, null_pairs
+from ..linalg import LU, dots, lengths, null_pairs
 from ..local.polynomial import SINGULAR, MatrixPolynomial
 from ..local.restriction import rebased, trimmed
 from ..local.source import LocalEquation, Source
 from ..problems.polynomial import images
-from .check import Blind
 from .cores import CONTRACTION, FEW_COLUMNS
 from .expansion import off_center
 from .functions import LargeFunction
 from .projection import Crowded, Projector
 from .schur import SHIFTS, reduced
+from .space import TooLarge
 
 LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell; in a cluster, or for d > 2
 ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
 WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
+SPOILT = 100.0  # by which undoing the balancing may raise a backward error
 MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is cheap
 
 
@@ -37,7 +39,8 @@ def local_equation(source: Source, frame: Frame, precise: bool = False) -> Local
 def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial:
     """The model of a cell's equation in a small polydisc, to full accuracy."""
     if isinstance(equation, LargeEquation) and equation.projection:
-        return equation.projection.close_up(frame)
+        with suppress(Unresolved):  # its space is full
+            return equation.projection.close_up(frame)
     return local_equation(equation if isinstance(equation, Source) else equation.source, frame, precise=True).model
 
 
@@ -71,23 +74,22 @@ class LargeEquation(LocalEquation):
     @cached_property
     def model(self) -> MatrixPolynomial:
         """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame."""
-        ours = self.source.inverse is None
-        if ours and (self.size <= LARGEST_UNREDUCED[0] or len(self.local.degrees) > MOST_PROJECTED):
+        if self.size <= LARGEST_UNREDUCED[0] or (len(self.local.degrees) > MOST_PROJECTED and not self._needs_inverse):
             return self._unprojected()
-        modest = ours and self.size <= limits.MAX_UNREDUCED_SIZE
-        if modest and (small := reduced(self.local, self.precise, FEW_COLUMNS)[0]):
+        modest = self.size <= limits.MAX_UNREDUCED_SIZE
+        if modest and (small := reduced(self.local, self.precise, self._factorised, FEW_COLUMNS)[0]):
             return small
         try:
             return self._projected()
         except Crowded:
             if self.size > ALWAYS_WHOLE:
                 raise
-        except Unresolved as error:
-            if not modest and self.size > ALWAYS_WHOLE:
-                if isinstance(error, Blind):
-                    return MatrixPolynomial.constant(self.local.frame, 0.0, self.local.noise)
+        except TooLarge:
+            if not modest:
                 raise self._too_large() from None
-        return self._unprojected() if ours else self.whole
+        except Unresolved:
+            pass  # the Schur complement bears rounding better
+        return self._unprojected()
 
     def _projected(self) -> MatrixPolynomial:
         """The projection on the spaces that all cells of a function share, or else on spaces of this cell's own."""
@@ -97,8 +99,8 @@ class LargeEquation(LocalEquation):
                 return self._project(shared, self.source.polynomial)
             except Unresolved:
                 function.stop_sharing()
-        shift = off_center(frame, SHIFTS[0]) / frame.scale
-        lu = LU(self._invertible(self.local.value(shift), real_if_close(frame.to_global(shift))))
+        shift = off_center(frame, SHIFTS[self.precise]) / frame.scale
+        lu = self._factorised(self.local.value(shift), frame.to_global(shift))
         if not lu.least_singular_value() > SINGULAR * self.local.noise:
             return MatrixPolynomial.constant(frame, 0.0, self.local.noise)
         projector = Projector(self.local.matrices, self.local.norms, lu, self.columns / self.rows, len(shift))
@@ -113,7 +115,7 @@ class LargeEquation(LocalEquation):
 
     def _unprojected(self) -> MatrixPolynomial:
         """The Schur complement, or else the whole equation if that costs less than smaller cells."""
-        small, excess = reduced(self.local, self.precise)
+        small, excess = reduced(self.local, self.precise, self._factorised)
         if small is not None:
             return small
         # Subdividing must shrink G by this factor in every real dimension of the cell.
@@ -128,14 +130,22 @@ class LargeEquation(LocalEquation):
         slopes = [np.delete(bounds, 0, axis).sum() for axis in range(bounds.ndim)]
         return Unresolved("an equation is too large for the cell", int(np.argmax(slopes)), 0)
 
+    def _factorised(self, value: Matrix, point: Array) -> LU:
+        return LU(self._invertible(value, point))
+
     def _invertible(self, value: Matrix, point: Array) -> Matrix:
         """A balanced value, with the user's inverse if there is one."""
         inverse = self.source.inverse
         return value if inverse is None else inverse.attached(value, point, self.rows, self.columns)
 
+    @property
+    def _needs_inverse(self) -> bool:
+        """Whether only the user's inverse can factorise it. That is not asked for at an eigenvalue."""
+        return self.source.inverse is not None and self.size > limits.MAX_UNREDUCED_SIZE
+
     def values(self, points: Array) -> Any:
         values = super().values(points)
-        return values if self.source.inverse is None else list(map(self._invertible, values, points))
+        return list(map(self._invertible, values, points)) if self._needs_inverse else values
 
     def images(self, points: Array, vectors: Array) -> Array:
         function, polynomial = self.source.function, self.source.polynomial
@@ -149,10 +159,23 @@ class LargeEquation(LocalEquation):
         return self.rows * images(matrices, real_if_close(factors), (vectors * self.columns).T).T
 
     def null_pairs(self, points: Array) -> tuple[Array, Array, Array, Array]:
-        """As `linalg.null_pairs` of the values, but with no second singular value."""
+        """As `linalg.null_pairs` of the values, but with no second singular value.
+
+        A point at which the spaces fail gets a factorisation of its own.
+        """
         assert self.projection is not None
         left, right, converged = self.projection.null_vectors(points)
-        for row in np.flatnonzero(~converged):  # the space is full, so these points get a factorisation each
+        residuals = self.images(points, right)
+        if self._needs_inverse:
+            residuals[~converged] = np.inf  # so they are not confirmed, and the cell is cut
+        for row in () if self._needs_inverse else np.flatnonzero(~converged | self._spoilt(right, residuals, points)):
             w, v = null_pairs(self.values(points[[row]]))[:2]
             left[row], right[row] = (x[0] if np.iscomplexobj(right) else x[0].real for x in (w, v))
-        return left, right, dots(left, self.images(points, right)), np.full(len(points), np.nan)
+            residuals[row] = self.images(points[[row]], right[[row]])[0]
+        return left, right, dots(left, residuals), np.full(len(points), np.nan)
+
+    def _spoilt(self, vectors: Array, residuals: Array, points: Array) -> Array:
+        """Which vectors are far worse in the user's scaling. A space gives tiny entries no relative accuracy."""
+        balanced = EPS + lengths(residuals) / self.local.bounds.sum()
+        own = lengths(residuals / self.rows) / lengths(vectors * self.columns) / self.magnitudes(points)
+        return ~(own <= SPOILT * balanced)

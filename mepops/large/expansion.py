@@ -1,12 +1,13 @@
 """A large equation as P(u) = P0 (I + G(u)), with one factorisation of P0."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Matrix
 from ..basis import Frame, exponents
 from ..linalg import LU, generic
 from ..local.polynomial import MatrixPolynomial
@@ -14,6 +15,9 @@ from ..local.restriction import rebased
 from ..problems.polynomial import combine
 
 LONGEST_SERIES = 80  # degrees; at the slowest rate that a core allows, the last term is below rounding
+
+# Factorises a value of the equation at a global point.
+Factorise = Callable[[Matrix, Array], LU]
 
 
 class Core(NamedTuple):
@@ -32,13 +36,13 @@ def off_center(frame: Frame, offset: float) -> Array:
 class Expansion:
     """P0 factorised, and the rest of the polynomial in powers of v = (u - shift) / reach, with |v_j| <= 1."""
 
-    def __init__(self, polynomial: MatrixPolynomial, offset: float) -> None:
+    def __init__(self, polynomial: MatrixPolynomial, offset: float, factorise: Factorise) -> None:
         frame = polynomial.frame
         shift = off_center(frame, offset)
         self.frame = Frame.polydisc(frame.center + shift, frame.radius + shift)
         weights, _ = rebased(polynomial, self.frame)
         flat = weights.reshape(-1, weights.shape[-1])
-        self.lu = LU(combine(flat[0], polynomial.matrices))
+        self.lu = factorise(combine(flat[0], polynomial.matrices), self.frame.center)
         used = np.flatnonzero(flat[1:].any(axis=0))
         terms = 1 + np.flatnonzero(flat[1:].any(axis=1))
         self.powers = np.array(np.unravel_index(terms, weights.shape[:-1])).T

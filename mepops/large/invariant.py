@@ -11,9 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import EPS, Array
-from ..errors import Unresolved
 from .lines import Line
-from .space import Projected, Space, real_parts, sizes
+from .space import Blind, Projected, Space, real_parts, sizes
 
 PROBES = 6  # random vectors, beyond the rank, from which a range or a norm is found
 FIRST_RANK = 24  # that is expected on a line
@@ -43,6 +42,11 @@ def filtered(projected: Projected, line: Line, columns: int, rng: np.random.Gene
     return Filtered(sums[0], sums[1:], projected.residuals(sums[1:]))
 
 
+def spectral_projector(projected: Projected, line: Line) -> Array:
+    """The sum of om S^-1 dS/du on a line. Its trace counts the Ritz values inside."""
+    return line.integral(np.ones((len(line.nodes), 1)), projected.solve(line.factors, projected.at(line.slopes)))[0]
+
+
 class Eigenspace:
     """An orthonormal `basis`, in the coordinates of a space, whose Ritz values on some lines have all converged.
 
@@ -61,6 +65,11 @@ class Eigenspace:
     def basis(self) -> Array:
         """The columns U."""
         return self.space.padded(self._basis)
+
+    def count(self, line: Line) -> float:
+        """The number of the basis' Ritz values on a line."""
+        basis = self.basis
+        return float(abs(spectral_projector(self.space.projected.within(basis), line).trace())) if basis.size else 0.0
 
     def sample(self, lines: list[Line]) -> None:
         """Grow the space until its Ritz values on some lines have converged, and take in their vectors."""
@@ -105,7 +114,7 @@ class Eigenspace:
             else:  # the compression has Ritz values of its own, and their residuals move them out
                 self._take(np.hstack([excesses[line][-len(basis) :] for line in failed]))
                 self._sampled -= set(failed)
-        raise Unresolved("the Ritz values of a large equation do not converge")
+        raise Blind
 
     def _excess(self, compressed: Projected, basis: Array, line: Line) -> Array:
         """The defect of the basis on a line, over what is allowed."""

@@ -22,16 +22,17 @@ from ..linalg import LU, sign_embedding
 from ..local.polynomial import MatrixPolynomial
 from .check import Check, Miss
 from .grid import LINES, Grid, Place
-from .invariant import Eigenspace
+from .invariant import Eigenspace, spectral_projector
 from .lines import FEW, Line, rule
-from .space import SKETCH_ROWS, WIDTH, Space, Terms, TooLarge, scattered
+from .space import SKETCH_ROWS, WIDTH, Blind, Space, Terms, TooLarge, scattered
 from .vectors import NullVectors
 
 ACCURACY = 1e-6  # of the least singular value on the rim: the defect of a cell's model; Newton's method does the rest
 SAFETY = 3.0  # noise over the largest defect, which is measured on some lines only
 CLOSE_NODES = 12  # on a line in a small polydisc, and for an estimate
+SHOWN = 1e-2  # residual for a unit vector that a check has found, at which its Ritz values show
 WIDEST = 8  # columns of B after checks that found more copies of an eigenvalue
-MOST_MISSES = 200  # each adds a direction or a line, so the limit of columns comes first as a rule
+MOST_IDLE = 3  # failed checks in a row that bring no new Ritz value; then it is rounding that they see
 MOST_COLUMNS, HELD_ENTRIES = (600, 400), 2**27  # of a space: for d = 1 and beyond; and its entries, 1 GB if real
 FEWEST_COLUMNS = 64  # that a space may have, however long they are
 GLANCE = 48  # columns after which the eigenvalues on a line are estimated
@@ -71,7 +72,9 @@ class Projector:
         check = Check(*self.witness, grid)
         eigenspace = Eigenspace(self.search, 0.0 if precise else ACCURACY / check.gain, self.rng)
         misses: Counter[Place] = Counter()
-        while misses.total() < MOST_MISSES:
+        counts: dict[Place, float] = {}
+        idle = 0
+        while idle <= MOST_IDLE:
             miss, coupling = check.against(self.search, eigenspace.basis)
             if miss is None:
                 return self._compressed(polynomial, eigenspace, coupling, 1 if precise else SAFETY), coupling
@@ -83,7 +86,10 @@ class Projector:
             # If even that did not help, the grid sees farther out than the sharper filter.
             eigenspace.sample([grid.line(miss.place, sharp=misses[miss.place] <= 2)])
             eigenspace.settle([grid.line(place) for place in dict.fromkeys([*misses, *grid.some_places()])])
-        raise TooLarge
+            count = eigenspace.count(grid.line(miss.place))
+            idle = 0 if count > counts.get(miss.place, -1) + 1 / 2 else idle + 1
+            counts[miss.place] = max(count, counts.get(miss.place, 0))
+        raise Blind
 
     def _explore(self, grid: Grid) -> None:
         """Solve for the start vectors at some points, which draws in most eigenvectors by the cheapest steps."""
@@ -92,7 +98,7 @@ class Projector:
 
     def _reseeded(self, check: Check, miss: Miss) -> Check:
         """Add what a check has found. Its vectors then have had a part in the search, so new ones take their place."""
-        self.search.solve(check.grid.line(miss.place).factors, self.search.add(check.lacking(miss)), ACCURACY)
+        self.search.solve(check.grid.line(miss.place).factors, self.search.add(check.lacking(miss)), SHOWN)
         self.witness = self.started(min(2 * check.start.shape[1], WIDEST))
         return Check(*self.witness, check.grid)
 
@@ -140,9 +146,7 @@ class Projector:
 
 def _estimated_count(space: Space, start: Array, line: Line) -> float:
     """The eigenvalues inside a line, as the mean of b^H F b. Its variance has no bound, so Ritz values must agree."""
-    projected = space.projected
-    changes = projected.solve(line.factors, projected.at(line.slopes))
-    projector = line.integral(np.ones((len(line.nodes), 1)), changes)[0]
+    projector = spectral_projector(space.projected, line)
     if abs(projector.trace()) < GLANCE / 3:
         return 0.0
     return float(abs(np.trace(start.conj().T @ projector @ start))) / start.shape[1]

@@ -16,7 +16,7 @@ from ..basis import Frame, exponents
 from ..local.polynomial import SINGULAR, MatrixPolynomial
 from ..local.restriction import rebased, trimmed
 from .cores import by_norm, find_core
-from .expansion import Core, Expansion
+from .expansion import Core, Expansion, Factorise
 
 SHIFTS = 0.04, 0.3  # of the cell: regions are centred on eigenvalues, and close looks on multiple ones
 ACCURACIES = 1e-6, EPS  # of the variation, likewise; Newton's method on the full equation does the rest
@@ -25,10 +25,10 @@ USUAL_SERIES = 8  # degrees
 
 
 def reduced(
-    polynomial: MatrixPolynomial, precise: bool, most: int | None = None
+    polynomial: MatrixPolynomial, precise: bool, factorise: Factorise, most: int | None = None
 ) -> tuple[MatrixPolynomial | None, float]:
     """The Schur complement, on up to `most` columns if given. Or None, and the size of G past the largest core."""
-    expansion, frame = Expansion(polynomial, SHIFTS[precise]), polynomial.frame
+    expansion, frame = Expansion(polynomial, SHIFTS[precise], factorise), polynomial.frame
     if not expansion.lu.least_singular_value() > SINGULAR * polynomial.noise:
         # G would miss a null vector that all coefficients share, so the zero equation stands for this one.
         return MatrixPolynomial.constant(frame, 0.0, polynomial.noise), 0.0

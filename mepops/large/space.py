@@ -34,6 +34,13 @@ class TooLarge(Unresolved):
         super().__init__("an equation is too large for the cell")
 
 
+class Blind(Unresolved):
+    """The equation is so nonnormal, or so nearly singular all round a cell, that rounding hides its eigenvalues."""
+
+    def __init__(self) -> None:
+        super().__init__("rounding hides the eigenvalues of a large equation")
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """The matrices A_k with bounds on their norms, the map P0^-1, and the sketch that all their spaces share."""

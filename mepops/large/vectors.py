@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..arrays import Array
-from ..linalg import LU, batches, dots, null_pairs, unit
+from ..linalg import LU, batches, dots, lengths, null_pairs, unit
 from ..problems.polynomial import images
 from .space import ROUNDING, WIDTH, Space, TooLarge, product, sizes
 
@@ -34,7 +34,8 @@ class NullVectors:
         residuals = ALIKE * np.maximum(sizes(images(self.terms.matrices, factors, right.T)), rounding)
         # A symmetric or Hermitian equation has its left vectors for free, up to the balancing.
         for candidates in (right, right.conj())[: 1 + np.iscomplexobj(right)]:
-            mirrored = unit(candidates * self.symmetry)
+            mirrored = candidates * self.symmetry
+            mirrored = mirrored / lengths(mirrored)[:, None]
             if (sizes(images(self.transposed.matrices, factors, mirrored.T)) <= residuals).all():
                 return mirrored.conj(), right, converged
         left, also = _converged(self._left_space, factors, residuals)

@@ -25,6 +25,7 @@ from .. import limits
 from ..arrays import Array, Matrix, dense
 from ..basis import Frame, along, change_of_basis
 from ..errors import NotAnalyticError, Unresolved
+from ..implicit import Implicit
 from ..problems.function import SMALL
 from ..problems.polynomial import combine
 from .fitting import blur
@@ -156,6 +157,8 @@ def system_matrix(
     numerator: MatrixPolynomial, denominators: Sequence[Denominator], name: str
 ) -> tuple[MatrixPolynomial, float]:
     """The system matrix of a numerator over denominators in one coordinate each, and its weakest state's strength."""
+    if isinstance(numerator.matrices[0], Implicit):
+        numerator = replace(numerator, matrices=np.array(list(map(dense, numerator.matrices))))
     strength = np.inf
     for index, denominator in enumerate(denominators):
         later = [other.polynomial for other in denominators[index + 1 :]]

@@ -8,6 +8,7 @@ from scipy import sparse
 import mepops
 from mepops.large import cores
 from mepops.large.expansion import Expansion
+from mepops.linalg import LU
 from mepops.local.polynomial import MatrixPolynomial
 from mepops.local.restriction import restricted
 
@@ -120,6 +121,6 @@ def test_a_core_must_leave_no_eigenvalue_in_the_cell(outlier):
     slope = np.diag(np.r_[outlier, np.full(99, 0.01)])
     frame = mepops.Polydisc((0, 0), 1)._cover().frame
     equation = MatrixPolynomial.exact(mepops.LinearMEP([[np.eye(100), slope, 0 * slope], [0, 0, 1]])._equations[0])
-    core = cores.by_powers(Expansion(restricted(equation, frame)[0], 0.0), 25)
+    core = cores.by_powers(Expansion(restricted(equation, frame)[0], 0.0, lambda value, _: LU(value)), 25)
     assert core is not None
     assert not outlier or np.linalg.norm(core.basis[0]) > 0.99

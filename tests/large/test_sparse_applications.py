@@ -1,0 +1,80 @@
+"""Applications on sparse matrices that would not fit as dense ones."""
+
+import numpy as np
+import pytest
+from families import gaussian
+from scipy import sparse
+from stated_families import second_difference
+
+import mepops
+from mepops.applications import critical_delays, critical_points, neutral_points
+from mepops.applications.frequencies import all_frequencies
+from mepops.auxiliary.rank import least_singular_pair
+
+N = 2000
+K, VALUES = second_difference(N)
+ONE = sparse.eye_array(N)
+
+
+@pytest.fixture
+def nothing_dense(monkeypatch):
+    for kind in (sparse.csr_array, sparse.csc_array):
+        monkeypatch.setattr(kind, "toarray", lambda *arguments, **options: pytest.fail("made dense"))
+
+
+def test_a_rod_with_delayed_feedback(nothing_dense):
+    found = critical_delays(2 * (12 * ONE - K), [-60 * ONE], [None], (0, 0.2), b=2 * ONE)
+    rates = 12 - VALUES[:2]
+    frequencies = np.sqrt(900 - rates**2)
+    assert found.complete
+    assert np.allclose(
+        np.c_[found.frequencies, found.delays], np.c_[frequencies, np.arccos(rates / 30) / frequencies][:1]
+    )
+
+
+def test_neutral_points_of_a_damped_string(nothing_dense):
+    result = neutral_points({(0, 0): K, (0, 2): -ONE, (1, 1): 1j * ONE, (0, 1): -1j * ONE}, [(0.5, 2), (1, 7)])
+    assert result.complete
+    assert np.allclose(result.eigenvalues, np.c_[np.ones(2), np.sqrt(VALUES[:2])])
+
+
+def test_the_cut_on_frequency_of_a_guide(nothing_dense):
+    found = critical_points({(0, 0): K, (2, 0): ONE, (0, 2): -ONE}, mepops.RealBox([(-0.5, 0.4), (2.5, 3.6)]))
+    assert found.complete
+    assert np.allclose(found.points, [[0, VALUES[0] ** 0.5]])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_imaginary_root_lies_beyond_the_bound(seed, monkeypatch):
+    monkeypatch.setattr("mepops.applications.frequencies.by_norms", lambda *arguments: np.inf)
+    rng = np.random.default_rng(seed)
+    a0, a1, b = gaussian(rng, (3, 3, 3), real=not seed % 2)
+    a0, a1, b = a0 - np.diag([0, 0, 1e4]), 3 * a1, b @ b.conj().T + np.eye(3)
+    low, high = all_frequencies(list(map(sparse.csr_array, (a0, a1))), sparse.csr_array(b))
+    phases = np.exp(1j * np.linspace(0, 2 * np.pi, 4000))[:, None, None]
+    roots = np.linalg.eigvals(np.linalg.solve(b, a0 + phases * a1))
+    frequencies = roots.imag[abs(roots.real) < 0.01]
+    assert len(frequencies)
+    assert abs(frequencies).max() < high < 100
+    assert low == -high * (seed % 2)
+
+
+def test_a_large_indefinite_mass_needs_its_range():
+    with pytest.raises(mepops.MepopsError, match="Give their range"):
+        critical_delays(-K, [ONE], [None], (0, 1), b=-ONE)
+
+
+def test_the_time_limit_holds_for_a_whole_sweep():
+    with pytest.warns(mepops.IncompleteWarning, match="time limit") as warned:
+        found = critical_delays(-K, [ONE, -20 * ONE], [np.linspace(0, 1, 50), None], (0, 1), max_seconds=1e-6)
+    assert not found.complete
+    assert len(warned) == 1
+
+
+@pytest.mark.parametrize("least", [0, 1e-9, 1e-4])
+def test_the_least_singular_value_of_a_tall_matrix(least):
+    rng = np.random.default_rng(0)
+    left, right = np.linalg.qr(rng.standard_normal((123, 120)))[0], np.linalg.qr(rng.standard_normal((120, 120)))[0]
+    matrix = left * np.r_[least, np.linspace(0.1, 1, 119)] @ right
+    for form in (np.asarray, sparse.csr_array):
+        assert least_singular_pair(form(matrix))[0] == pytest.approx(least, rel=1e-3, abs=1e-15)
