@@ -45,6 +45,7 @@ nav:
       - multipareig.md
   - Use:
       - problems.md
+      - functions.md
       - Questions: questions.md
       - applications.md
       - results.md

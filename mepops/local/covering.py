@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -173,13 +174,14 @@ class _Covering:
             self.leave_out(failure, axis)
             return []
         if isinstance(cause, Crowded):  # poles explain the failure, so its pieces bring no scout nearer
-            self.next_scout += 4
+            self.next_scout += 4 * (len(sizes) == 1 or sizes[axis] > STRIP)  # unless it goes on and on
         if self.fits >= self.next_scout or (cell is self.root and isinstance(cause, Divergent) and cause.noise):
             refuse_if_hopeless(failure.function, self.contour, self.rng, MOST_FITS)
         if self.fits >= self.next_scout:
             self.next_scout *= 6
-            for place in (self.root, cell) if len(sizes) > 1 else ():
-                scout(failure.function, place, self.contour, self.rng, SMALLEST_PATCH * self.root.frame.radius)
+            uncut = sorted(set(range(len(sizes))) - failure.signs.cuts) if len(sizes) > 1 else []
+            for place, line in product((self.root, cell), uncut):
+                scout(failure.function, place, line, self.contour, self.rng, SMALLEST_PATCH * self.root.frame.radius)
         if isinstance(cause, Cut) and (parts := self.at_cut(failure, cause)) is not None:
             return list(filter(self.contour._may_meet, parts))
         if self.fits > MOST_FITS * (1 + bool(self.strip)):

@@ -44,7 +44,7 @@ class Jump:
     point: Array
     axis: int
     height: float
-    values: Callable[[Array], Array]
+    values: "_Values"
     margin: float
 
     def is_at(self, point: Array, normal: complex) -> bool:
@@ -121,6 +121,7 @@ class _Values:
     def __init__(self, function: Function) -> None:
         self.function = function
         self.sizes: Array | None = None
+        self.undefined = np.zeros((0, 0))  # those of the first points at which it is not finite
 
     def __call__(self, points: Array) -> Array:
         if isinstance(self.function, SplitFunction):
@@ -129,8 +130,10 @@ class _Values:
             values = np.reshape(self.function.sample(points), (len(points), -1))
         else:
             values = np.array([self.function.times(point, generic(self.function.size)) for point in points])
-        values = np.where(np.isfinite(values), values, 0)
+        finite = np.isfinite(values)
+        values = np.where(finite, values, 0)
         if self.sizes is None:
+            self.undefined = points[~finite.all(axis=1)]
             largest = abs(values).max(axis=0)
             self.sizes = np.maximum(largest, np.sqrt(EPS) * largest.max()) + np.finfo(float).tiny
         return values / self.sizes
@@ -212,7 +215,7 @@ def on_a_cut(source: Source, points: Array, reach: Array) -> Array:
         return unclear
     areas = abs(polynomial.frame.shape) < 1
     for row, (point, steps) in enumerate(zip(points, reach, strict=True)):
-        corners = point + np.outer([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], steps * areas)
+        corners = np.where(areas, point, point.real) + np.outer([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], steps * areas)
         true = scaled(function.unconfined.sample(corners), source.rows, source.columns)
         gaps = map(norm_bound, map(lambda a, b: a - b, true, polynomial.values(polynomial.frame.to_local(corners))))
         unclear[row] = any(gap > MISFIT * polynomial.noise for gap in gaps)

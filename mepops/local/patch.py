@@ -15,6 +15,7 @@ from .cuts import MARGIN, Cut, Jump, box_rim, fit_in_box, jump_on, on_the_line
 from .fitting import MISFIT, OneSided, Peak
 from .meromorphic import Fit, WithoutPoles, fit
 from .nodes import Rim
+from .span import Undefined
 
 SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
 
@@ -65,7 +66,10 @@ class Fitter:
     def jump(self, function: Function, cell: Cell, axis: int, rim: Rim | None = None) -> Jump | None:
         """A jump on one coordinate's ellipse, or on another rim."""
         rim = rim or Rim(cell.frame.shape[axis])
-        return jump_on(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis])
+        jump = jump_on(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis])
+        if jump and len(jump.values.undefined):  # that is a fault inside the region, and no cut
+            singularities.diagnose(function, Undefined(jump.values.undefined), cell, self.contour, self.rng, False)
+        return jump
 
     def anchor(self, cell: Cell) -> Array:
         """A random point of a cell, in the region if one is found."""

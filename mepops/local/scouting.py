@@ -1,18 +1,25 @@
 """Fits along single lines, which show in few steps what no subdivision of the region would mend."""
 
+from collections import deque
+
 import numpy as np
 
 from ..arrays import Array
+from ..basis import Frame
 from ..contours import Contour
 from ..contours.cell import Cell
 from ..errors import Unresolved
 from ..problems.function import Function
 from . import singularities
+from .closeup import Crowded
+from .cuts import MARGIN, jump_on
 from .fitting import Divergent
+from .nodes import Rim
 from .patch import on_ellipses
+from .span import Undefined
 
 PLACES = 8  # at which the smallest patches must all fail
-MOST_STEPS = 200  # fits on one line; a singular point takes about forty
+MOST_FITS = 600  # on one line; an essential singularity takes about half as many
 AROUND = 8.0  # sides of the smallest patch: the stretch of a parallel line in which a fixed singularity must show
 
 
@@ -33,14 +40,36 @@ def refuse_if_hopeless(function: Function, contour: Contour, rng: np.random.Gene
             raise singularities.too_many_pieces(function.name, Cell(anchor, root.box, root.axes), limit)
 
 
-def scout(function: Function, cell: Cell, contour: Contour, rng: np.random.Generator, smallest: Array) -> None:
-    """Look for a singular point on a line through a cell along each coordinate, and refuse it if it moves."""
-    for axis, free in enumerate(np.eye(len(cell.center), dtype=bool)):
-        for anchor in contour._samples(cell, rng, 1):
-            line = Cell(cell.center[free], cell.box[free], cell.axes[free])
-            if spot := _singular_spot(function, anchor, axis, line, smallest[axis], rng):
-                point = np.where(free, spot.center, anchor)
-                refuse_if_moving(function, Cell(point, free * spot.box, free * spot.axes), axis, contour, rng, smallest)
+def scout(
+    function: Function, cell: Cell, axis: int, contour: Contour, rng: np.random.Generator, smallest: Array
+) -> None:
+    """Cover a line through a cell, on which a singularity is a point. Refuse one that cannot be left out."""
+    free, fits = np.arange(len(cell.center)) == axis, 0
+    for anchor in contour._samples(cell, rng, 1):
+        pieces = deque([Cell(cell.center[free], cell.box[free], cell.axes[free])])
+        while pieces and (fits := fits + 1) <= MOST_FITS:
+            piece = pieces.popleft()
+            spot = Cell(np.where(free, piece.center, anchor), free * piece.box, free * piece.axes)
+            if not contour._may_meet(spot) or not (cause := _failure(function, anchor, axis, piece, rng)):
+                continue
+            if isinstance(cause, Undefined):
+                undefined = Undefined(np.where(free, cause.point, anchor))
+                singularities.diagnose(function, undefined, spot, contour, rng, first=False)
+            if piece.frame.radius[0] >= smallest[axis]:
+                pieces += piece.split(0, 4, rng)
+            elif not singularities.at_edge(spot, axis, contour):
+                refuse_if_moving(function, spot, axis, contour, rng, smallest)
+                if _is_essential(function, spot, axis, cause):
+                    raise singularities.not_analytic(function.name, spot, cause)
+
+
+def _is_essential(function: Function, spot: Cell, axis: int, cause: Unresolved) -> bool:
+    """Whether no cut, noise or poles explain a singular spot."""
+    if isinstance(cause, Crowded) or function.accuracy or not spot.has_area[axis]:
+        return False
+    disc = Frame.polydisc(spot.center, AROUND * abs(spot.box))
+    margin = MARGIN * (abs(spot.center[axis]) + disc.scale[axis])
+    return jump_on(function, Rim(0), disc, axis, spot.center, margin) is None
 
 
 def refuse_if_moving(
@@ -52,21 +81,6 @@ def refuse_if_moving(
         others = contour._samples(contour._cover(), rng, 2)
         if not any(_failure(function, other, axis, _line(spot.center[axis], half), rng) for other in others):
             raise singularities.moving_singularity(function.name, spot.center)
-
-
-def _singular_spot(
-    function: Function, anchor: Array, axis: int, line: Cell, radius: float, rng: np.random.Generator
-) -> Cell | None:
-    """A piece of a line, below this radius, in which the function does not fit. None if none is found soon."""
-    pending = [line]
-    for _ in range(MOST_STEPS):
-        if not pending:
-            break
-        if _failure(function, anchor, axis, piece := pending.pop(), rng):
-            if piece.frame.radius[0] < radius:
-                return piece
-            pending += piece.split(0, 4, rng)
-    return None
 
 
 def _line(center: complex, half: complex) -> Cell:

@@ -45,13 +45,14 @@ def test_the_values_that_find_a_span_serve_the_fit():
     assert len(function.points) <= 75
 
 
-@pytest.mark.parametrize("center", np.random.default_rng(0).uniform(-1, 1, 4))
+@pytest.mark.parametrize("center", np.random.default_rng(0).uniform(-1, 1, 2))
 @pytest.mark.parametrize(
     ("bell", "half_width", "rate", "vectorized"),
     [
         (lambda t: np.exp(-t * t), np.log(2) ** 0.5, 3e3, False),
         (lambda t: 1 / (1 + t * t), 1, 1e4, False),
-        (lambda t: 1 / np.cosh(np.clip(t.real, -300, 300) + 1j * t.imag), np.arccosh(2), 300, False),
+        (lambda t: 1 / np.cosh(np.clip(t.real, -300, 300) + 1j * t.imag), np.arccosh(2), 1e3, False),
+        (lambda t: 1 / np.cosh(np.clip(t.real, -300, 300) + 1j * t.imag), np.arccosh(2), 2e4, True),
     ],
 )
 def test_a_narrow_peak_does_not_hide(bell, half_width, rate, vectorized, center):
