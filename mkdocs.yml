@@ -42,10 +42,12 @@ nav:
   - Learn:
       - getting-started.md
       - Tutorial: tutorial.md
+      - Finite elements: finite-elements.md
       - multipareig.md
   - Use:
       - problems.md
       - functions.md
+      - large.md
       - Questions: questions.md
       - applications.md
       - results.md

@@ -32,5 +32,6 @@ pyplot.switch_backend("agg")
 for name, width in {"membrane": 9, "lamb_plate": 7, "wing": 6, "root_locus": 6}.items():
     runpy.run_path(str(root / "examples" / f"{name}.py"))
     save(name, pyplot.gca(), width)
-exec("".join(re.findall(r"```python\n(.*?)```", (root / "docs" / "tutorial.md").read_text(), re.DOTALL)), {})
-save("drum", pyplot.gca(), 9)
+for page, name in {"tutorial": "drum", "finite-elements": "room"}.items():
+    exec("".join(re.findall(r"```python\n(.*?)```", (root / "docs" / f"{page}.md").read_text(), re.DOTALL)), {})
+    save(name, pyplot.gca(), 9)
