@@ -197,7 +197,7 @@ class _Covering:
             if on_region:
                 raise singularities.moving_singularity(failure.function.name, jump.point)
             return None
-        if self.fits <= MOST_FITS and (halves := jump.halves(cell)):
+        if self.fits <= MOST_FITS and (halves := self.fitter.sides(cell, jump)):
             return halves
         small = cell.frame.radius[jump.axis] < STRIP * self.fitter.lengths[jump.axis]
         if (small and on_region) or self.fits > MOST_FITS:

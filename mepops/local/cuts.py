@@ -5,10 +5,10 @@ from values in the box alone, and the count is made on that polynomial. Its zero
 sheet, and are dropped like any others outside a cell. A cut parallel to an axis can be made an edge of boxes.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -39,35 +39,50 @@ INSCRIBED = 0.99  # of a box: the ellipse in which it is searched for faint pole
 
 @dataclass(frozen=True, eq=False)
 class Jump:
-    """A point at which a function jumps along one coordinate, by `height` in the units of `values`."""
+    """A point at which a function jumps along one coordinate. `margin` is four times what its place may be off."""
 
     point: Array
     axis: int
-    height: float
     values: "_Values"
     margin: float
 
     def is_at(self, point: Array, normal: complex) -> bool:
-        """Whether it also jumps at another point, when that is passed in this direction."""
+        """Whether it jumps at a point when that is passed in this direction: the third difference across it shows."""
         step = self.margin / 2 * normal * (np.arange(len(point)) == self.axis)
-        first, second = self.values(np.array([point + step, point - step]))
-        return bool(abs(first - second).max() > FAINTEST and abs(first - second).max() > self.height / 1e3)
+        values = self.values(point + np.outer([-3, -1, 1, 3], step))
+        slope = np.minimum(abs(values[1] - values[0]), abs(values[3] - values[2])) / self.margin
+        rounding = self.values.faintest * abs(values).max(axis=0) + FAINTEST * (abs(point[self.axis]) * slope + 1)
+        return bool((abs([-1, 3, -3, 1] @ values) > 2 * rounding).any())
 
     def is_fixed(self, anchor: Array) -> bool:
         """Whether it stays in its place when the other coordinates are those of `anchor`."""
         point = np.where(np.arange(len(anchor)) == self.axis, self.point, anchor)
         return len(anchor) == 1 or self.is_at(point, 1) or self.is_at(point, 1j)
 
-    def halves(self, cell: Cell) -> list[Cell]:
-        """The two parts of a cell, if the cut divides its box parallel to a side. Otherwise none."""
+    def line(self, cell: Cell) -> "Line | None":
+        """The line parallel to a side of a cell's box that the cut follows through it, if there is one."""
         offset, half = (self.point - cell.center)[self.axis], cell.box[self.axis]
         for along, across in (1, 1j), (1j, 1):
-            place, width = (offset / across).real, (half / across).real
             shift = ALONG * (half / along).real * along * (np.arange(len(cell.center)) == self.axis)
-            inside = abs(place) < width - 2 * self.margin
+            inside = abs((offset / across).real) < (half / across).real - 2 * self.margin
             if inside and any(self.is_at(self.point + sign * shift, across) for sign in (1, -1)):
-                return cell.divided(self.axis, place, across)
-        return []
+                return Line((self.point[self.axis] / across).real, across)
+        return None
+
+
+class Line(NamedTuple):
+    """The z whose part in the direction `across`, which is 1 or 1j, is `place`."""
+
+    place: float
+    across: complex
+
+    def crossings(self, polygon: Array) -> Array:
+        """Its points just inside the sides of a convex polygon. On a side itself, a branch point may lie close."""
+        heights = (polygon / self.across).real - self.place
+        sides = np.flatnonzero(heights[1:] * heights[:-1] < 0)
+        points = polygon[sides] - np.diff(polygon)[sides] * heights[sides] / np.diff(heights)[sides]
+        points = points + ALONG * (polygon.mean() - points)
+        return (self.place + 1j * (points / self.across).imag) * self.across
 
 
 class Cut(Unresolved):
@@ -78,24 +93,32 @@ class Cut(Unresolved):
         self.jump = jump
 
 
-def jump_on(function: Function, rim: Rim, frame: Frame, axis: int, anchor: Array, margin: float) -> Jump | None:
+def jump_on(
+    function: Function, rim: Rim, frame: Frame, axis: int, anchor: Array, margin: float, lines: Sequence[Line] = ()
+) -> Jump | None:
     """A jump on one coordinate's rim, with the others as in the global point `anchor`, or None if none is seen.
 
-    It zooms in where divided differences are largest. They fall fast unless there is a jump. Where the function is
-    undefined it counts as zero. Nothing rests on a jump being seen, since no fit across one passes.
+    It looks on the `lines` first, where the faintest jump shows. Then it zooms in where divided differences are
+    largest. They fall fast unless there is a jump. Where the function is undefined it counts as zero. Nothing rests on
+    a jump being seen, since no fit across one passes.
     """
     free, turns = np.arange(len(anchor)) == axis, np.arange(FIRST_STEPS + ORDER + 1) / FIRST_STEPS + 0.01
-    values, faintest = _Values(function), max(FAINTEST, 30 * function.accuracy)
+    values, polygon = _Values(function), frame.center[axis] + frame.scale[axis] * rim.point(turns)
+    first_values = values(np.where(free, polygon[:, None], anchor))
+    for line in lines:
+        for z in line.crossings(polygon):
+            if (seen := Jump(np.where(free, z, anchor), axis, values, margin)).is_at(seen.point, line.across):
+                return seen
     jump, before = None, 0.0
     while True:
         z = frame.center[axis] + frame.scale[axis] * rim.point(turns)
         points = np.where(free, z[:, None], anchor)
-        first, last, height = _roughest(z, values(points))
-        if not height > max(faintest, PERSISTENT * before):
+        first, last, height = _roughest(z, values(points) if before else first_values)
+        if not height > max(values.faintest, PERSISTENT * before):
             return None
         if last > first + 1 and abs(z[-1] - z[0]) < 16 * margin:  # rounding decides the side here
             return jump
-        jump = Jump(points[first], axis, height, values, margin) if last == first + 1 else None
+        jump = Jump(points[first], axis, values, margin) if last == first + 1 else None
         if jump and abs(z[last] - z[first]) < margin / 4:
             return jump
         turns, before = np.linspace(turns[first], turns[last], STEPS + 1), height
@@ -119,7 +142,7 @@ class _Values:
     """Some numbers that jump where a function does, each over its largest modulus at the first points asked for."""
 
     def __init__(self, function: Function) -> None:
-        self.function = function
+        self.function, self.faintest = function, max(FAINTEST, 30 * function.accuracy)
         self.sizes: Array | None = None
         self.undefined = np.zeros((0, 0))  # those of the first points at which it is not finite
 

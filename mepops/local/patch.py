@@ -11,7 +11,7 @@ from ..contours.cell import Cell
 from ..linalg import norm_bound
 from ..problems.function import Function
 from . import singularities
-from .cuts import MARGIN, Cut, Jump, box_rim, fit_in_box, jump_on, on_the_line
+from .cuts import MARGIN, Cut, Jump, Line, box_rim, fit_in_box, jump_on, on_the_line
 from .fitting import MISFIT, OneSided, Peak
 from .meromorphic import Fit, WithoutPoles, fit
 from .nodes import Rim
@@ -34,6 +34,7 @@ class Fitter:
     def __init__(self, contour: Contour, rng: np.random.Generator) -> None:
         self.contour, self.rng, self.root = contour, rng, contour._cover()
         self.margins = MARGIN * (abs(self.root.center) + self.root.frame.radius)
+        self.lines = [[Line(0, 1j), Line(0, 1)] for _ in self.margins]  # on which cuts are likely, or have been seen
         # The length by which patches are measured. For an area it is the root of that, so that a strip counts as small.
         self.lengths = np.where(
             self.root.has_area, (self.root.axes.real * self.root.axes.imag) ** 0.5, self.root.frame.radius
@@ -66,10 +67,19 @@ class Fitter:
     def jump(self, function: Function, cell: Cell, axis: int, rim: Rim | None = None) -> Jump | None:
         """A jump on one coordinate's ellipse, or on another rim."""
         rim = rim or Rim(cell.frame.shape[axis])
-        jump = jump_on(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis])
+        jump = jump_on(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis], self.lines[axis])
         if jump and len(jump.values.undefined):  # that is a fault inside the region, and no cut
             singularities.diagnose(function, Undefined(jump.values.undefined), cell, self.contour, self.rng, False)
         return jump
+
+    def sides(self, cell: Cell, jump: Jump) -> list[Cell]:
+        """The two parts of a cell, if a cut divides its box parallel to a side. Otherwise none."""
+        if (line := jump.line(cell)) is None:
+            return []
+        known = self.lines[jump.axis]
+        if not any(other.across == line.across and abs(other.place - line.place) < jump.margin / 4 for other in known):
+            known.append(line)
+        return cell.divided(jump.axis, line.place - (cell.center[jump.axis] / line.across).real, line.across)
 
     def anchor(self, cell: Cell) -> Array:
         """A random point of a cell, in the region if one is found."""

@@ -14,12 +14,14 @@ from ..linalg import norm_bound
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import ROUGHEST, Function
 from ..problems.polynomial import combine
+from .fitting import Divergent
 from .meromorphic import Fit
 from .span import Undefined
 
 STENCIL = 1e-3  # of the region: the circle on which the Cauchy-Riemann equations are tested
 ANTIHOLOMORPHIC = 1e-7  # share of conj(z) in the slope that counts as proof
 NOISY = 1e-2  # relative roughness up to which it is called noise
+UNSEEN = 1e3  # noise over the share of conj(z) up to which that share explains it
 NAMED_PLACES = 4  # of those left out
 DERIVATIVE_MISMATCH = 1e-6  # of a derivative's size, on top of the fit's own error
 EDGE = 4.0  # half sides of a cell within which the region must end, for the cell to lie at its edge
@@ -33,16 +35,20 @@ def diagnose(
         for point in cause.point[region._admits(cause.point, np.zeros(cause.point.shape))][:1]:
             function(point)
     elif first:
-        points = region._samples(cell, rng, 3)
+        points, noise = region._samples(cell, rng, 3), cause.noise if isinstance(cause, Divergent) else 0
         for axis, radius in enumerate(STENCIL * cell.frame.radius):
-            if len(points) and (share := min(_conjugate_share(function, z, axis, radius) for z in points)):
-                raise _not_holomorphic(function.name, points[0], axis, share)
+            shares = sorted(_conjugate_share(function, z, axis, radius) for z in points) or [0.0]
+            if shares[0] > max(ANTIHOLOMORPHIC, 100 * function.accuracy):
+                raise _not_holomorphic(function.name, points[0], axis, shares[0])
+            usual = shares[len(shares) // 2]
+            if not function.accuracy and 0 < noise < min(NOISY, UNSEEN * usual):
+                raise noisy(function.name, max(noise, usual))  # as an integrator is, whose steps depend on z
 
 
 def refuse_conjugate(function: Function, point: Array, cell: Cell) -> None:
     """Raise if a function fails the Cauchy-Riemann equations at a point beside a real interval."""
     for axis, radius in enumerate(STENCIL * cell.frame.radius):
-        if share := _conjugate_share(function, point, axis, radius):
+        if (share := _conjugate_share(function, point, axis, radius)) > max(ANTIHOLOMORPHIC, 100 * function.accuracy):
             raise _not_holomorphic(function.name, point, axis, share)
 
 
@@ -51,8 +57,8 @@ def _conjugate_share(function: Function, point: Array, axis: int, radius: float)
     turns = np.exp(2j * np.pi * np.arange(16) / 16)
     values = function.sample(point + radius * np.outer(turns, np.arange(len(point)) == axis))
     forward, backward, *noise = (abs(combine(turns**-power, values)).max() for power in (1, -1, 7, 8))
-    least = max(ANTIHOLOMORPHIC, 100 * function.accuracy)
-    clear = backward > least * forward + 100 * (max(noise) + EPS * abs(values[0]).max())
+    rounding = EPS * (abs(values[0]).max() + abs(point[axis]) / radius * forward / len(turns))
+    clear = backward > 100 * (max(noise) + 16 * rounding)
     return float(backward / max(forward, backward)) if clear else 0.0
 
 

@@ -1,6 +1,7 @@
 """The last Newton steps, on the user's own equations, and the vectors and errors that they yield."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..arrays import EPS, Array
 from ..linalg import first_of_each, invert, lengths, normalized, times
 from ..local.source import LocalEquation
 from ..parallel import Pool
-from .errors import first_order
+from .errors import first_order, of_noisy_means
 from .newton import PROBE, SAME, SETTLED, Linearization, linearize
 from .points import Eigenpairs, Points
 
@@ -23,6 +24,7 @@ def confirm(
     equations: Sequence[LocalEquation], found: Points, pool: Pool, polish: bool = True
 ) -> Iterator[tuple[Eigenpairs, Array]]:
     """In batches: the eigenpairs at points of the equations' frame, and whether the equations hold at each."""
+    found = replace(found, errors=np.maximum(found.errors, of_noisy_means(equations, found)))
     points = equations[0].local.frame.to_global(found.points)
     real, paired, copies = np.zeros((3, len(found)), bool)
     if polish and all(equation.real for equation in equations):

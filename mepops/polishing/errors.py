@@ -1,7 +1,8 @@
-"""How far a simple eigenvalue lies from the true one, in each coordinate.
+"""How far an eigenvalue lies from the true one, in each coordinate.
 
-To first order the error is B^-1 r, where B[i, j] = w_i^H (dP_i/du_j) v_i and r_i = w_i^H P_i v_i. The computed r is
-off by the noise of an evaluation, so |B^-1| (|r| + noise) bounds it. Lengths are in the cell's local coordinates.
+To first order a simple one's error is B^-1 r, where B[i, j] = w_i^H (dP_i/du_j) v_i and r_i = w_i^H P_i v_i. The
+computed r is off by the noise of an evaluation, so |B^-1| (|r| + noise) bounds it. Lengths are in the cell's local
+coordinates.
 """
 
 from collections.abc import Sequence
@@ -11,11 +12,15 @@ import numpy as np
 from ..arrays import EPS, Array
 from ..balance import scaled
 from ..linalg import generic, times
+from ..local.fitting import blur
 from ..local.source import LocalEquation
 from ..problems.function import SMALL
 from .newton import Linearization
+from .points import Points
 
 LOOSE = 1e3  # a function's bound, over the rounding of z, from which its noise at the eigenvalue is measured
+NOISY = 1e-12  # noise of a fit, over its size, that is the function's own and so stays in a smaller cell
+WIDEST_CIRCLE = 0.25  # round a multiple eigenvalue
 STENCIL = np.cos(np.arange(1, 9) ** 1.2)  # in four such bounds; uneven, so that no periodic rounding looks smooth
 DEVIATIONS = 4.0  # of the measured noise, that bound it; the measure has only five degrees of freedom
 
@@ -37,6 +42,25 @@ def first_order(equations: Sequence[LocalEquation], points: Array, state: Linear
             smooth = fit.noise / fit.bounds.sum() * abs(near.jacobians[:, i]) @ (fit.frame.scale / scale)
             noise[loose, i] = np.fmin(noise[loose, i], DEVIATIONS * seen + smooth)
     return times(abs(inverses), abs(state.values) + noise) + grains
+
+
+def of_noisy_means(equations: Sequence[LocalEquation], found: Points) -> Array:
+    """How far a function's noise may move the mean of each multiple eigenvalue; zero for the simple ones.
+
+    The mean is a contour integral of z P^-1 P', so on a circle of radius r round it alone, an error E of P changes it
+    by up to about r ||P^-1 E||. The counts that found it shook P by a constant, which leaves a mean as it is.
+    """
+    errors, turns = np.zeros(len(found)), np.exp(1j * np.pi * generic(4, found.points.shape[1]))
+    for equation in equations if (found.multiplicities > 1).any() else ():
+        fit = equation.source.polynomial
+        if equation.source.function is None or fit.noise <= (NOISY + blur(fit.frame)) * fit.bounds.sum():
+            continue
+        for row in np.flatnonzero(found.multiplicities > 1):
+            others = np.delete(abs(found.points - found.points[row]).max(axis=1), row)
+            radius = others.min(initial=2 * WIDEST_CIRCLE) / 2
+            least = np.linalg.svd(equation.model.values(found.points[row] + radius * turns), compute_uv=False)[:, -1]
+            errors[row] += radius * equation.model.noise / np.median(least) / found.multiplicities[row]
+    return errors
 
 
 def _noise_near(equation: LocalEquation, points: Array, bounds: Array, left: Array, right: Array) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from function_families import Annulus, rectangle
 from helpers import assert_finds, incomplete, solve
+from scipy import special
 
 import mepops
 from mepops import AnalyticMEP
@@ -39,6 +40,12 @@ def test_a_branch_point_costs_a_sliver():
     result = incomplete("sliver.*z = w\\^2", AnalyticMEP(with_zeros(0.25, -0.5 + 0.1j)), mepops.Polydisc([0.1], 1))
     assert np.allclose(result.eigenvalues[:, 0], [-0.5 + 0.1j, 0.25], 0, 1e-14)
     assert abs(result.skipped).max() < 1e-5 and boxes.holds(result.skipped, np.zeros((1, 1)))
+
+
+def test_a_jump_that_is_faint_beside_the_function():
+    """Near its pole-like branch point, Hankel's function jumps by 1e-8 to 1e-13 of its size."""
+    problem = AnalyticMEP(lambda z: (z + 0.05 - 0.01j) * special.hankel1(3, z), vectorized=True)
+    assert_finds(solve(problem, rectangle((-0.1, -0.02), (-0.03, 0.02))), [-0.05 + 0.01j])
 
 
 def test_a_zero_on_a_cut_is_returned_but_not_vouched_for():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from function_families import random_but_fixed
 from helpers import assert_finds, solve
-from scipy import special
+from scipy import integrate, special
 
 import mepops
 from mepops import AnalyticMEP, RealBox
@@ -39,6 +39,26 @@ def test_a_noisy_matrix_with_many_entries():
 def test_an_error_that_no_sample_shows_is_still_reported():
     result = solve(AnalyticMEP(lambda z: z - 0.3 + 1e-6, accuracy=1e-6), mepops.Polydisc([0], 1))
     assert result.errors[0, 0] > abs(result.eigenvalues[0, 0] - 0.3) > 9e-7
+
+
+def test_noise_moves_the_mean_of_a_double_zero():
+    problem = AnalyticMEP(lambda z: (z - 0.3) ** 2 + 1e-8 * z, accuracy=1e-8)
+    result = solve(problem, mepops.Polydisc([0], 1))
+    assert result.multiplicities.tolist() == [2]
+    assert 4e-9 < abs(result.eigenvalues[0, 0] - 0.3) < result.errors[0, 0] < 1e-5
+
+
+def test_an_integrator_with_a_loose_tolerance_is_refused_soon():
+    calls = []
+
+    def end_value(z):
+        calls.append(z)
+        if len(calls) > 300:
+            raise SystemExit("not refused")
+        return integrate.solve_ivp(lambda x, y: [y[1], -z * y[0]], (0, 1), [0j, 1], rtol=1e-6, atol=1e-8).y[0, -1]
+
+    with pytest.raises(mepops.MepopsError, match=r"accuracy=1e-0[5-7]"):
+        solve(AnalyticMEP(end_value), RealBox([(0, 50)]))
 
 
 def test_the_refusal_gives_the_noise_and_the_keyword():
