@@ -18,7 +18,7 @@ from ..problems.function import SMALL
 from .newton import Linearization
 from .points import Points
 
-LOOSE = 1e3  # a function's bound, over the rounding of z, from which its noise at the eigenvalue is measured
+LOOSE = 200.0  # a function's bound, over the rounding of z, from which its noise at the eigenvalue is measured
 NOISY = 1e-12  # noise of a fit, over its size, that is the function's own and so stays in a smaller cell
 WIDEST_CIRCLE = 0.25  # round a multiple eigenvalue
 STENCIL = np.cos(np.arange(1, 9) ** 1.2)  # in four such bounds; uneven, so that no periodic rounding looks smooth

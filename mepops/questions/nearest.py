@@ -39,7 +39,7 @@ STEPS = 4  # of inverse iteration for a large matrix, in which a start vector ha
 TINY_START, WIDENING = 0.3, 30.0  # of the usual radius: below it a failed first search is repeated so much wider
 MOST_RETREATS = 7  # bisections between a radius that holds too few and one that cannot be searched
 EXPLOSION = 1e6  # growth of a function from which a first radius is too large; a linear one doubles
-BARREN = 100  # cells of a function that brought no new eigenvalue; the next search would take several times as many
+BARREN = 200, 2000  # cells of a function's search after one that brought nothing new: as a rule, and near a cut
 
 FEWER = "Ask for fewer, or search a wider region with MultiBeyn."
 
@@ -173,15 +173,20 @@ class _Question:
             searched = radius if gain > 0 or (gain == 0 and doubt is None) else searched
             low = radius
             retreats += high < np.inf
-            if retreats > MOST_RETREATS or (gain <= 0 and self.is_barren(survey)):
+            room = self.room(survey) if gain <= 0 else np.inf
+            if retreats > MOST_RETREATS or room < GROWTH[0]:
                 break
-            radius = min(radius * self.growth(pairs, radius), np.sqrt(low * high))
+            radius = min(radius * min(self.growth(pairs, radius), room), np.sqrt(low * high))
         assert last is not None
         return replace(last, final=[*last.final, self.beyond(searched, Lasting(reason, FEWER))])
 
-    def is_barren(self, survey: Survey) -> bool:
-        """Whether a function's search that brought nothing new took so many cells that a wider one is not worth it."""
-        return self.whole_from() == np.inf and len(survey.final) > BARREN
+    def room(self, survey: Survey) -> float:
+        """The factor by which a search that brought nothing new may grow, if its cells grow with the area.
+
+        The cells round a singularity do not multiply like that, so a search that skipped some is allowed far more.
+        """
+        most = BARREN[verdict(survey.final) is not None]
+        return np.inf if self.whole_from() < np.inf else float(np.sqrt(most / len(survey.final)))
 
     def at(self, radius: float, pool: Pool) -> tuple[float, Survey]:
         """The radius, and the survey of its polydisc."""

@@ -62,9 +62,12 @@ def refuse_degenerate(
 ) -> None:
     """Raise `NotIsolatedError` if the region holds a continuum of solutions, other than one that is tolerated."""
     frame, originals = cell.frame, [Localized(equation) for equation in equations]
-    state = linearize(originals, 0.99 * frame.random_rim(rng, WITNESSES))
-    for index in np.flatnonzero((abs(state.values) <= SAME * state.rounding).all(axis=0)).tolist():
-        raise _singular_everywhere(index, equations[index], rng)
+    for index, original in enumerate(originals):
+        # A function may be singular to rounding in only a part of the cell, so it gets a second look.
+        counts = (WITNESSES,) if original.equation.source.function is None else (WITNESSES, STARTS)
+        states = (linearize([original], 0.99 * frame.random_rim(rng, count)) for count in counts)
+        if all((abs(state.values) <= SAME * state.rounding).all() for state in states):
+            raise _singular_everywhere(index, equations[index], rng)
     starts = frame.to_local(region._samples(cell, rng, STARTS))
     for axis in range(len(equations) if len(equations) > 1 and len(starts) else 0):
         solved, ends = solutions_in_slice([equation.model for equation in equations], starts, axis)

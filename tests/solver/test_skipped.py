@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from function_families import singular_far_out
 from helpers import incomplete, matrices, solve
 from scipy import optimize
 
@@ -90,6 +91,11 @@ def test_a_part_that_is_singular_to_rounding():
     assert boxes.holds(result.skipped, np.array(modes[13:])[:, None]).all()
 
 
+def test_a_single_cell_that_is_singular_in_most_of_its_length():
+    case = singular_far_out(np.random.default_rng(189))
+    assert vouched(incomplete("skipped", case.problem, case.contour, seed=189), case.points) >= 3
+
+
 def test_a_cluster_costs_only_its_neighbourhood():
     roots = np.array([0.5, 0.5 + 2.0**-11, 0.5 + 2.0**-10]).repeat(2)
     problem = mepops.PolynomialMEP([dict(enumerate(np.polynomial.polynomial.polyfromroots([*roots, -0.5, 0.25j])))])
@@ -98,7 +104,7 @@ def test_a_cluster_costs_only_its_neighbourhood():
 
 
 def test_nearest_with_too_few_says_how_far_it_looked(monkeypatch):
-    monkeypatch.setitem(mepops.nearest.__globals__, "BARREN", 10)
+    monkeypatch.setitem(mepops.nearest.__globals__, "BARREN", (15, 15))
     with pytest.warns(mepops.IncompleteWarning, match="Ask for fewer"):
         result = mepops.nearest(mepops.AnalyticMEP(lambda z: np.exp(z) * (z - 1), vectorized=True), 0, 2)
     assert np.allclose(result.eigenvalues, 1)
