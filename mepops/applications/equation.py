@@ -35,7 +35,7 @@ def conjugate(equation: Equation) -> Equation:
         f = equation.function
         return SplitEquation(SplitFunction([m.conj() for m in f.matrices], partial(_mirrored, f.factors), NAME))
     assert isinstance(equation, AnalyticEquation)
-    return AnalyticEquation(_Derived(partial(_mirrored, equation.function.sample)), None)
+    return AnalyticEquation(_Derived(partial(_mirrored, equation.function.sample), equation.function), None)
 
 
 def jordan(equation: Equation, axis: int, length: float) -> Equation:
@@ -54,14 +54,14 @@ def jordan(equation: Equation, axis: int, length: float) -> Equation:
         return SplitEquation(SplitFunction(matrices, partial(_jets, f.factors, axis, length, np.append), NAME))
     assert isinstance(equation, AnalyticEquation)
     join = partial(_lower_triangular, diagonal, corner)
-    return AnalyticEquation(_Derived(partial(_jets, equation.function.sample, axis, length, join)), None)
+    return AnalyticEquation(_Derived(partial(_jets, equation.function.sample, axis, length, join), equation.function), None)
 
 
 class _Derived(Function):
     """A matrix function that is given by its samples."""
 
-    def __init__(self, sample: Callable[[Array], Any]) -> None:
-        super().__init__(partial(_at, sample), NAME, vectorized=False)
+    def __init__(self, sample: Callable[[Array], Any], origin: Function) -> None:
+        super().__init__(partial(_at, sample), NAME, vectorized=False, origins=[origin])
         self._sample = sample
 
     def sample(self, points: Array) -> Any:
