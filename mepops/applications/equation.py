@@ -54,7 +54,9 @@ def jordan(equation: Equation, axis: int, length: float) -> Equation:
         return SplitEquation(SplitFunction(matrices, partial(_jets, f.factors, axis, length, np.append), NAME))
     assert isinstance(equation, AnalyticEquation)
     join = partial(_lower_triangular, diagonal, corner)
-    return AnalyticEquation(_Derived(partial(_jets, equation.function.sample, axis, length, join), equation.function), None)
+    return AnalyticEquation(
+        _Derived(partial(_jets, equation.function.sample, axis, length, join), equation.function), None
+    )
 
 
 class _Derived(Function):
