@@ -74,7 +74,7 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
     confirmed &= ~simple | (abs(times(inverses, state.values)).max(axis=1) <= PROBE * errors)
     # A residual says nothing where its rounding alone would allow a step across the cell.
     confirmed &= ~simple | (times(abs(inverses), state.rounding).max(axis=1) < np.maximum(1, PROBE * errors))
-    attained = first_order(equations, points, state, inverses)
+    attained = first_order(equations, points, state)
     errors = np.where((simple & polish & confirmed)[:, None] & np.isfinite(attained), attained, errors[:, None])
     zero = abs(points) <= np.minimum(2 * errors.max(axis=1, keepdims=True), ZERO) * scale
     errors = np.maximum(errors, zero * abs(points) / scale)

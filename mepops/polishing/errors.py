@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import EPS, Array
 from ..balance import scaled
-from ..linalg import generic, times
+from ..linalg import generic, invert, times
 from ..local.fitting import blur
 from ..local.source import LocalEquation
 from ..problems.function import SMALL
@@ -25,10 +25,13 @@ STENCIL = np.cos(np.arange(1, 9) ** 1.2)  # in four such bounds; uneven, so that
 DEVIATIONS = 4.0  # of the measured noise, that bound it; the measure has only five degrees of freedom
 
 
-def first_order(equations: Sequence[LocalEquation], points: Array, state: Linearization, inverses: Array) -> Array:
-    """The bound at global points, of the shape (m, d), from their last linearization and the inverses of B."""
+def first_order(equations: Sequence[LocalEquation], points: Array, state: Linearization) -> Array:
+    """The bound at global points, of the shape (m, d), from their last linearization."""
     scale = equations[0].local.frame.scale
     grains = EPS * abs(points) / scale
+    # A column of B may be below the others' rounding and yet accurate, so each is scaled before B is inverted.
+    columns = abs(state.jacobians).max(axis=1) + np.finfo(float).tiny
+    inverses = invert(state.jacobians / columns[:, None]) / columns[:, :, None]
     bounds = times(abs(inverses), abs(state.values) + state.rounding) + grains
     loose = np.flatnonzero(np.isfinite(bounds).all(axis=1) & (bounds > LOOSE * (EPS + grains)).any(axis=1))
     noise = state.rounding.copy()

@@ -5,6 +5,7 @@ import json
 import flint
 import numpy as np
 import pytest
+from families import clusters
 from helpers import solve, with_roots
 
 import mepops
@@ -44,6 +45,13 @@ def test_cancellation_in_a_function_shows():
     result = solve(mepops.AnalyticMEP(lambda z: (z + 3000) - 3000 - 1 / 3), mepops.RealBox([(-1, 1)]))
     assert result.errors[0, 0] > 1e-13
     assert_honest(result, [1 / 3], 1e4)
+
+
+def test_a_simple_eigenvalue_between_multiple_ones():
+    """Its slope is 1e-19 of the Jacobian's other entries, and those beside it make the stack singular."""
+    case = clusters(np.random.default_rng(5763))
+    result = case.solve(seed=5763)
+    assert (abs(result.eigenvalues - case.points) <= result.errors).all()
 
 
 def test_errors_against_a_proof():
