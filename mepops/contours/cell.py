@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from math import ceil, frexp, ldexp
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..basis import Frame
 SEAM_JITTER = 0.04  # of a piece's width; keeps seams off the real axis and off round numbers
 SLENDER = 3.0  # a box with a larger side ratio is covered more tightly by a fatter ellipse
 SLENDER_STRETCH = 1.1  # of the long side, by that ellipse
+SHAPES = 32  # steps of the parameter q of any other ellipse, which lengthen an axis by 4% at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +87,18 @@ def covering_axes(half: complex) -> complex:
     if min(width, height) == 0:
         return half
     if max(width, height) < SLENDER * min(width, height):
-        return half * 2**0.5
+        return _common(half * 2**0.5)
     stretch = SLENDER_STRETCH, (1 - SLENDER_STRETCH**-2) ** -0.5
     first, second = stretch if width > height else stretch[::-1]
     return complex(first * width, second * height)
+
+
+def _common(axes: complex) -> complex:
+    """Semi-axes no shorter, whose parameter q is a multiple of 1 / SHAPES. Cells of one shape share all tables."""
+    q = round(SHAPES * (axes.real - axes.imag) / (axes.real + axes.imag)) / SHAPES
+    mantissa, exponent = frexp(max(axes.real / (1 + q), axes.imag / (1 - q)))
+    scale = ldexp(ceil(ldexp(mantissa, 32)), exponent - 32)  # so short that q comes back from the axes exactly
+    return scale * complex(1 + q, 1 - q)
 
 
 def bounding_box(points: Array) -> tuple[Array, Array]:

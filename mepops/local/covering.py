@@ -19,6 +19,7 @@ from . import singularities
 from .closeup import Crowded
 from .cuts import Cut
 from .fitting import FLAT, Divergent
+from .meromorphic import WithoutPoles
 from .patch import Fitter, Signs
 from .poles import MovingPoles
 from .polynomial import MatrixPolynomial
@@ -149,9 +150,9 @@ class _Covering:
         if not isinstance(equation, AnalyticEquation):
             return Source(MatrixPolynomial.exact(equation), inverse=equation.inverse)
         model = self.fitter.fit(equation.function, cell, signs)
-        if equation.partials and model.function is equation.function:
+        if equation.partials and not isinstance(model.function, WithoutPoles) and not model.function.unconfined:
             singularities.check_derivatives(equation, model, self.contour._samples(cell, self.rng, 2))
-        return Source(model.polynomial, model.function, model.rows, model.columns, model.function.inverse)
+        return Source(model.polynomial, model.function, model.rows, model.columns, model.function.inverse, model.growth)
 
     def new_cuts(self, function: Function, cell: Cell, cause: Unresolved, signs: Signs) -> set[int]:
         """The coordinates in which a jump, not known before, may explain a failure."""

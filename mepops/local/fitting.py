@@ -133,10 +133,13 @@ def _probe(span: Span, axis: int, rng: np.random.Generator) -> Probe:
     """Sample some lines at ever more nodes of the sequence, until the coefficients end in rounding errors or noise."""
     rim, noisiest = span.rims[axis], NOISIEST + 8 * blur(span.frame)
     anchors = span.rim(rng, LINES if len(span.frame.shape) > 1 else 1)
-    sequence, rounds = rim.nodes(LINE_COUNTS[-1], nested=True), []
+    sequence, rounds, taken = rim.nodes(LINE_COUNTS[-1], nested=True), [], 0
+    cheap = span.function.vectorized and span.function.size == 1  # a call then costs more than its values
     for count in LINE_COUNTS:
-        rounds.append(on_lines(span, anchors, axis, sequence[count - ROUND : count]))
-        samples = np.concatenate(rounds, axis=1)
+        if taken < count:
+            rounds.append(on_lines(span, anchors, axis, sequence[taken : 3 * count if cheap else count]))
+            taken += rounds[-1].shape[1]
+        samples = np.concatenate(rounds, axis=1)[:, :count]
         lengths = np.linalg.norm(samples, axis=2) + EPS**4
         sizes = np.linalg.norm(rim.analysis(count, nested=True) @ samples, axis=2).max(axis=0) / lengths.max()
         if floor := _floor(sizes, noisiest, span.function.accuracy):

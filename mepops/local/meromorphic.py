@@ -15,6 +15,7 @@ from ..errors import Unresolved
 from ..problems.function import Function
 from .closeup import Crowded, Pole
 from .fitting import FLAT, Divergent, Misfit, interpolate
+from .growth import Growth
 from .poles import (
     Denominator,
     Factor,
@@ -40,12 +41,13 @@ BESIDE_WEAKEST = 1e-3  # ... if also below this part of the weakest state, whose
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A polynomial close to diag(rows) function diag(columns)."""
+    """A polynomial close to diag(rows) function diag(columns). The function is the user's over its `growth`."""
 
     polynomial: MatrixPolynomial
     function: Function
     rows: Array
     columns: Array
+    growth: Growth | None = None
 
 
 def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool = True, share: float = 0.0) -> Fit:

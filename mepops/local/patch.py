@@ -1,6 +1,6 @@
 """One function's polynomial in one cell: on its ellipses if that can be, and otherwise on one side of a cut."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,11 +8,13 @@ from ..arrays import Array
 from ..balance import scaled
 from ..contours import Contour
 from ..contours.cell import Cell
+from ..errors import Unresolved
 from ..linalg import norm_bound
 from ..problems.function import Function
 from . import singularities
 from .cuts import MARGIN, Cut, Jump, Line, box_rim, fit_in_box, jump_on, on_the_line
-from .fitting import MISFIT, OneSided, Peak
+from .fitting import MISFIT, Divergent, OneSided, Peak
+from .growth import divided, growth_of
 from .meromorphic import Fit, WithoutPoles, fit
 from .nodes import Rim
 from .span import Undefined
@@ -46,12 +48,26 @@ class Fitter:
         share = float(np.minimum(cell.frame.radius / self.root.frame.radius, 1).prod())
         rims = [self.rim(function, cell, j) if j in signs.cuts else Rim(q) for j, q in enumerate(cell.frame.shape)]
         if all(type(rim) is Rim for rim in rims):
-            model = on_ellipses(function, cell, self.rng, even, share)
+            model = self.over_growth(function, cell, even, share) or on_ellipses(function, cell, self.rng, even, share)
         else:
             model = fit_in_box(function, cell, rims, self.rng, even, share)
         for point in signs.peaks:
             _check_at(model, point)
         return model
+
+    def over_growth(self, function: Function, cell: Cell, even: bool, share: float) -> Fit | None:
+        """The fit of the function over its growth, in a piece of the region. None if the plain fit may do better.
+
+        The division magnifies errors where the function is small. Only a series that is still falling rules those out.
+        """
+        if cell is self.root or (growth := growth_of(function, cell.frame)) is None:
+            return None
+        try:
+            return replace(on_ellipses(divided(function, growth), cell, self.rng, even, share), growth=growth)
+        except Unresolved as cause:
+            if isinstance(cause, Divergent) and not cause.noise:
+                raise
+        return None
 
     def rim(self, function: Function, cell: Cell, axis: int) -> Rim:
         """The ellipse if the function does not jump on it, or else the box's edge. Raises `Cut` if it jumps on both."""

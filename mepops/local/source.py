@@ -14,6 +14,7 @@ from ..errors import NotAnalyticError, Unresolved
 from ..linalg import batches, norm_estimate
 from ..problems.function import Function
 from ..problems.inverse import Inverse
+from .growth import Growth
 from .meromorphic import WithoutPoles, fit
 from .polynomial import MatrixPolynomial
 from .restriction import restricted, trimmed
@@ -32,6 +33,7 @@ class Source:
     rows: Any = 1.0
     columns: Any = 1.0
     inverse: Inverse | None = None  # the user's own solver
+    growth: Growth | None = None  # by which the user's function was divided
 
     def __sizeof__(self) -> int:
         # Dask sends an argument once, not per task, only if it knows it to be large.
@@ -98,6 +100,10 @@ class LocalEquation:
     def real(self) -> bool:
         """Whether the equation is real at real points."""
         return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
+
+    def growth(self, points: Array) -> Array:
+        """The modulus of what the user's equation was divided by, at global points."""
+        return abs(self.source.growth(points)) if self.source.growth else np.ones(len(points))
 
     def vectors(self, left: Array, right: Array) -> tuple[Array, Array]:
         """The user's null vectors, from those of the balanced equation."""

@@ -82,6 +82,7 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
 
     left, right = zip(*map(LocalEquation.vectors, equations, state.left, state.right), strict=True)
     norms = np.array([lengths(w) * lengths(v) for w, v in zip(left, right, strict=True)])
+    norms /= [equation.growth(points) for equation in equations]
     unscaled = np.nan_to_num(scale[:, None] * inverses * norms.T[:, None])
     pairs = Eigenpairs(
         points + 0j,

@@ -123,6 +123,8 @@ class CellSolver:
 
     def confirmed(self, found: Points) -> tuple[Eigenpairs, list[Doubt]]:
         """The eigenpairs of the cell's part of the region, from the user's own equations."""
+        if not len(found):
+            return self.no_pairs, []
         parts, doubts = [self.no_pairs], []
         with clock.until(clock.deadline() + GRACE_SECONDS):
             try:
