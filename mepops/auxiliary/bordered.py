@@ -128,13 +128,13 @@ def rank_drops(problem: Problem, contour: Contour, search: Search, rng: np.rando
             for e, r in zip(problem._equations * copies, [*ranks] * copies, strict=True)
         ]
         survey = search(Problem([border.regular() for border in borders], len(borders)), contour)
-        survey = survey.tested(partial(_true_points, borders[: len(ranks)], contour._scales, clock.deadline()))
+        survey = survey.tested(partial(true_points, borders[: len(ranks)], contour._scales, clock.deadline()))
         if survey.stopped or verdict(survey.final) is None:
             break
     return survey
 
 
-def _true_points(borders: Sequence[Border], radius: Array, deadline: float, outcome: Outcome) -> Outcome:
+def true_points(borders: Sequence[Border], radius: Array, deadline: float, outcome: Outcome) -> Outcome:
     """The outcome without its spurious points, and with the vectors of each original equation."""
     pairs, everywhere = outcome.pairs, np.ones(len(outcome.pairs), bool)
     answers = [

@@ -20,7 +20,7 @@ from ..linalg import closest, first_of_each, generic, invert, nearest, times
 from ..local.polynomial import MatrixPolynomial
 from ..local.source import Source
 from ..polishing.curves import solutions_in_slice
-from ..polishing.newton import SAME, Roots, linearize, newton
+from ..polishing.newton import SAME, linearize, newton
 from ..polishing.points import Points
 from ..solver.attempts import FrameSearch, Method
 from ..solver.nested import solve_slice
@@ -103,7 +103,7 @@ class BesideCurves(FrameSearch):
         """Keep the simple and the multiple eigenvalues that paths lead to. Every other path must end on a curve."""
         roots = newton(self.system, ends, lambda u: ROUGHEST, lambda u: np.all(np.isfinite(u), axis=1))
         roots = roots[roots.simple]
-        self.found.add_roots(roots[_has_single_null_vectors(self.system, roots)])
+        self.found.add_roots(roots[has_single_null_vectors(self.system, roots.points, roots.errors)])
         unexplained = ~_on_curve(self.system, ends, reaches)
         unexplained[unexplained] = ~_at_own_root(ends[unexplained], reaches[unexplained], self.found.roots.points)
         clusters = Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng)
@@ -118,17 +118,17 @@ class BesideCurves(FrameSearch):
                 self.doubts.append(Doubt(f"the solution near z = {where} may or may not be isolated"))
 
 
-def _has_single_null_vectors(system: Sequence[MatrixPolynomial], roots: Roots) -> Array:
+def has_single_null_vectors(system: Sequence[MatrixPolynomial], points: Array, errors: Array) -> Array:
     """Whether every equation's second smallest singular value stays clear of zero within each root's error.
 
     Only then does a regular Jacobian show that a root is isolated. Where another branch of an equation crosses a curve
     of solutions, the Jacobian of that branch is regular too. No count would notice here, so the values are exact ones.
     """
-    single = np.ones(len(roots), bool)
+    single = np.ones(len(points), bool)
     for equation in (p for p in system if p.size > 1):
-        second = np.linalg.svd(equation.values(roots.points), compute_uv=False)[:, -2]
-        slope = (abs(equation.factors(roots.points, slopes=True)[:, 1:]) @ equation.norms).sum(axis=1)
-        single &= second > SAME * (slope * roots.errors + equation.noise)
+        second = np.linalg.svd(equation.values(points), compute_uv=False)[:, -2]
+        slope = (abs(equation.factors(points, slopes=True)[:, 1:]) @ equation.norms).sum(axis=1)
+        single &= second > SAME * (slope * errors + equation.noise)
     return single
 
 

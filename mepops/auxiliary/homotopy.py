@@ -1,9 +1,9 @@
 """Candidates for all eigenvalues of a small polynomial problem, by following those of a simple one.
 
-A path that goes astray costs only the attempt: the list stands only if Bezout's number of distinct points is confirmed.
+A path that goes astray costs only the attempt: the list stands only if as many points are confirmed as a bound allows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -16,7 +16,8 @@ from ..polishing.newton import linearize
 
 # Lengths are relative to 1 + |u|.
 FIRST_STEP, LEAST_STEP = 0.02, 1e-7  # in t
-MOST_STEPS = 400  # a path to infinity or to a multiple eigenvalue takes ever more, and the attempt fails anyway
+MOST_STEPS = 400  # a path to infinity or to a multiple eigenvalue takes ever more, and is given up
+ROUND = 8  # steps between two lists
 CORRECTIONS = 3  # Newton steps after each prediction
 PREDICTED, CORRECTED = 0.03, 1e-5  # the first and the last of them, at most; a longer one may change paths
 
@@ -56,8 +57,11 @@ class Blend:
         return self.forms[:, :, 0] + np.tensordot(points[:, :-1], self.forms[:, :, 1:], (1, 2))
 
 
-def homotopy_candidates(system: Sequence[MatrixPolynomial], rng: np.random.Generator) -> Array | None:
-    """The ends of all paths from the start system, as many as Bezout's bound, or None if one is lost."""
+def homotopy_candidates(system: Sequence[MatrixPolynomial], least: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Ever longer lists of the ends of paths from the start system, of at least `least` each.
+
+    Paths to infinity are the slowest by far, so a caller who has enough need not wait for them.
+    """
     d = len(system)
     shapes = [(p.size, p.total_degree(), d + 1) for p in system]
     blends = [
@@ -66,15 +70,18 @@ def homotopy_candidates(system: Sequence[MatrixPolynomial], rng: np.random.Gener
     choices = np.array(list(product(*(blend.forms.reshape(-1, d + 1) for blend in blends))))
     points = np.c_[-times(invert(choices[:, :, 1:]), choices[:, :, 0]), np.zeros(len(choices))]
     steps = np.full(len(points), FIRST_STEP)
-    for _ in range(MOST_STEPS):
-        if not len(rows := np.flatnonzero(points[:, -1].real < 1)):
-            return points[:, :-1]
+    for step in range(1, MOST_STEPS + 1):
+        rows = np.flatnonzero(points[:, -1].real < 1)
         ends, good = _advanced(blends, points[rows], steps[rows])
         points[rows[good]] = ends[good]
         steps[rows] *= np.where(good, 1.5, 0.4)
-        if steps.min() < LEAST_STEP:
-            break
-    return None
+        points, steps = points[steps >= LEAST_STEP], steps[steps >= LEAST_STEP]
+        arrived = points[:, -1].real >= 1
+        if arrived.sum() >= least and (arrived.all() or step % ROUND == 0):
+            yield points[arrived, :-1]
+            least = arrived.sum() + 1
+        if len(points) < least:
+            return
 
 
 def _advanced(blends: Sequence[Blend], points: Array, steps: Array) -> tuple[Array, Array]:

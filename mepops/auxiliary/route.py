@@ -25,10 +25,11 @@ from ..problems.polynomial import PolynomialEquation
 from ..solver.cell import Settings
 from ..solver.queue import Survey, survey
 from .bordered import rank_drops, usual_rank
+from .bounds import bezout
 from .charts import in_charts, natural_scales
 from .curves import BesideCurves
 from .enclosure import enclosed
-from .spectrum import MANY_PARAMETERS, MOST_LINEAR, bezout, is_wide, whole_spectrum
+from .spectrum import MANY_PARAMETERS, MOST_LINEAR, is_wide, whole_spectrum
 
 LARGEST_SURVEYED = 200  # rows up to which it is worth asking whether a region holds most of the spectrum
 
@@ -46,7 +47,7 @@ class Route:
         """The eigenvalues of any problem in any region."""
         _check_inverses(problem, contour, np.random.default_rng(self.settings.seed))
         polynomial = all(isinstance(equation, PolynomialEquation) for equation in problem._equations)
-        if polynomial and self.shortcuts and not problem._usual_ranks and (found := self.as_a_whole(problem, contour)):
+        if polynomial and self.shortcuts and (found := self.as_a_whole(problem, contour)):
             return found
         if not contour._unbounded:
             return self.bounded(problem, contour)
@@ -70,7 +71,7 @@ class Route:
         scales = natural_scales(problem)
         if found := whole_spectrum(problem, contour, scales, np.random.default_rng(self.settings.seed), self.pool):
             return found
-        linear = all(equation.degree == 1 for equation in problem._equations)
+        linear = not problem._usual_ranks and all(equation.degree == 1 for equation in problem._equations)
         if linear and bezout(problem) > MOST_LINEAR and not contour._unbounded and is_wide(contour, scales):
             # In one huge cell they would crowd at the centre. The charts spread them out.
             everything = RealBox([(-np.inf, np.inf)] * d) if contour._real else Polydisc(np.zeros(d), np.inf)

@@ -1,0 +1,83 @@
+"""Whole spectra that are counted by the hull of the exponents."""
+
+import numpy as np
+import pytest
+from helpers import assert_finds, solve
+
+from mepops import LinearMEP, Polydisc, PolynomialMEP, RectangularMEP, operator_determinants
+from mepops.auxiliary import spectrum
+from mepops.auxiliary.bounds import root_bound
+from mepops.auxiliary.charts import natural_scales
+from mepops.parallel import SERIAL
+
+EVERYWHERE = Polydisc((0, 0, 0), np.inf)
+LINEAR = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)]
+SPARSE = [(0, 0, 0), (1, 0, 0), (0, 1, 1), (0, 0, 2)]  # linear in x, y z and z^2
+
+
+def from_monomials(points):
+    """The two (x, y, z) for each (x, y z, z^2)."""
+    return np.array([(x, yz / z, z) for x, yz, square in points for z in (square**0.5, -(square**0.5))])
+
+
+def tall(points, rng):
+    """The 4 x 2 coefficients of a linear problem, with null vectors (1, k) at four points."""
+    rows = [np.kron([1, *point], [1, k]) for k, point in enumerate(points)]
+    return (rng.standard_normal((4, 4)) @ np.linalg.svd(rows)[2][4:]).reshape(4, 4, 2).swapaxes(0, 1)
+
+
+def whole(problem):
+    with np.errstate(all="ignore"):
+        return spectrum.whole_spectrum(problem, EVERYWHERE, natural_scales(problem), np.random.default_rng(0), SERIAL)
+
+
+@pytest.mark.parametrize(
+    ("powers", "volume"),
+    [(LINEAR, 1), (SPARSE, 2), (SPARSE[1:], 2), (list(np.ndindex(2, 2, 2)), 6), ([*LINEAR, (0, 0, 2)], 2)],
+)
+def test_the_bounds(powers, volume):
+    assert root_bound(PolynomialMEP([dict.fromkeys(powers, np.eye(n)) for n in (1, 2, 3)])) == 6 * volume
+    assert root_bound(RectangularMEP(dict.fromkeys(powers, np.ones((5, 3))))) == 10 * volume
+
+
+def test_a_square_problem_with_solutions_at_infinity():
+    rng = np.random.default_rng(0)
+    rows = [rng.standard_normal((4, n, n)) for n in (1, 2, 2)]
+    result = solve(PolynomialMEP([dict(zip(SPARSE, row, strict=True)) for row in rows]), EVERYWHERE)
+    assert_finds(result, from_monomials(operator_determinants(LinearMEP(list(map(list, rows))))))
+    assert result.diagnostics.slices == 0
+
+
+@pytest.mark.parametrize("powers", [LINEAR, SPARSE])
+def test_a_tall_problem(powers):
+    rng = np.random.default_rng(1)
+    points = rng.standard_normal((4, 3)) + 0j
+    result = solve(RectangularMEP(dict(zip(powers, tall(points.real, rng), strict=True))), EVERYWHERE)
+    assert_finds(result, points if powers is LINEAR else from_monomials(points))
+    assert result.diagnostics.slices == 0
+    assert result.backward_errors.max() < 1e-13
+
+
+def test_spurious_points_and_copies_do_not_make_up_for_a_lost_one(monkeypatch):
+    rng = np.random.default_rng(2)
+    points = rng.standard_normal((4, 3))
+    problem, candidates = RectangularMEP(dict(zip(LINEAR, tall(points, rng), strict=True))), spectrum.linear_eigenvalues
+    assert whole(problem)
+
+    def without_one(rows):
+        found = candidates(rows)
+        return np.tile(found[abs(found * natural_scales(problem) - points[0]).max(axis=1) > 1e-6], (2, 1))
+
+    monkeypatch.setattr(spectrum, "linear_eigenvalues", without_one)
+    assert whole(problem) is None
+
+
+def test_a_line_of_solutions_that_the_monomials_map_to_a_point():
+    rng = np.random.default_rng(3)
+    points = np.r_[rng.standard_normal((3, 3)), [(1, 0, 0)]]  # x = 1 and z = 0, for any y
+    assert whole(RectangularMEP(dict(zip(SPARSE, tall(points, rng), strict=True)))) is None
+
+
+def test_a_tiny_term_counts():
+    terms = dict.fromkeys(LINEAR, 1.0) | {(2, 0, 0): 1e-200}
+    assert root_bound(PolynomialMEP([terms] * 3)) == 2
