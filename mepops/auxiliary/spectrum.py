@@ -112,4 +112,7 @@ def _sharp(equations: list[LocalEquation], candidates: Array, pool: Pool) -> Eig
     pairs = Eigenpairs.join([pairs[holds] for pairs, holds in confirm(equations, Points.of(candidates, errors), pool)])
     points, errors = frame.to_local(pairs.points), (pairs.errors / frame.scale).max(axis=1)
     sharp = errors < CANDIDATE_ERROR * (1 + abs(points).max(axis=1)) / APART
-    return pairs[sharp & has_single_null_vectors([equation.whole for equation in equations], points, errors)]
+    system = [equation.whole for equation in equations]
+    if any(p.total_degree() > 1 for p in system):  # else the operator determinants had only finite eigenvalues
+        sharp &= has_single_null_vectors(system, points, errors)
+    return pairs[sharp]
