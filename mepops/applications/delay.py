@@ -16,11 +16,12 @@ from ..contours.rectangle import interval
 from ..errors import InputError
 from ..parallel import numerics
 from ..problems.polynomial import alike
+from ..solver.result import Result
 from .critical import neutral_points
 from .frequencies import all_frequencies
 
 FIRST_PHASE = -0.377  # one turn of phases starts at a value that no symmetry favours
-STATIC = 1e-7  # of the largest frequency: below it a root is the one at zero, which no delay moves
+STATIC = 10.0  # errors within which a frequency is that of the root at zero, which no delay moves
 ON_RANGE = 1e-12  # of the delays' range: rounding allowed at its ends
 
 
@@ -112,7 +113,7 @@ def critical_delays(
         for fixed in settings:
             result = neutral_points(_characteristic(matrices, mass, fixed, free), region, vectorized=True, **options)
             complete &= result.complete
-            found = _crossings(result.eigenvalues, fastest, low, high)
+            found = _crossings(result, low, high)
             rows += [(frequency, *fixed[:free], h, *fixed[free + 1 :]) for h, frequency in found]
             if not complete and clock.is_over():
                 break
@@ -164,11 +165,11 @@ def _band(matrices: Sequence[Matrix], mass: Matrix, frequencies: Any) -> tuple[f
         return 0.0, 1.0
 
 
-def _crossings(points: Array, fastest: float, low: float, high: float) -> list[tuple[float, float]]:
+def _crossings(result: Result, low: float, high: float) -> list[tuple[float, float]]:
     """The pairs (delay, frequency) in a range of delays, from the frequencies and phases of one turn."""
     found, slack = [], ON_RANGE * (high - low)
-    for frequency, phase in points:
-        if abs(frequency) > STATIC * fastest and 0 <= phase - FIRST_PHASE < 2 * np.pi:
+    for (frequency, phase), (error, _) in zip(result.eigenvalues, result.errors, strict=True):
+        if abs(frequency) > STATIC * error and 0 <= phase - FIRST_PHASE < 2 * np.pi:
             ends = np.sort((frequency * np.array([low - slack, high + slack]) - phase) / (2 * np.pi))
             turns = np.arange(np.ceil(ends[0]), np.floor(ends[1]) + 1)
             found += [(h, frequency) for h in np.clip((phase + 2 * np.pi * turns) / frequency, low, high)]

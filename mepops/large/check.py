@@ -14,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..local.polynomial import SINGULAR
 from .grid import Grid, Place
-from .space import Blind, Space, product, real_parts, sizes
+from .products import product
+from .space import Blind, Space, real_parts, sizes
 
 UNSEEN = 3e-4  # the least w^H B, for B of unit variance, that shows; two columns both fall short once in 1e7
 RESIDUAL = UNSEEN / 3  # the norm of r
@@ -41,7 +43,9 @@ class Check:
         self.space, self.start, self.grid = space, space.padded(start), grid
         norms = abs(grid.factors) @ space.terms.norms
         self.rounding = float(space.rounding(norms[:, None], self.solutions).mean())
-        if not self.rounding < BLIND:
+        # The equation that the polynomial stands for must be as regular on the rim as the polynomial is.
+        lengths = space.lengths(self.solutions[:: max(len(self.solutions) // SAMPLES, 1)])
+        if not (self.rounding < BLIND and SINGULAR * grid.polynomial.noise * np.median(lengths) < 1):
             raise Blind
 
     @property

@@ -19,7 +19,7 @@ from ..problems.polynomial import images
 from .cores import CONTRACTION, FEW_COLUMNS
 from .expansion import off_center
 from .functions import LargeFunction
-from .projection import Crowded, Projector
+from .projection import Crowded, Projector, Seed
 from .schur import SHIFTS, reduced
 from .space import TooLarge
 
@@ -30,10 +30,10 @@ SPOILT = 100.0  # by which undoing the balancing may raise a backward error
 MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is cheap
 
 
-def local_equation(source: Source, frame: Frame, precise: bool = False) -> LocalEquation:
-    """An equation in a frame."""
+def local_equation(source: Source, frame: Frame, precise: bool = False, seed: Seed = (0,)) -> LocalEquation:
+    """An equation in a frame. The seed is that of a projection's random vectors."""
     small = source.polynomial.size <= LARGEST_UNREDUCED[precise or len(frame.shape) > 2]
-    return (LocalEquation if small else LargeEquation)(source, frame, precise)
+    return LocalEquation(source, frame, precise) if small else LargeEquation(source, frame, precise, seed)
 
 
 def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial:
@@ -69,7 +69,10 @@ class Projection:
 class LargeEquation(LocalEquation):
     """An equation whose model is a projection or, where that costs less or gains nothing, a Schur complement."""
 
-    projection: Projection | None = None
+    def __init__(self, source: Source, frame: Frame, precise: bool, seed: Seed) -> None:
+        super().__init__(source, frame, precise)
+        self.seed = seed
+        self.projection: Projection | None = None
 
     @cached_property
     def model(self) -> MatrixPolynomial:
@@ -103,7 +106,9 @@ class LargeEquation(LocalEquation):
         lu = self._factorised(self.local.value(shift), frame.to_global(shift))
         if not lu.least_singular_value() > SINGULAR * self.local.noise:
             return MatrixPolynomial.constant(frame, 0.0, self.local.noise)
-        projector = Projector(self.local.matrices, self.local.norms, lu, self.columns / self.rows, len(shift))
+        projector = Projector(
+            self.local.matrices, self.local.norms, lu, self.columns / self.rows, len(shift), self.seed
+        )
         return self._project(projector, self.local)
 
     def _project(self, projector: Projector, polynomial: MatrixPolynomial) -> MatrixPolynomial:
@@ -176,6 +181,8 @@ class LargeEquation(LocalEquation):
 
     def _spoilt(self, vectors: Array, residuals: Array, points: Array) -> Array:
         """Which vectors are far worse in the user's scaling. A space gives tiny entries no relative accuracy."""
+        if self.rows.max() * self.columns.max() <= SPOILT * self.rows.min() * self.columns.min():
+            return np.zeros(len(points), bool)
         balanced = EPS + lengths(residuals) / self.local.bounds.sum()
         own = lengths(residuals / self.rows) / lengths(vectors * self.columns) / self.magnitudes(points)
         return ~(own <= SPOILT * balanced)

@@ -17,11 +17,11 @@ from ..problems.function import SMALL
 from ..problems.polynomial import combine
 from ..problems.split import Balanced, SplitEquation, SplitFunction
 from .expansion import off_center
-from .projection import Projector
+from .projection import Projector, Seed
 from .schur import SHIFTS
 from .split_form import split_form
 
-DENSE_WORK = 3.0  # times the cube root of an LU's entries: the columns from which a new LU costs less than a space
+DENSE_WORK = 4.0  # times the cube root of an LU's entries: the columns from which a new LU costs less than a space
 NEARBY = 1e-6  # of a patch: the distance over which the error of its fit counts as constant
 UNEVEN = 2.0**8  # spread of a cell's row and column sums up to which the region's balancing serves it
 
@@ -29,9 +29,9 @@ UNEVEN = 2.0**8  # spread of a cell's row and column sums up to which the region
 class LargeFunction(SplitFunction):
     """A sum of terms, balanced and factorised at `center`."""
 
-    def __init__(self, function: SplitFunction, center: Array) -> None:
+    def __init__(self, function: SplitFunction, center: Array, seed: Seed) -> None:
         vars(self).update(vars(function))
-        self.center, self.sharing = center, True
+        self.center, self.seed, self.sharing = center, seed, True
         self._misfits: dict[MatrixPolynomial, list[tuple[Array, Array]]] = {}
         self.at_center = real_if_close(function.factors(center[None])[0])
         self.common = function.balanced(abs(self.at_center))
@@ -80,7 +80,12 @@ class LargeFunction(SplitFunction):
         lu = LU(self.inverse.attached(value, self.center, common.rows, common.columns) if self.inverse else value)
         with suppress(Unresolved):
             return Projector(
-                common.matrices, np.ones(len(common.norms)), lu, common.columns / common.rows, len(self.center)
+                common.matrices,
+                np.ones(len(common.norms)),
+                lu,
+                common.columns / common.rows,
+                len(self.center),
+                self.seed,
             )
         return None
 
@@ -107,4 +112,4 @@ def _shared(equation: object, contour: Contour, rng: np.random.Generator) -> obj
     function = split_form(equation.function, contour, rng)
     if function is None or not np.isfinite(function.factors(center[None])).all():
         return equation
-    return SplitEquation(LargeFunction(function, center))
+    return SplitEquation(LargeFunction(function, center, rng.integers(2**31, size=2).tolist()))

@@ -18,7 +18,7 @@ PROBES = 6  # random vectors, beyond the rank, from which a range or a norm is f
 FIRST_RANK = 24  # that is expected on a line
 KEPT = 0.03  # of the tolerance: the least singular value of F whose direction is kept; many dropped ones add up
 AIMED = 0.2  # of the tolerance: the defect that the space is grown to, so that compressing it may add some
-CORRECTED = 0.5  # of that defect: the residual to which it is solved for, as in Jacobi-Davidson
+CORRECTED = 0.2  # of that defect: the residual to which it is solved for, as in Jacobi-Davidson
 AT_ONCE = 4  # lines that the space is grown for together, since wide steps cost less
 PASSES = 20  # over all lines; each but the last enlarges the basis
 

@@ -23,7 +23,7 @@ from ..local.polynomial import MatrixPolynomial
 from .check import Check, Miss
 from .grid import LINES, Grid, Place
 from .invariant import Eigenspace, spectral_projector
-from .lines import FEW, Line, rule
+from .lines import Line, rule
 from .space import SKETCH_ROWS, WIDTH, Blind, Space, Terms, TooLarge, scattered
 from .vectors import NullVectors
 
@@ -31,12 +31,15 @@ ACCURACY = 1e-6  # of the least singular value on the rim: the defect of a cell'
 SAFETY = 3.0  # noise over the largest defect, which is measured on some lines only
 CLOSE_NODES = 12  # on a line in a small polydisc, and for an estimate
 SHOWN = 1e-2  # residual for a unit vector that a check has found, at which its Ritz values show
+EXPLORED = 36  # points of the grid at which the start vectors are solved for
 WIDEST = 8  # columns of B after checks that found more copies of an eigenvalue
 MOST_IDLE = 3  # failed checks in a row that bring no new Ritz value; then it is rounding that they see
 MOST_COLUMNS, HELD_ENTRIES = (600, 400), 2**27  # of a space: for d = 1 and beyond; and its entries, 1 GB if real
 FEWEST_COLUMNS = 64  # that a space may have, however long they are
 GLANCE = 48  # columns after which the eigenvalues on a line are estimated
 CROWDED, AIMED = 60, 35  # eigenvalues on a line from which pieces with a shift each cost less, and in each piece
+
+Seed = Sequence[int]
 
 
 class Crowded(Unresolved):
@@ -49,8 +52,10 @@ class Projector:
     `symmetry` holds the column factors of the matrices' balancing over the row factors.
     """
 
-    def __init__(self, matrices: Sequence[Matrix], norms: Array, lu: LU, symmetry: Array, dimension: int) -> None:
-        size, self.lu, self.rng = len(symmetry), lu, np.random.default_rng(0)
+    def __init__(
+        self, matrices: Sequence[Matrix], norms: Array, lu: LU, symmetry: Array, dimension: int, seed: Seed
+    ) -> None:
+        size, self.lu, self.rng = len(symmetry), lu, np.random.default_rng(seed)
         real = lu.real and not any(map(np.iscomplexobj, matrices))
         self.terms = Terms(list(matrices), norms, lu.solve, real, sign_embedding(SKETCH_ROWS, size, self.rng))
         self.most = min(MOST_COLUMNS[dimension > 1], size // 2, max(HELD_ENTRIES // size, FEWEST_COLUMNS))
@@ -65,8 +70,7 @@ class Projector:
 
     def model(self, polynomial: MatrixPolynomial, precise: bool) -> tuple[MatrixPolynomial, float]:
         """The small equation for the polynomial's frame, and the factor by which T magnifies a defect there."""
-        if not polynomial.degrees.any():
-            return MatrixPolynomial.constant(polynomial.frame, 1.0, EPS), 1.0
+        _require_change(polynomial)
         self._refuse_crowd(polynomial)
         grid = Grid(polynomial, self.terms.real, self.rng)
         check = Check(*self.witness, grid)
@@ -93,7 +97,7 @@ class Projector:
 
     def _explore(self, grid: Grid) -> None:
         """Solve for the start vectors at some points, which draws in most eigenvectors by the cheapest steps."""
-        chosen = scattered(len(grid.factors))[: FEW ** len(grid.axes)]
+        chosen = scattered(len(grid.factors))[:EXPLORED]
         self.search.solve(grid.factors[chosen], self.start, ACCURACY)
 
     def _reseeded(self, check: Check, miss: Miss) -> Check:
@@ -104,6 +108,7 @@ class Projector:
 
     def close_up(self, polynomial: MatrixPolynomial, coupling: float) -> MatrixPolynomial:
         """The small equation to working precision, for a small polydisc in a cell that has passed its check."""
+        _require_change(polynomial)
         eigenspace, filters = Eigenspace(self.search, 0.0, self.rng), rule(polynomial, CLOSE_NODES, EPS, self.rng)
         axes = np.flatnonzero(polynomial.degrees).tolist()
         anchors = polynomial.frame.random_rim(self.rng, LINES * (len(axes) - 1) // 2 + 1)
@@ -142,6 +147,12 @@ class Projector:
         basis = basis @ turn
         small = basis.conj().T @ self.search.projected.small @ basis * (noises[-1] / noises)
         return MatrixPolynomial.of(polynomial.frame, polynomial.weights, small, float(noises[-1]))
+
+
+def _require_change(polynomial: MatrixPolynomial) -> None:
+    """Raise `Blind` if all that varies is lost in the noise. What is left need not be regular."""
+    if not polynomial.degrees.any():
+        raise Blind
 
 
 def _estimated_count(space: Space, start: Array, line: Line) -> float:

@@ -13,17 +13,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .. import clock
 from ..arrays import EPS, Array, Matrix
 from ..errors import Unresolved
 from ..linalg import batches, solutions
+from .products import applied, combined, overlaps, product
 
 SKETCH_ROWS = 48  # they give a norm to about a fifth
 ROUNDING = 4 * EPS  # of ||P|| ||x||: the residual that forming x and P x leaves
-NEW = 0.1  # of the largest residual: the least that a further direction of the same step must have
+NEW = 0.05  # of the largest residual: the least that a further direction of the same step must have
 WIDTH = 2  # random vectors that start a space; symmetric models have many double eigenvalues
+NARROW = 0.1  # entries for each row, below which a matrix is applied on its own rows and columns only
 WORST = 6  # points whose residuals make one step
 
 
@@ -55,6 +57,21 @@ class Terms:
     def transposes(self) -> list[Matrix]:
         """The A_k^T."""
         return [matrix.T for matrix in self.matrices]
+
+    @cached_property
+    def narrow(self) -> dict[int, tuple[Array, Matrix]]:
+        """For each term after the first that has few rows and columns, as on a boundary: those, and its entries."""
+        found = {}
+        for k, matrix in enumerate(self.matrices):
+            if k and sparse.issparse(matrix) and matrix.nnz < NARROW * matrix.shape[0]:
+                support = np.union1d(*matrix.nonzero())
+                found[k] = support, sparse.csr_array(matrix)[support][:, support]
+        return found
+
+    @cached_property
+    def wide(self) -> list[int]:
+        """The other terms."""
+        return [k for k in range(len(self.matrices)) if k not in self.narrow]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +150,10 @@ class Space:
         longer[..., : coordinates.shape[-2], :] = coordinates
         return longer
 
+    def lengths(self, coordinates: Array) -> Array:
+        """For each column y, the norm of V y."""
+        return np.sqrt(abs((coordinates.conj() * (self.gram @ coordinates)).sum(axis=-2)))
+
     def rounding(self, size: Array | float, coordinates: Array) -> Array:
         """For each column y, the residual P V y that rounding explains, where P has the norm `size`."""
         return ROUNDING * size * np.sqrt(self.gram.diagonal().real @ abs(coordinates) ** 2)
@@ -164,19 +185,22 @@ class Space:
         places, parts = zip(*solved, strict=True)
         return np.concatenate(list(map(self.padded, parts)))[np.argsort(np.concatenate(places))]
 
-    def grow(self, combinations: Array, residuals: Array) -> Array:
+    def grow(self, combinations: Array, residuals: Array, share: float = NEW) -> Array:
         """Add the main directions of some residuals, scaled so that one is tolerable. Returns their coordinates."""
         if self.terms.real:
             combinations, residuals = real_parts(combinations), real_parts(residuals)
-        squares, directions = np.linalg.eigh(residuals @ residuals.conj().T)
-        kept = squares >= min(max(NEW**2 * squares[-1], 1), squares[-1])
-        weights = residuals.conj().T @ directions[:, kept] / np.sqrt(squares[kept])
-        chosen = combinations @ weights
-        vectors = chosen.mT.reshape(-1, self.size) @ self.trial
-        parts = zip(self.terms.matrices, np.split(vectors, len(chosen)), strict=True)
-        images = sum((product(matrix, part.T) for matrix, part in parts), np.zeros(1)).T
-        inside = (self.projected.small @ chosen).sum(axis=0)
-        block = images - inside.T @ self.test
+        terms = self.terms
+        triangle = np.asarray(np.linalg.qr(residuals.conj().T, mode="r"))
+        turn, values, _ = np.linalg.svd(triangle.conj().T, full_matrices=False)
+        kept = values >= min(max(share * values[0], 1), values[0])
+        chosen = combinations @ (residuals.conj().T @ turn[:, kept] / values[kept])
+        images = np.zeros((chosen.shape[2], self.trial.shape[1]), self.trial.dtype)
+        parts = np.split(combined(chosen[terms.wide].mT.reshape(-1, self.size), self.trial), len(terms.wide))
+        for k, part in zip(terms.wide, parts, strict=True):
+            images += applied([terms.matrices[k]], part)[0]
+        for k, (support, block) in terms.narrow.items():
+            images[:, support] += (block @ (self.trial[:, support].T @ chosen[k])).T
+        block = images - combined((self.projected.small @ chosen).sum(axis=0).T, self.test)
         old, coordinates = self.size, self.add(block)
         coordinates[:old] = 0
         return coordinates
@@ -192,33 +216,51 @@ class Space:
             raise TooLarge
         clock.check()
         test, coordinates = self._orthonormal(block)
-        trial = np.ascontiguousarray(self.terms.solve(test))
+        trial = np.ascontiguousarray(self.terms.solve(test.T).T)
         if not np.isfinite(trial).all():
             raise Unresolved("the solutions of a large equation overflow")
-        self._test[old:new], self._trial[old:new], self.size = test.T, trial.T, new
-        test = np.ascontiguousarray(test)
-        images = [*(product(matrix, trial) for matrix in self.terms.matrices), test]
-        coimages = [*(product(matrix, test.conj()) for matrix in self.terms.transposes), trial.conj()]
-        columns = _by_term(_rows(images).conj() @ self.test.T, len(block)).conj().mT
-        rows = _by_term(_rows(coimages) @ self.trial.T, len(block))
-        self._small[:, :new, old:new], self._small[:, old:new, :new] = columns[:-1], rows[:-1]
-        self._gram[old:new, :new], self._gram[:new, old:new] = rows[-1], rows[-1].conj().T
-        self._sketches[:, :, old:new] = [product(self.terms.sketch, image) for image in images]
+        self._test[old:new], self._trial[old:new], self.size = test, trial, new
+        self._border_wide(test, trial)
+        self._border_narrow(test, trial)
         vars(self).pop("projected", None)
         return coordinates
 
+    def _border_wide(self, test: Array, trial: Array) -> None:
+        """Fill in what the last columns add to S, to the sketches and to V^H V, by one pass over W and one over V."""
+        terms, width, new = self.terms, len(test), self.size
+        last, wide = slice(new - width, new), terms.wide
+        images = applied([terms.matrices[k] for k in wide], trial).reshape(-1, trial.shape[1])
+        coimages = applied([terms.transposes[k] for k in wide], test.conj()).reshape(images.shape)
+        columns = overlaps(images.conj(), self.test).conj().reshape(-1, width, new).mT
+        rows = overlaps(np.concatenate([coimages, trial.conj()]), self.trial).reshape(-1, width, new)
+        sketches = applied([terms.sketch], np.concatenate([images, test]))[0]
+        self._small[wide, :new, last], self._small[wide, last, :new] = columns, rows[:-1]
+        self._gram[last, :new], self._gram[:new, last] = rows[-1], rows[-1].conj().T
+        self._sketches[[*wide, -1], :, last] = sketches.reshape(-1, width, sketches.shape[1]).mT
+
+    def _border_narrow(self, test: Array, trial: Array) -> None:
+        """The same for the terms with few rows and columns, from those alone."""
+        new, last = self.size, slice(self.size - len(test), self.size)
+        for k, (support, block) in self.terms.narrow.items():
+            images = block @ trial[:, support].T
+            self._small[k, :new, last] = self.test[:, support].conj() @ images
+            self._small[k, last, :new] = (self.trial[:, support] @ (block.T @ test[:, support].conj().T)).T
+            self._sketches[k, :, last] = self.terms.sketch[:, support] @ images
+
     def _orthonormal(self, block: Array) -> tuple[Array, Array]:
-        """New columns of W that span the rows of a block, and the block's coordinates. Twice is enough."""
+        """In rows, new columns of W that span the rows of a block, and the block's coordinates."""
         inside = np.zeros((self.size, len(block)), self._test.dtype)
         triangle = np.eye(len(block))
         for _ in range(3):
             before = np.linalg.norm(block, axis=1)
-            overlap = (self.test @ block.conj().T).conj()
-            basis, factor = linalg.qr((block - overlap.T @ self.test).T, mode="economic", check_finite=False)
+            overlap = overlaps(block.conj(), self.test).conj().T
+            basis, factor = linalg.qr(
+                (block - combined(overlap.T, self.test)).T, mode="economic", overwrite_a=True, check_finite=False
+            )
             inside, triangle, block = inside + overlap @ triangle, factor @ triangle, basis.T
             if (abs(factor.diagonal()) > before / 2).all():
                 break
-        return basis, np.r_[inside, triangle]
+        return block, np.concatenate([inside, triangle])
 
 
 def sizes(columns: Array) -> Array:
@@ -234,28 +276,8 @@ def real_parts(columns: Array) -> Array:
     return np.concatenate([columns.real, columns.imag], axis=-1) if np.iscomplexobj(columns) else columns
 
 
-def product(matrix: Matrix, columns: Array) -> Array:
-    """A matrix times columns. A real one acts on real and imaginary parts alike, at half the cost."""
-    if np.iscomplexobj(matrix) or not np.iscomplexobj(columns):
-        return matrix @ columns
-    return (matrix @ np.ascontiguousarray(columns).view(float)).view(complex)
-
-
 def _stacked(combinations: Array) -> Array:
     return combinations.reshape(-1, combinations.shape[-1])
-
-
-def _rows(blocks: list[Array]) -> Array:
-    """The columns of some blocks as the rows of one, so that a single pass over a space meets them all."""
-    rows = np.empty((len(blocks), *blocks[0].shape[::-1]), np.result_type(*blocks))
-    for place, block in zip(rows, blocks, strict=True):
-        place[:] = block.T
-    return rows.reshape(-1, rows.shape[-1])
-
-
-def _by_term(products: Array, width: int) -> Array:
-    """Blocks that stand one above the other, as a stack."""
-    return products.reshape(-1, width, products.shape[-1])
 
 
 def scattered(count: int) -> Array:

@@ -5,12 +5,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg import LU, batches, dots, lengths, null_pairs, unit
+from ..arrays import EPS, Array
+from ..linalg import LU, batches, lengths, null_pairs, unit
 from ..problems.polynomial import images
-from .space import ROUNDING, WIDTH, Space, TooLarge, product, sizes
+from .products import product
+from .space import ROUNDING, WIDTH, Space, TooLarge, sizes
 
 INEXACT = 1e-4  # of the residual that the point's own error causes: enough for the next Newton step
+SYMMETRIC = 100 * EPS  # of a matrix's norm: the asymmetry in one entry of a product that assembly may leave
+WIDE = 0.02  # of the largest residual: the least that a step adds; each step solves at every point
 ALIKE = 10.0  # times the right vector's residual: the most that a left vector may have
 
 
@@ -27,18 +30,32 @@ class NullVectors:
         space.add_random(WIDTH, self.rng)
         return space
 
+    def _is_symmetric(self, conjugate: bool) -> bool:
+        """Whether all matrices, apart from the balancing, are symmetric or else Hermitian. One product shows it."""
+        vector = self.rng.standard_normal(len(self.symmetry))
+        for matrix, transpose, norm in zip(self.terms.matrices, self.terms.transposes, self.terms.norms, strict=True):
+            image, mirrored = matrix @ vector, transpose @ (self.symmetry * vector) / self.symmetry
+            if not abs(image - (mirrored.conj() if conjugate else mirrored)).max() <= SYMMETRIC * norm:
+                return False
+        return True
+
+    @cached_property
+    def _symmetric(self) -> bool:
+        return self._is_symmetric(conjugate=False)
+
+    @cached_property
+    def _hermitian(self) -> bool:
+        return self._is_symmetric(conjugate=True)
+
     def at(self, factors: Array) -> tuple[Array, Array, Array]:
         """The left and right unit vectors at some points, in rows, and at which points both have converged."""
         right, converged = _converged(self.space, factors, None)
+        if self._symmetric or (not np.iscomplexobj(factors) and self._hermitian):
+            mirrored = (right.conj() if self._symmetric else right) * self.symmetry
+            return mirrored / lengths(mirrored)[:, None], right, converged
         rounding = ROUNDING * abs(factors) @ self.terms.norms
-        residuals = ALIKE * np.maximum(sizes(images(self.terms.matrices, factors, right.T)), rounding)
-        # A symmetric or Hermitian equation has its left vectors for free, up to the balancing.
-        for candidates in (right, right.conj())[: 1 + np.iscomplexobj(right)]:
-            mirrored = candidates * self.symmetry
-            mirrored = mirrored / lengths(mirrored)[:, None]
-            if (sizes(images(self.transposed.matrices, factors, mirrored.T)) <= residuals).all():
-                return mirrored.conj(), right, converged
-        left, also = _converged(self._left_space, factors, residuals)
+        residuals = np.maximum(sizes(images(self.terms.matrices, factors, right.T)), rounding)
+        left, also = _converged(self._left_space, factors, ALIKE * residuals)
         return left.conj(), right, converged & also
 
 
@@ -67,14 +84,13 @@ def _converged(space: Space, factors: Array, goals: Array | None) -> tuple[Array
             allowed = np.maximum(allowed, INEXACT * inside)
             rough = sizes(residuals) > allowed
         else:
-            lengths = np.sqrt(abs(dots(vectors.T, product(space.gram, vectors).T)))
-            allowed = np.maximum(allowed, goals[pending] * lengths / ALIKE)
+            allowed = np.maximum(allowed, goals[pending] * space.lengths(vectors) / ALIKE)
             rough = (sizes(residuals) > allowed) | (inside > ALIKE * allowed)
         pending = pending[rough]
         if not len(pending):
             break
         try:
-            space.grow((combinations / allowed)[..., rough], (residuals / allowed)[:, rough])
+            space.grow((combinations / allowed)[..., rough], (residuals / allowed)[:, rough], WIDE)
         except TooLarge:
             break
     lifted = product(space.trial.T, coordinates).T

@@ -8,6 +8,7 @@ sheet, and are dropped like any others outside a cell. A cut parallel to an axis
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import sub
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -240,6 +241,10 @@ def on_a_cut(source: Source, points: Array, reach: Array) -> Array:
     for row, (point, steps) in enumerate(zip(points, reach, strict=True)):
         corners = np.where(areas, point, point.real) + np.outer([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], steps * areas)
         true = scaled(function.unconfined.sample(corners), source.rows, source.columns)
-        gaps = map(norm_bound, map(lambda a, b: a - b, true, polynomial.values(polynomial.frame.to_local(corners))))
-        unclear[row] = any(gap > MISFIT * polynomial.noise for gap in gaps)
+        gaps = list(map(sub, true, polynomial.values(polynomial.frame.to_local(corners))))
+        unclear[row] = any(norm_bound(gap) > MISFIT * polynomial.noise for gap in gaps)
+        # A fit's error is smooth, so across the box's edge a jump shows even far below it.
+        if not all(np.isfinite(abs(value).sum()) for value in function.sample(corners)):
+            faintest = (MISFIT * EPS + 4 * function.accuracy) * polynomial.bounds.sum()
+            unclear[row] |= any(norm_bound(gap - gaps[0]) > faintest for gap in gaps[1:])
     return unclear

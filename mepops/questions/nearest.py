@@ -253,7 +253,7 @@ class _Question:
         if np.isfinite(gap) and self.k > 1:
             radius = max(radius, gap / 4)
         least = max(1e4 * limits.SMALLEST_REGION * size, 1e-6 * fallback)
-        if not np.isfinite(radius):
+        if not radius < (self.whole_from() or np.inf):  # as on a multiple eigenvalue, where the slopes vanish
             return fallback
         while radius > fallback and self.explodes(radius, values):
             radius /= 10

@@ -86,7 +86,10 @@ class CellSolver:
         self.rng = np.random.default_rng([settings.seed, len(job.key), *job.key])
         self.cell, self.frame = job.cell, job.cell.frame
         self.whole = None if any(job.key) else job.contour
-        self.equations = [local_equation(source, self.frame, precise=job.stalls > 0) for source in sources]
+        seeds = ([settings.seed, index, len(job.key), *job.key] for index in range(len(sources)))
+        self.equations = [
+            local_equation(s, self.frame, job.stalls > 0, seed) for s, seed in zip(sources, seeds, strict=True)
+        ]
         self.clusters: Array | None = None  # boxes round those that the search has settled
         self.no_pairs = Eigenpairs.none(len(sources), [equation.shape for equation in self.equations])
 

@@ -98,7 +98,9 @@ def _singular_everywhere(index: int, equation: LocalEquation, rng: np.random.Gen
     """The refusal of an equation that is singular all over a cell. If it is regular far away, it is only nonnormal."""
     frame = equation.local.frame
     start = f"equation {index + 1} is singular everywhere round z = {point_text(frame.center)}, to working precision"
-    nonnormal = "it is so nonnormal that its pseudospectrum covers the region, and no diagonal scaling mends that"
+    if equation.source.function and equation.source.function.accuracy:
+        start += ", which here is the declared accuracy times its largest term"
+    nonnormal = "it is so stiff or so nonnormal that its pseudospectrum covers the region, and no scaling mends that"
     if equation.source.function is None:
         for growth in FAR_AWAY:
             far = LocalEquation(equation.source, Frame.polydisc(frame.center, growth * frame.radius))

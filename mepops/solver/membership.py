@@ -61,7 +61,11 @@ def members(
 
 def on_cuts(pairs: Eigenpairs, sources: list[Source], scale: Array, radius: Array) -> list[Doubt]:
     """A doubt if an eigenvalue may lie just beyond a cut, on another sheet."""
-    reach = uncertainty(pairs.errors, pairs.multiplicities, scale, radius) + 2 * MARGIN * (abs(pairs.points) + radius)
+    # A cell keeps what lies a little beyond its box, so twice that reaches back to the cut.
+    reach = 2 * np.maximum(
+        SAME * allowance(pairs.errors, radius), uncertainty(pairs.errors, pairs.multiplicities, scale, radius)
+    )
+    reach = reach + 2 * MARGIN * (abs(pairs.points) + radius)
     unclear = np.any([on_a_cut(source, pairs.points, reach) for source in sources], axis=0)
     near, advice = boxes.around(pairs.points[unclear], (1 + 1j) * reach[unclear]), "Move the cut away from it."
     return [Lasting(ON_A_CUT.format(point_text(point)), advice, near) for point in pairs.points[unclear][:1]]

@@ -158,6 +158,17 @@ def test_the_cavity_against_the_winding_number():
     assert len(result) == round((phases[-1] - phases[0]) / (2 * np.pi)) > 3
 
 
+def test_another_seed_is_another_check(monkeypatch):
+    starts, made = [], check.Check.__init__
+    monkeypatch.setattr(
+        check.Check, "__init__", lambda s, space, *a: starts.append(space.test[0]) or made(s, space, *a)
+    )
+    for seed in (0, 0, 1):
+        solve(pencil(np.array([0.3])), DISC, seed=seed)
+    assert np.array_equal(starts[0], starts[1])
+    assert abs(starts[0] @ starts[2]) < 0.2
+
+
 def test_workers_change_nothing():
     matrix, _ = membrane(25)
     problem = stated("terms", [[matrix, -sparse.eye_array(625)]], lambda z: 10 * np.sqrt(z))

@@ -78,3 +78,26 @@ def test_the_least_singular_value_of_a_tall_matrix(least):
     matrix = left * np.r_[least, np.linspace(0.1, 1, 119)] @ right
     for form in (np.asarray, sparse.csr_array):
         assert least_singular_pair(form(matrix))[0] == pytest.approx(least, rel=1e-3, abs=1e-15)
+
+
+def test_a_slow_crossing_beside_a_fast_oscillator():
+    a0 = np.array([[1, 0, 0], [0, -1, 1e6], [0, -1e6, -1]])
+    found = critical_delays(a0, [np.diag([-1.001, 0, 0])], [None], (0, 2))
+    assert found.complete
+    assert found.frequencies == pytest.approx([np.sqrt(1.001**2 - 1)])
+
+
+def test_the_nearest_to_a_rigid_mode():
+    free = K - sparse.diags_array(np.r_[1.0, np.zeros(N - 2), 1]) * (N + 1) ** 2
+    result = mepops.nearest(mepops.PolynomialMEP([{0: free, 2: ONE}]), 0, 4, max_seconds=60)
+    frequency = 2 * (N + 1) * np.sin(np.pi / 2 / N)
+    assert result.complete
+    assert np.allclose(np.repeat(abs(result.eigenvalues[:, 0]), result.multiplicities), [0, 0, frequency, frequency])
+
+
+def test_terms_that_are_lost_beside_a_stiff_one_leave_no_empty_list():
+    second = second_difference(10_000)[0]
+    with pytest.raises(mepops.NotIsolatedError, match="stiff"):
+        mepops.MultiBeyn(
+            mepops.SplitMEP([[(second @ second, 1), (sparse.eye_array(10_000), lambda z: -z)]]), mepops.Polydisc(0, 100)
+        ).run()

@@ -96,3 +96,9 @@ def test_a_box_that_a_thin_region_crosses_is_not_dropped():
     ring, half = Annulus(0.9999, 1), np.array([1e-3 + 1e-3j])
     assert all(ring._may_meet(Cell(np.exp([1j * t]) * 1.0009, half, half)) for t in np.linspace(0, 1, 20))
     assert not ring._may_meet(Cell(np.array([0.5j]), half, half))
+
+
+@pytest.mark.parametrize("strength", [1e-8, 1e-9])
+def test_a_weak_cut_lets_no_zero_of_another_sheet_pass(strength):
+    """The imaginary part has the sign of Im z, and is not zero on the cut, so there is no zero."""
+    incomplete("lies on a branch cut", AnalyticMEP(lambda z: z + 1 + strength * np.sqrt(z)), mepops.Polydisc(0, 2))

@@ -1,0 +1,51 @@
+"""Products of a few long vectors with many, in the forms that BLAS and SciPy take fastest."""
+
+import numpy as np
+
+from ..arrays import Array, Matrix
+
+UNPACKED = 900_000  # multiplications up to which OpenBLAS reads its real factors in place, at twice the speed
+SHORTEST = 512  # entries of a piece; below it the calls cost more than that gains
+SINGLY = 3  # vectors below which a sparse matrix takes them faster one by one
+
+
+def _pieces(few: Array, many: Array) -> list[slice]:
+    length = UNPACKED // max(len(few) * len(many), 1)
+    if length < SHORTEST or np.iscomplexobj(many):
+        return [slice(None)]
+    return [slice(start, start + length) for start in range(0, many.shape[1], length)]
+
+
+def overlaps(rows: Array, basis: Array) -> Array:
+    """The matrix rows basis^T."""
+    return sum((rows[:, piece] @ basis[:, piece].T for piece in _pieces(rows, basis)), np.zeros(1))
+
+
+def combined(coordinates: Array, basis: Array) -> Array:
+    """The matrix coordinates basis."""
+    rows = np.empty((len(coordinates), basis.shape[1]), np.result_type(coordinates, basis))
+    for piece in _pieces(coordinates, basis):
+        np.matmul(coordinates, basis[:, piece], out=rows[:, piece])
+    return rows
+
+
+def applied(matrices: list[Matrix], rows: Array) -> Array:
+    """Each matrix times each row, in rows, of shape (len(matrices), len(rows), height)."""
+    images = np.empty(
+        (len(matrices), len(rows), matrices[0].shape[0]), np.result_type(rows, *(m.dtype for m in matrices))
+    )
+    columns = None if len(rows) < SINGLY and not isinstance(matrices[0], np.ndarray) else np.ascontiguousarray(rows.T)
+    for image, matrix in zip(images, matrices, strict=True):
+        if columns is None and image.dtype == matrix.dtype:
+            for place, row in zip(image, rows, strict=True):
+                place[:] = matrix @ row
+        else:
+            image[:] = product(matrix, rows.T if columns is None else columns).T
+    return images
+
+
+def product(matrix: Matrix, columns: Array) -> Array:
+    """A matrix times columns. A real one acts on real and imaginary parts alike, at half the cost."""
+    if matrix.dtype.kind == "c" or columns.dtype.kind != "c":
+        return matrix @ columns
+    return np.ascontiguousarray(matrix @ np.ascontiguousarray(columns).view(float)).view(complex)
