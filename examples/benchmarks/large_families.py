@@ -122,7 +122,7 @@ def large_quadratic(rng):
     radius = rng.uniform(2, 12)
     contour = mepops.Polydisc([rng.choice([0, 1j, 2j]) * radius], radius)
     problem = mepops.PolynomialMEP([{0: stiffness, 1: damping, 2: sparse.eye_array(n)}])
-    return known(problem, contour, points, radius=radius, tolerance=1e-8)
+    return known(problem, contour, points, radius=radius, tolerance=1e-8, blur=1e-12)  # that of the QR algorithm
 
 
 def row_of_wide_range(rng):

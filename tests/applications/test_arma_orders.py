@@ -22,6 +22,7 @@ def dense_cost(y, p, parameters):
 @pytest.mark.parametrize(
     ("alpha", "gamma"), [([-0.5], []), ([], [0.4]), ([-0.6, 0.3], [0.4]), ([-0.5], [0.3, 0.2]), ([], [0.3, 0.2])]
 )
+@pytest.mark.slow
 def test_every_point_is_critical(alpha, gamma):
     y, p, q = simulated(alpha, gamma, 150), len(alpha), len(gamma)
     fit = fit_arma(y, [(-2, 2)] * p + [(-0.7, 0.7), (-0.25, 0.6)][:q], order=(p, q))

@@ -72,6 +72,7 @@ def test_spurious_points_and_copies_do_not_make_up_for_a_lost_one(monkeypatch):
     assert whole(problem) is None
 
 
+@pytest.mark.slow
 def test_a_line_of_solutions_that_the_monomials_map_to_a_point():
     rng = np.random.default_rng(3)
     points = np.r_[rng.standard_normal((3, 3)), [(1, 0, 0)]]  # x = 1 and z = 0, for any y

@@ -144,6 +144,7 @@ def test_hidden_shared_factors_are_named(seed):
     ],
 )
 @pytest.mark.parametrize("contour", [UNIT, SQUARE])
+@pytest.mark.slow
 def test_functions_that_are_not_analytic_are_named(function, contour):
     with pytest.raises(mepops.NotAnalyticError, match="equation 2"):
         solve(AnalyticMEP([lambda x, y: y, function]), contour)

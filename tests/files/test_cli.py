@@ -144,6 +144,7 @@ def test_bad_files_get_one_line(save, cause, capsys):
     assert not Path("unpickled").exists()
 
 
+@pytest.mark.slow
 def test_no_truncation_passes_for_a_smaller_problem(capsys):
     content = Path("p.mat").read_bytes()
     for length in range(0, len(content), 12):
@@ -184,6 +185,7 @@ def test_a_time_limit(capsys):
     assert "time limit" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_caller_without_a_main_guard_where_processes_cannot_fork():
     Path("caller.py").write_text(
         "from types import SimpleNamespace\nfrom mepops.cli import main\nfrom mepops.files import reading\n"

@@ -175,6 +175,7 @@ def test_blanks_at_the_ends_of_lines(path):
     assert_holds(path, EQUATIONS)
 
 
+@pytest.mark.slow
 def test_no_truncated_text_passes_for_another_problem(path):
     content = SAMPLE.read_bytes()
     for length in range(content.index(b"# name: C1") + 1, content.index(b"# name: note") - 2, 7):

@@ -82,6 +82,7 @@ def test_a_function_that_is_undefined_outside_a_rectangle():
     assert_finds(solve(problem, rectangle((-2, 2), (-0.5, 0.5))), np.pi / 3 * np.arange(-1, 2))
 
 
+@pytest.mark.slow
 def test_nearest_is_complete_if_the_cut_is_farther():
     result = mepops.nearest(AnalyticMEP(with_zeros(1.9, 1 + 0.95j)), 1, 2)
     assert_finds(result, [1.9, 1 + 0.95j])

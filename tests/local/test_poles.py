@@ -121,6 +121,7 @@ INTERVAL = RealBox([(-1, 1)])
 
 
 @pytest.mark.parametrize(("split", "contour"), [(True, DISC), (False, INTERVAL)])
+@pytest.mark.slow
 def test_a_band_of_weak_poles_that_a_few_states_mimic(split, contour):
     problem, values = oscillators(STRUCTURE, 0.003 * DIRECTIONS, np.linspace(0.3, 0.31, 12), split)
     assert_finds(solve(problem, contour), values)
