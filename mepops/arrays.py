@@ -112,6 +112,11 @@ def _operator(value: LinearOperator, name: str) -> Implicit:
     return value if isinstance(value, Implicit) else Implicit([value])
 
 
+def stored(value: Matrix) -> Array:
+    """The numbers that a matrix holds, without the zeros that a sparse one leaves out."""
+    return value if isinstance(value, np.ndarray) else value.data
+
+
 def real_if_close(values: Array) -> Array:
     """The values, as a real array if all imaginary parts are zero."""
     return values if values.imag.any() else values.real

@@ -1,12 +1,13 @@
 """Products of a few long vectors with many, in the forms that BLAS and SciPy take fastest."""
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array, Matrix
 
 UNPACKED = 900_000  # multiplications up to which OpenBLAS reads its real factors in place, at twice the speed
 SHORTEST = 512  # entries of a piece; below it the calls cost more than that gains
-SINGLY = 3  # vectors below which a sparse matrix takes them faster one by one
+SINGLY, THIN = 3, 5  # vectors below which, or entries a column up to which, a sparse matrix takes them one by one
 
 
 def _pieces(few: Array, many: Array) -> list[slice]:
@@ -34,13 +35,12 @@ def applied(matrices: list[Matrix], rows: Array) -> Array:
     images = np.empty(
         (len(matrices), len(rows), matrices[0].shape[0]), np.result_type(rows, *(m.dtype for m in matrices))
     )
-    columns = None if len(rows) < SINGLY and not isinstance(matrices[0], np.ndarray) else np.ascontiguousarray(rows.T)
     for image, matrix in zip(images, matrices, strict=True):
-        if columns is None and image.dtype == matrix.dtype:
+        if sparse.issparse(matrix) and (len(rows) < SINGLY or matrix.nnz <= THIN * matrix.shape[1]):
             for place, row in zip(image, rows, strict=True):
-                place[:] = matrix @ row
+                place[:] = product(matrix, row[:, None])[:, 0]
         else:
-            image[:] = product(matrix, rows.T if columns is None else columns).T
+            image[:] = product(matrix, rows.T).T
     return images
 
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, stored
 from ..balance import scaled
 from ..contours import Contour
 from ..errors import Unresolved
@@ -37,10 +37,10 @@ class Coefficients:
 
     def _at(self, point: Array) -> Array:
         (value,) = self.function.sample(point[None])
-        if not np.isfinite(size := abs(value).sum()):
+        if not np.isfinite(stored(value)).all():
             return np.full(len(self.span.basis), np.nan + 0j)
         coordinates, rest = self.span.split(value)
-        if size and rest > MISFIT * CONVERGED:
+        if rest > MISFIT * CONVERGED:
             raise LeavesSpan
         return coordinates
 

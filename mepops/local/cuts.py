@@ -159,7 +159,9 @@ class _Values:
         if self.sizes is None:
             self.undefined = points[~finite.all(axis=1)]
             largest = abs(values).max(axis=0)
-            self.sizes = np.maximum(largest, np.sqrt(EPS) * largest.max()) + np.finfo(float).tiny
+            # The factors of terms that were found from samples all have the rounding errors of the largest.
+            share = 1 if isinstance(self.function, SplitFunction) and not self.function.stated else np.sqrt(EPS)
+            self.sizes = np.maximum(largest, share * largest.max()) + np.finfo(float).tiny
         return values / self.sizes
 
 

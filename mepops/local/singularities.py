@@ -1,6 +1,7 @@
 """Why a function does not fit, in words that say what to do about it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +13,9 @@ from ..contours.region import Region
 from ..errors import LimitError, NotAnalyticError, Unresolved
 from ..linalg import norm_bound
 from ..problems.analytic import AnalyticEquation
-from ..problems.function import ROUGHEST, Function
+from ..problems.function import ROUGHEST, SMALL, Function
 from ..problems.polynomial import combine
+from ..problems.split import SplitFunction
 from .fitting import Divergent
 from .meromorphic import Fit
 from .span import Undefined
@@ -55,7 +57,11 @@ def refuse_conjugate(function: Function, point: Array, cell: Cell) -> None:
 def _conjugate_share(function: Function, point: Array, axis: int, radius: float) -> float:
     """The term in conj(z) of the Fourier series on a small circle, over that in z. Zero unless it stands clear."""
     turns = np.exp(2j * np.pi * np.arange(16) / 16)
-    values = function.sample(point + radius * np.outer(turns, np.arange(len(point)) == axis))
+    circle = point + radius * np.outer(turns, np.arange(len(point)) == axis)
+    if isinstance(function, SplitFunction) and function.size > SMALL and function.stated:
+        values: Any = function.factors(circle)
+    else:
+        values = function.sample(circle)
     forward, backward, *noise = (abs(combine(turns**-power, values)).max() for power in (1, -1, 7, 8))
     rounding = EPS * (abs(values[0]).max() + abs(point[axis]) / radius * forward / len(turns))
     clear = backward > 100 * (max(noise) + 16 * rounding)

@@ -3,13 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from copy import copy
+from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, Array
+from ..arrays import EPS, Array, stored
 from ..balance import balance, scaled
 from ..basis import Frame
 from ..errors import Unresolved
@@ -212,7 +213,7 @@ class SampledSpan(Span):
         (flat,) = self._flatten(value[None] if isinstance(value, np.ndarray) else [value])
         parts = np.array([flat.real, flat.imag]) @ self.basis.T
         rest = abs([1, 1j] @ (parts @ self.basis) - flat).max()
-        if np.count_nonzero(flat) < (value != 0).sum():  # it has entries outside the pattern
+        if np.count_nonzero(flat) < np.count_nonzero(stored(value)):  # it has entries outside the pattern
             rest = np.inf
         return [1, 1j] @ parts, float(rest / (abs(flat).max() or 1))
 
@@ -220,7 +221,12 @@ class SampledSpan(Span):
         if self.pattern is None:
             stack = samples if isinstance(samples, np.ndarray) else np.array([m.toarray() for m in samples])
             return scaled(stack, self.rows, self.columns).reshape(len(samples), -1)
-        return np.array([self._entries(scaled(sample, self.rows, self.columns)) for sample in samples])
+        return np.array([self._entries(sample) for sample in samples]) * self._factors
+
+    @cached_property
+    def _factors(self) -> Array:
+        """The balancing of each entry of the pattern."""
+        return np.repeat(self.rows, np.diff(self.pattern.indptr)) * self.columns[self.pattern.indices]
 
     def _entries(self, matrix: Any) -> Array:
         pattern: Any = self.pattern

@@ -168,6 +168,8 @@ class Function:
                 pass  # the loop below names the cause
         checked = [self._checked(value, point) for value, point in zip(results, points, strict=True)]
         n = self.size or 1
+        if all(map(sparse.issparse, checked)) and checked[0].shape == (n, n):
+            return checked
         if any(map(sparse.issparse, checked)):
             blank = sparse.csr_array(([np.nan], ([0], [0])), shape=(n, n))
             return [sparse.csr_array(m) if m.shape == (n, n) else blank for m in checked]
