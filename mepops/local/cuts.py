@@ -140,7 +140,7 @@ def _roughest(z: Array, values: Array) -> tuple[int, int, float]:
 
 
 class _Values:
-    """Some numbers that jump where a function does, each over its largest modulus at the first points asked for."""
+    """Some numbers that jump where a function does, over their largest modulus at the first points asked for."""
 
     def __init__(self, function: Function) -> None:
         self.function, self.faintest = function, max(FAINTEST, 30 * function.accuracy)
@@ -159,8 +159,8 @@ class _Values:
         if self.sizes is None:
             self.undefined = points[~finite.all(axis=1)]
             largest = abs(values).max(axis=0)
-            # The factors of terms that were found from samples all have the rounding errors of the largest.
-            share = 1 if isinstance(self.function, SplitFunction) and not self.function.stated else np.sqrt(EPS)
+            # A user's scalar functions are each accurate. Any entry may have the rounding errors of the largest.
+            share = np.sqrt(EPS) if isinstance(self.function, SplitFunction) and self.function.stated else 1
             self.sizes = np.maximum(largest, share * largest.max()) + np.finfo(float).tiny
         return values / self.sizes
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_finds, solve
 from large_families import FORMS, disguised, every_form, mixing, stated
 from scipy import linalg, sparse
-from stated_families import second_difference
+from stated_families import large_sum_of_terms, second_difference
 
 import mepops
 from mepops.basis import faber
@@ -174,3 +174,11 @@ def test_workers_change_nothing():
     problem = stated("terms", [[matrix, -sparse.eye_array(625)]], lambda z: 10 * np.sqrt(z))
     one, two = (solve(problem, mepops.RealBox([(0.01, 50)]), n_jobs=n) for n in (1, 2))
     assert np.array_equal(one.eigenvalues, two.eigenvalues)
+
+
+@pytest.mark.slow
+def test_rounding_in_a_term_found_from_samples_is_no_cut():
+    case = large_sum_of_terms(np.random.default_rng(811146))
+    result = case.solve(seed=811146, max_seconds=60)
+    assert result.complete
+    assert case.fault(result) is None
