@@ -18,7 +18,7 @@ from ..problems.function import Function
 from . import singularities
 from .closeup import Crowded
 from .cuts import Cut
-from .fitting import FLAT, Divergent
+from .fitting import FLAT, Divergent, Peak
 from .meromorphic import WithoutPoles
 from .patch import Fitter, Signs
 from .poles import MovingPoles
@@ -140,7 +140,8 @@ class _Covering:
                 singularities.diagnose(equation.function, cause, cell, self.contour, self.rng, cell is self.root)
                 if cuts := self.new_cuts(equation.function, cell, cause, signs):
                     return self.attempt(cell, fitted, replace(signs, cuts=signs.cuts | cuts))
-                if (outlier := getattr(cause, "outlier", None)) is not None and (abs(cell.frame.shape) > FLAT).any():
+                lasting = isinstance(cause, Peak) or (abs(cell.frame.shape) > FLAT).any()
+                if lasting and (outlier := getattr(cause, "outlier", None)) is not None:
                     signs = replace(signs, peaks=(*signs.peaks, outlier))
                 return Failure(cell, equation.function, cause, fitted, signs)
         return list(fitted.values())

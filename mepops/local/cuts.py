@@ -100,8 +100,8 @@ def jump_on(
     """A jump on one coordinate's rim, with the others as in the global point `anchor`, or None if none is seen.
 
     It looks on the `lines` first, where the faintest jump shows. Then it zooms in where divided differences are
-    largest. They fall fast unless there is a jump. Where the function is undefined it counts as zero. Nothing rests on
-    a jump being seen, since no fit across one passes.
+    largest. They fall fast unless there is a jump. Where the function is undefined it counts as zero. No fit passes
+    with samples on both sides of a jump, so one that is overlooked here costs only time.
     """
     free, turns = np.arange(len(anchor)) == axis, np.arange(FIRST_STEPS + ORDER + 1) / FIRST_STEPS + 0.01
     values, polygon = _Values(function), frame.center[axis] + frame.scale[axis] * rim.point(turns)

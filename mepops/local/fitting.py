@@ -12,6 +12,7 @@ from ..arrays import EPS, Array
 from ..basis import Frame, along, faber, outer_root
 from ..errors import Unresolved
 from ..problems.function import SMALL
+from ..problems.split import SplitFunction
 from .nodes import ROUND, Rim, leja_order, node_sequence, sequence_interpolation
 from .polynomial import MatrixPolynomial
 from .span import Span, Undefined, on_rims
@@ -141,8 +142,10 @@ def _probe(span: Span, axis: int, rng: np.random.Generator) -> Probe:
             taken += rounds[-1].shape[1]
         samples = np.concatenate(rounds, axis=1)[:, :count]
         lengths = np.linalg.norm(samples, axis=2) + EPS**4
-        sizes = np.linalg.norm(rim.analysis(count, nested=True) @ samples, axis=2).max(axis=0) / lengths.max()
-        if floor := _floor(sizes, noisiest, span.function.accuracy):
+        coefficients = rim.analysis(count, nested=True) @ samples
+        sizes = np.linalg.norm(coefficients, axis=2).max(axis=0) / lengths.max()
+        floor = _floor(sizes, noisiest, span.function.accuracy)
+        if floor and not _may_be_a_weak_term(span, samples, coefficients, floor, noisiest):
             needed = 1 + int(np.flatnonzero(sizes > floor).max(initial=0))
             spare = 1 + needed // 5 + 2 * (needed > 4)  # other lines may need more than the probed ones
             return Probe(needed + spare, floor, float((lengths.max(axis=1) / lengths.min(axis=1)).max()), samples)
@@ -170,6 +173,21 @@ def _floor(sizes: Array, noisiest: float, accuracy: float) -> float:
     ends = count == LINE_COUNTS[-1] or (count >= 3 * ROUND and tail < LEVEL / 2 * sizes[-count // 8 :].max())
     converged = tail <= CONVERGED + accuracy / LEVEL**2
     return max(CONVERGED, 2 * tail) if converged or level or (ends and tail <= QUIET * noisiest + accuracy) else 0.0
+
+
+def _may_be_a_weak_term(span: Span, samples: Array, coefficients: Array, floor: float, noisiest: float) -> bool:
+    """Whether the floor of a large function may be the slow decay of a weak term, and no noise.
+
+    Stiffness makes the terms that decide the low eigenvalues weak. So a floor that costs digits must last to the end
+    of the sequence, unless the user has stated the terms: then each must have reached noise by its own size.
+    """
+    function, count = span.function, samples.shape[1]
+    if function.size <= SMALL or floor <= QUIET * NOISIEST + 8 * blur(span.frame) + 4 * function.accuracy:
+        return False
+    if not (isinstance(function, SplitFunction) and function.stated):
+        return count < LINE_COUNTS[-1]
+    sizes, tails = abs(samples).max(axis=(0, 1)), abs(coefficients[:, -count // 4 :]).max(axis=(0, 1))
+    return bool((tails > (noisiest + 2 * function.accuracy) * sizes + CONVERGED * sizes.max()).any())
 
 
 def _outlier(samples: Array, anchors: Array, axis: int, q: float) -> Array:
@@ -206,9 +224,10 @@ def _evenness(sums: Array) -> float:
 
 
 def _sweep_count(span: Span, polynomial: MatrixPolynomial, share: float) -> int:
-    """At how many points a fit on flat ellipses is checked."""
-    flat = (abs(span.frame.shape) > FLAT).any()
-    return int(flat * share * min(SWEEP_POINTS, SWEEP_ENTRIES / (polynomial.entries * len(polynomial.norms))))
+    """At how many points a fit is checked: on flat ellipses, and for a cheap function of one variable on any rim."""
+    cheap = span.function.vectorized and len(span.frame.shape) == 1 and span.function.size == 1
+    swept = cheap or (abs(span.frame.shape) > FLAT).any()
+    return int(swept * share * min(SWEEP_POINTS, SWEEP_ENTRIES / (polynomial.entries * len(polynomial.norms))))
 
 
 def _fits_beside(span: Span, polynomial: MatrixPolynomial, share: float, allowed: float) -> bool:
@@ -233,7 +252,7 @@ def _fits_beside(span: Span, polynomial: MatrixPolynomial, share: float, allowed
 
 
 def _check_between_nodes(span: Span, polynomial: MatrixPolynomial, share: float, allowed: float) -> None:
-    """A flat ellipse's rim says little about a narrow peak between its nodes; a round one's says all."""
+    """Between the nodes of a flat ellipse a narrow peak can hide, and on any rim the strip between two close cuts."""
     shape = span.frame.shape
     if count := _sweep_count(span, polynomial, share):
         turns = (np.arange(count)[:, None] + 0.5) * np.sqrt(STRIDES[: len(shape)]) % 1  # evenly spread

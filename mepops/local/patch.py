@@ -1,6 +1,7 @@
 """One function's polynomial in one cell: on its ellipses if that can be, and otherwise on one side of a cut."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .nodes import Rim
 from .span import Undefined
 
 SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
+POLYGON = np.arange(17) / 16 + 0.01  # turns round a rim, to corners that lie on no axis
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,22 @@ class Fitter:
             model = self.over_growth(function, cell, even, share) or on_ellipses(function, cell, self.rng, even, share)
         else:
             model = fit_in_box(function, cell, rims, self.rng, even, share)
-        for point in signs.peaks:
-            _check_at(model, point)
+        _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
         return model
+
+    def beside_lines(self, cell: Cell, rims: list[Rim]) -> list[Array]:
+        """Points on both sides of each line that may be a cut, where it enters the rims.
+
+        The jumps at two close cuts may cancel, as in sqrt(z - a) sqrt(z - b). Only the strip between them shows them.
+        """
+        points, frame = [], cell.frame
+        for axis in np.flatnonzero(cell.has_area):
+            polygon = frame.center[axis] + frame.scale[axis] * rims[axis].point(POLYGON)
+            for line in self.lines[axis]:
+                for z, side in product(line.crossings(polygon)[-1:], (-1, 1)):
+                    beside = z + side * self.margins[axis] * line.across
+                    points.append(np.where(np.arange(len(rims)) == axis, beside, cell.center))
+        return points
 
     def over_growth(self, function: Function, cell: Cell, even: bool, share: float) -> Fit | None:
         """The fit of the function over its growth, in a piece of the region. None if the plain fit may do better.
@@ -113,10 +128,12 @@ def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, even: 
         )
 
 
-def _check_at(model: Fit, point: Array) -> None:
-    """Raise `Peak` if a fit without poles is wrong at a global point."""
-    if not isinstance(model.function, WithoutPoles):
-        polynomial = model.polynomial
-        (value,) = scaled(model.function.sample(point[None]), model.rows, model.columns)
-        if norm_bound(value - polynomial.value(polynomial.frame.to_local(point))) > MISFIT * polynomial.noise:
+def _check_at(model: Fit, points: list[Array]) -> None:
+    """Raise `Peak` if a fit without poles is wrong at one of some global points."""
+    if not points or isinstance(model.function, WithoutPoles):
+        return
+    polynomial, z = model.polynomial, np.array(points)
+    values = scaled(model.function.sample(z), model.rows, model.columns)
+    for point, value, fitted in zip(z, values, polynomial.values(polynomial.frame.to_local(z)), strict=True):
+        if norm_bound(value - fitted) > MISFIT * polynomial.noise:
             raise Peak(point)

@@ -5,7 +5,7 @@ computed r is off by the noise of an evaluation, so |B^-1| (|r| + noise) bounds 
 coordinates.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -53,17 +53,45 @@ def of_noisy_means(equations: Sequence[LocalEquation], found: Points) -> Array:
     The mean is a contour integral of z P^-1 P', so on a circle of radius r round it alone, an error E of P changes it
     by up to about r ||P^-1 E||. The counts that found it shook P by a constant, which leaves a mean as it is.
     """
-    errors, turns = np.zeros(len(found)), np.exp(1j * np.pi * generic(4, found.points.shape[1]))
-    for equation in equations if (found.multiplicities > 1).any() else ():
+    errors = np.zeros(len(found))
+    for equation, row, radius in _noisy_circles(equations, found.points, found.multiplicities):
+        least = _least_on_circle(equation, found.points[row], radius)
+        errors[row] += radius * equation.model.noise / least / found.multiplicities[row]
+    return errors
+
+
+def hidden_spreads(equations: Sequence[LocalEquation], points: Array, multiplicities: Array, noises: float) -> Array:
+    """How far from each multiple eigenvalue, at these local points, noise lets distinct ones pass for it.
+
+    Round it the least singular value grows like r^k, where two circles give k. The counts tell apart what lies beyond
+    the radius at which it reaches so many `noises`.
+    """
+    spreads = np.zeros(len(points))
+    for equation, row, radius in _noisy_circles(equations, points, multiplicities):
+        outer, inner = (_least_on_circle(equation, points[row], r) for r in (radius, radius / 2))
+        order = np.clip(np.log2(outer / inner), 1, multiplicities[row])
+        spread = radius * min(1, noises * equation.model.noise / outer) ** (1 / order)
+        spreads[row] = max(spreads[row], spread)
+    return spreads
+
+
+def _noisy_circles(
+    equations: Sequence[LocalEquation], points: Array, multiplicities: Array
+) -> Iterator[tuple[LocalEquation, int, float]]:
+    """Each noisy function, with the row of each multiple eigenvalue and the radius of a circle round it alone."""
+    for equation in equations if (multiplicities > 1).any() else ():
         fit = equation.source.polynomial
         if equation.source.function is None or fit.noise <= (NOISY + blur(fit.frame)) * fit.bounds.sum():
             continue
-        for row in np.flatnonzero(found.multiplicities > 1):
-            others = np.delete(abs(found.points - found.points[row]).max(axis=1), row)
-            radius = others.min(initial=2 * WIDEST_CIRCLE) / 2
-            least = np.linalg.svd(equation.model.values(found.points[row] + radius * turns), compute_uv=False)[:, -1]
-            errors[row] += radius * equation.model.noise / np.median(least) / found.multiplicities[row]
-    return errors
+        for row in np.flatnonzero(multiplicities > 1):
+            others = np.delete(abs(points - points[row]).max(axis=1), row)
+            yield equation, int(row), others.min(initial=2 * WIDEST_CIRCLE) / 2
+
+
+def _least_on_circle(equation: LocalEquation, center: Array, radius: float) -> float:
+    """The model's least singular value on a circle: its median at a few points."""
+    points = center + radius * np.exp(1j * np.pi * generic(4, len(center)))
+    return float(np.median(np.linalg.svd(equation.model.values(points), compute_uv=False)[:, -1]))
 
 
 def _noise_near(equation: LocalEquation, points: Array, bounds: Array, left: Array, right: Array) -> Array:

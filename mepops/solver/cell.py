@@ -10,18 +10,20 @@ from .. import clock, limits
 from ..arrays import Array
 from ..contours import Contour, boxes
 from ..contours.cell import Cell
+from ..counting.crossings import SHAKE, SIGNIFICANT
 from ..counting.verdict import Doubt, Interruption, Lasting, Outcome, Oversized, Singular, Stopped, Work, objections
 from ..errors import Unresolved
 from ..large.equation import local_equation
 from ..local.source import Source
 from ..parallel import SERIAL, Pool
 from ..polishing.confirm import confirm
+from ..polishing.errors import hidden_spreads
 from ..polishing.newton import PROBE, SAME
 from ..polishing.points import Eigenpairs, Points
 from . import sizes
 from .attempts import FrameSearch, Method
 from .diagnosis import SingularEquation, busiest_axis, refuse_degenerate
-from .membership import ON_BOUNDARY, allowance, members, on_cuts, uncertainty
+from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, on_cuts, uncertainty
 from .plain import unpolished
 
 PROGRESSING = 0.7  # a count below this share of its parent's shows that subdividing helps
@@ -151,6 +153,9 @@ class CellSolver:
         slack = np.maximum(SAME * near, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))
         owned = pairs[self.cell.owns(pairs.points, slack)]
         pairs, doubts = members(owned, self.job.contour, scale, radius, self.clusters)
+        local = self.frame.to_local(pairs.points)
+        spreads = hidden_spreads(self.equations, local, pairs.multiplicities, SIGNIFICANT * SHAKE)
+        doubts += merged_by_noise(pairs, np.outer(spreads, scale), radius)
         return pairs, doubts + on_cuts(pairs, [equation.source for equation in self.equations], scale, radius)
 
     def subdivision(self, outcome: Outcome) -> list[Job]:

@@ -21,9 +21,12 @@ LEAST_DOUBT = np.sqrt(EPS)  # of the cell
 # relative to the region's radius, or to the eigenvalue's modulus in an unbounded coordinate.
 BLURRED = 1e-5  # the error of the mean from which that holds
 NEIGHBOUR, BLURRED_BESIDE = 1e-2, 1e-6  # another eigenvalue so near makes close pairs likely, and then this error does
+APART = 1e-3  # nor is one for which a function's noise lets eigenvalues this far from it pass
 
 TOO_CLOSE = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
 ROUGH = "rounding blurs the multiple eigenvalue z = {} so much that it may be several"
+NOISY = "the function's noise blurs the multiple eigenvalue z = {} so much that it may be several"
+CLOSER = "Search that box by itself, or compute the function more accurately."
 ON_A_CUT = "the eigenvalue z = {} lies on a branch cut, to its accuracy, and may belong to one side only"
 ZOOM_IN = "Shift the variables to that point, or state the equations in a form that cancels less there."
 
@@ -69,6 +72,13 @@ def on_cuts(pairs: Eigenpairs, sources: list[Source], scale: Array, radius: Arra
     unclear = np.any([on_a_cut(source, pairs.points, reach) for source in sources], axis=0)
     near, advice = boxes.around(pairs.points[unclear], (1 + 1j) * reach[unclear]), "Move the cut away from it."
     return [Lasting(ON_A_CUT.format(point_text(point)), advice, near) for point in pairs.points[unclear][:1]]
+
+
+def merged_by_noise(pairs: Eigenpairs, spreads: Array, radius: Array) -> list[Doubt]:
+    """A doubt if a multiple eigenvalue may be several that lie well apart, within its row of `spreads`."""
+    wide = (spreads > APART * radius).any(axis=1)
+    near = boxes.around(pairs.points[wide], (1 + 1j) * spreads[wide])
+    return [Lasting(NOISY.format(point_text(point)), CLOSER, near) for point in pairs.points[wide][:1]]
 
 
 def _holding(clusters: Array | None, points: Array) -> Array | None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from function_families import Annulus, rectangle
 from helpers import assert_finds, incomplete, solve
-from scipy import special
+from scipy import sparse, special
 
 import mepops
 from mepops import AnalyticMEP
@@ -103,3 +103,27 @@ def test_a_box_that_a_thin_region_crosses_is_not_dropped():
 def test_a_weak_cut_lets_no_zero_of_another_sheet_pass(strength):
     """The imaginary part has the sign of Im z, and is not zero on the cut, so there is no zero."""
     incomplete("lies on a branch cut", AnalyticMEP(lambda z: z + 1 + strength * np.sqrt(z)), mepops.Polydisc(0, 2))
+
+
+@pytest.mark.parametrize(("height", "width", "vectorized"), [(0, 1e-3, False), (0, -1e-7, False), (0.3, 5e-3, True)])
+def test_the_strip_between_cuts_whose_jumps_cancel_is_seen(height, width, vectorized):
+    def product(z):
+        return np.sqrt(z - 1 - 1j * height) * np.sqrt(z - 2 - 1j * (height + width))
+
+    zero = -1 + 1j * (height + width / 2)
+    problem = AnalyticMEP(lambda z: product(z) - product(zero), vectorized=vectorized)
+    assert_finds(solve(problem, rectangle((-3, 0), (-1, 1))), [zero])
+
+
+@pytest.mark.parametrize("as_terms", [True, False])
+def test_a_weak_term_of_a_stiff_model_is_not_taken_for_noise(as_terms):
+    """Beside its branch point the series of the root falls slowly, at 1e-11 of the stiffness."""
+    n, weight, gap = 1000, 1e-3, 1e-3
+    chain = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n)) * (n / np.pi) ** 2
+    stiffness, mass = sparse.block_diag([chain, chain + gap * sparse.eye_array(n)]), sparse.eye_array(2 * n)
+    problem = mepops.SplitMEP([[(stiffness, 1), (mass, lambda z: z - 1j), (weight * mass, np.sqrt)]])
+    if not as_terms:
+        problem = AnalyticMEP(lambda z: stiffness + (z - 1j + weight * np.sqrt(z)) * mass)
+    levels = (2 * n / np.pi * np.sin(np.arange(1, 5) * np.pi / 2 / (n + 1))) ** 2
+    roots = np.concatenate([np.roots([1, weight, level - 1j]) for level in np.r_[levels, levels + gap]])
+    assert_finds(solve(problem, rectangle((-20, -0.3), (0.2, 4))), roots[roots.real > 0] ** 2, tolerance=1e-9)

@@ -42,7 +42,7 @@ def test_an_error_that_no_sample_shows_is_still_reported():
 
 
 def test_noise_moves_the_mean_of_a_double_zero():
-    problem = AnalyticMEP(lambda z: (z - 0.3) ** 2 + 1e-8 * z, accuracy=1e-8)
+    problem = AnalyticMEP(lambda z: (z - 0.3) ** 2 + 1e-9 * z, accuracy=1e-9)
     result = solve(problem, mepops.Polydisc([0], 1))
     assert result.multiplicities.tolist() == [2]
     assert 4e-9 < abs(result.eigenvalues[0, 0] - 0.3) < result.errors[0, 0] < 1e-5
@@ -100,3 +100,11 @@ def test_real_only_terms_and_a_double_zero():
 def test_a_function_that_casts_to_float():
     with pytest.warns(np.exceptions.ComplexWarning):
         assert_finds(solve(AnalyticMEP(lambda x: math.cos(np.multiply(2, x))), RealBox([(0, 2)])), [np.pi / 4])
+
+
+def test_roots_that_noise_merges_from_afar_are_not_vouched_for():
+    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - 0.32)))
+    with pytest.warns(mepops.IncompleteWarning, match="noise blurs"):
+        result = mepops.MultiBeyn(problem, mepops.Polydisc(0, 1)).run()
+    ((low, high),) = result.skipped[:, 0].real
+    assert 0.25 < low < 0.3 and 0.32 < high < 0.37
