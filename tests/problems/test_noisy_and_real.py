@@ -45,7 +45,7 @@ def test_noise_moves_the_mean_of_a_double_zero():
     problem = AnalyticMEP(lambda z: (z - 0.3) ** 2 + 1e-9 * z, accuracy=1e-9)
     result = solve(problem, mepops.Polydisc([0], 1))
     assert result.multiplicities.tolist() == [2]
-    assert 4e-9 < abs(result.eigenvalues[0, 0] - 0.3) < result.errors[0, 0] < 1e-5
+    assert 4e-10 < abs(result.eigenvalues[0, 0] - 0.3) < result.errors[0, 0] < 1e-5
 
 
 def test_an_integrator_with_a_loose_tolerance_is_refused_soon():
