@@ -29,6 +29,9 @@ NEAR_ZERO = 10.0  # a point's errors within which det P_d may vanish
 NEAR_REGION = 1e-3  # filter weight from which a curve of solutions may reach the region
 SUM_ROUNDING = 100 * EPS  # of the sum of the terms' moduli
 
+ALONG_A_CURVE = "the equations are singular together along a curve, to working precision"
+ROUND_A_POINT = "rounding or noise makes the equation singular all round an eigenvalue"
+
 
 @dataclass(eq=False)
 class Terms(Table):
@@ -137,5 +140,5 @@ def _on_distant_curve(problem: SliceProblem, axis: int, found: SlicePoints) -> A
     """
     solved, ends = solutions_in_slice(problem.equations, found.points, axis)
     if not (abs(problem.other_filters(axis)(np.delete(ends[solved], axis, axis=1))) <= NEAR_REGION).all():
-        raise Degenerate("the equations are singular together along a curve, to working precision")
+        raise Degenerate(ALONG_A_CURVE if len(problem.equations) > 1 else ROUND_A_POINT)
     return solved & (abs(ends - found.points).max(axis=1) <= NEAR_SINGULAR * found.errors)
