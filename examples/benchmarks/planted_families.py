@@ -80,10 +80,13 @@ def close_poles(rng):
             structure = structure + structure.T
         s, t = rng.uniform(-0.4, 0.4, 2) * (d - 1)
         whole = np.block([[structure + t * np.eye(n), couplings.T], [couplings, np.diag(poles)]])
-        x, vectors = linalg.eigh(whole, np.diag(np.r_[np.full(n, 1 - s), np.ones(count)]))
+        masses = np.r_[np.full(n, 1 - s), np.ones(count)]
+        x, vectors = linalg.eigh(whole, np.diag(masses))
         # Masses of one frequency at one place have a mode that leaves the structure at rest, and is no eigenvalue.
         if np.diff(x).min() > 1e-8 and np.linalg.norm(vectors[:n], axis=0).min() > 1e-10:
             break
+    precise = vectors.astype(np.longdouble)  # Rayleigh quotients lose the rounding error of the largest eigenvalue
+    x = ((precise * (whole @ precise)).sum(axis=0) / (masses @ precise**2)).astype(float)
     matrix = sparse.csr_array if large else np.asarray
     terms = [(matrix(structure), lambda *z: 1 + 0 * z[0]), (matrix(np.eye(n)), lambda *z: sum(z[1:]) - z[0])]
     terms += [(matrix(np.outer(u, u)), partial(_pole, p)) for u, p in zip(couplings, poles, strict=True)]

@@ -24,8 +24,9 @@ from ..problems.function import SMALL, Function
 from ..problems.split import SplitFunction
 from .fitting import MISFIT, blur, interpolate
 from .meromorphic import Fit, fit
-from .nodes import BoxRim, Rim
+from .nodes import ROUND, BoxRim, Rim
 from .poles import FAINT_POLE
+from .polynomial import MatrixPolynomial
 from .source import Source
 from .span import span_of
 
@@ -181,6 +182,8 @@ def fit_in_box(
     span, boxed = span_of(function, cell.frame, rng, rims), np.array([isinstance(rim, BoxRim) for rim in rims])
     polynomial = interpolate(span, rng, even, share)
     size = polynomial.bounds.sum()
+    if function.size > SMALL:
+        _require_continuation(polynomial, np.flatnonzero(boxed))
     if isinstance(function, SplitFunction) or polynomial.noise > (FAINT_POLE + 8 * blur(cell.frame)) * size:
         inscribed = replace(cell, axes=np.where(boxed, INSCRIBED * cell.box, cell.axes))
         if fit(function, inscribed.frame, rng, even=False).function is not function:
@@ -188,6 +191,19 @@ def fit_in_box(
     halves = [rim.corners[0] if isinstance(rim, BoxRim) else complex(np.inf, np.inf) for rim in rims]
     polynomial = replace(polynomial, noise=polynomial.noise + span.noise * size)
     return Fit(polynomial, confined(function, cell.frame, np.array(halves)), span.rows, span.columns)
+
+
+def _require_continuation(polynomial: MatrixPolynomial, axes: Array) -> None:
+    """Raise `Unresolved` unless the series of each term has converged on the ellipses too, to half the digits.
+
+    Otherwise it explodes just beyond them. There it would sweep through the whole spectrum of a large equation, and
+    the count would have to find all those eigenvalues.
+    """
+    for axis in axes:
+        sizes = np.moveaxis(abs(polynomial.weights), axis, 0)
+        sizes = sizes.reshape(len(sizes), -1, sizes.shape[-1]).max(axis=1)
+        if len(sizes) > 3 * ROUND and (sizes[-ROUND:] > np.sqrt(EPS) * sizes.max(axis=0) + polynomial.noise).any():
+            raise Unresolved("its series does not converge beyond the box", int(axis), 0)
 
 
 def on_the_line(function: Function, frame: Frame, axes: Collection[int]) -> Function:

@@ -10,6 +10,7 @@ import mepops
 from mepops import AnalyticMEP
 from mepops.contours import boxes
 from mepops.contours.cell import Cell
+from mepops.large.projection import Projector
 
 
 def with_zeros(*zeros, sheets=None, shift=0):
@@ -127,3 +128,13 @@ def test_a_weak_term_of_a_stiff_model_is_not_taken_for_noise(as_terms):
     levels = (2 * n / np.pi * np.sin(np.arange(1, 5) * np.pi / 2 / (n + 1))) ** 2
     roots = np.concatenate([np.roots([1, weight, level - 1j]) for level in np.r_[levels, levels + gap]])
     assert_finds(solve(problem, rectangle((-20, -0.3), (0.2, 4))), roots[roots.real > 0] ** 2, tolerance=1e-9)
+
+
+def test_the_series_beside_a_cut_brings_no_eigenvalues_of_its_own_to_a_large_model(monkeypatch):
+    """All roots of z + c sqrt(z) + level lie on the other sheet, so there is no cluster to look into."""
+    monkeypatch.setattr(Projector, "close_up", lambda *arguments: pytest.fail("a cluster was examined"))
+    n = 2000
+    stiffness = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n)) * (n / np.pi) ** 2
+    problem = mepops.SplitMEP([[(stiffness, 1), (sparse.eye_array(n), lambda z: z + 1e-4 * np.sqrt(z))]])
+    result = solve(problem, rectangle((-40, -0.3), (-4, 4)))
+    assert result.complete and not len(result)
