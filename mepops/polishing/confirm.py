@@ -71,9 +71,7 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
     confirmed = (abs(state.values) <= CONSISTENT * explained).all(axis=1)
 
     inverses = invert(state.jacobians)
-    confirmed &= ~simple | (abs(times(inverses, state.values)).max(axis=1) <= PROBE * errors)
-    # A residual says nothing where its rounding alone would allow a step across the cell.
-    confirmed &= ~simple | (times(abs(inverses), state.rounding).max(axis=1) < np.maximum(1, PROBE * errors))
+    confirmed &= ~simple | _has_converged(state, inverses, errors)
     attained = first_order(equations, points, state)
     errors = np.where((simple & polish & confirmed)[:, None] & np.isfinite(attained), attained, errors[:, None])
     zero = abs(points) <= np.minimum(2 * errors.max(axis=1, keepdims=True), ZERO) * scale
@@ -97,6 +95,16 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
     zeros = zip(equations, state.left, state.right, strict=True)
     poles = np.any([equation.is_pole(pairs.points, pairs.errors, w, v) for equation, w, v in zeros], axis=0)
     return pairs[~poles], confirmed[~poles]
+
+
+def _has_converged(state: Linearization, inverses: Array, errors: Array) -> Array:
+    """Whether Newton's next step B^-1 r stays near each point's error.
+
+    The residual r says nothing where its rounding alone would allow a step across the cell.
+    """
+    steps = abs(times(inverses, state.values)).max(axis=1)
+    by_rounding = times(abs(inverses), state.rounding).max(axis=1)
+    return (steps <= PROBE * errors) & (by_rounding < np.maximum(1, PROBE * errors))
 
 
 def _refined(

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import limits
 from ..arrays import Array, Matrix, integer, numbers
+from ..auxiliary.bounds import bezout
 from ..auxiliary.charts import natural_scales
-from ..auxiliary.spectrum import bezout
 from ..balance import balance, scaled
 from ..contours import Polydisc, boxes
 from ..contours.product import as_center

@@ -105,11 +105,7 @@ def _fields(archive: Mapping[str, Array]) -> dict[str, Any]:
     if "diagnostics_evaluations" in archive:
         diagnostics["evaluations"] = entry("diagnostics_evaluations", "i")
     fields |= {name: entry(name, *rule) for name, rule in LATER.items() if name in archive}
-    m, d = fields["eigenvalues"].shape
-    if "errors" in fields and fields["errors"].shape != (m, d):
-        raise InputError("the file is damaged: its errors do not match its eigenvalues")
-    if "skipped" in fields and (fields["skipped"].shape[1:] != (d, 2) or (complete and len(fields["skipped"]))):
-        raise InputError("the file is damaged: its skipped boxes and its verdict or eigenvalues disagree")
+    _check_later(fields, complete)
     contour = _built(json.loads(entry("region", "U")))
     return fields | {
         "complete": complete,
@@ -118,6 +114,15 @@ def _fields(archive: Mapping[str, Array]) -> dict[str, Any]:
         "contour": contour,
         "diagnostics": diagnostics,
     }
+
+
+def _check_later(fields: dict[str, Any], complete: bool) -> None:
+    """Refuse errors or skipped boxes that do not fit the rest of a result."""
+    m, d = fields["eigenvalues"].shape
+    if "errors" in fields and fields["errors"].shape != (m, d):
+        raise InputError("the file is damaged: its errors do not match its eigenvalues")
+    if "skipped" in fields and (fields["skipped"].shape[1:] != (d, 2) or (complete and len(fields["skipped"]))):
+        raise InputError("the file is damaged: its skipped boxes and its verdict or eigenvalues disagree")
 
 
 def _described(region: Any) -> dict[str, Any] | None:
