@@ -13,15 +13,15 @@ from .contours import Ball, Circle, Contour, Curve, Ellipse, Polydisc, Polyellip
 from .errors import IncompleteWarning, Interrupted, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
 from .expressions import from_expressions
 from .extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
-from .moments import Moments
 from .multibeyn import MultiBeyn
+from .numerics.moments import Moments
+from .numerics.sketch import Sketch
 from .operators import DenseEta, Eta, StructuredEta
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP, operator_determinants
-from .proof import Proof, certify
+from .proofs.certify import Proof, certify
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
 from .questions import Sweep, nearest, sensitivities, sweep
-from .sketch import Sketch
-from .solver.result import Diagnostics, Result, load
+from .results.result import Diagnostics, Result, load
 
 if TYPE_CHECKING:
     from . import applications, gallery, plotting

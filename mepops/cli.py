@@ -13,13 +13,13 @@ from . import __version__, gallery
 from .contours import Contour, Polydisc, Polyellipse, RealBox
 from .errors import IncompleteWarning, InputError, Interrupted, MepopsError
 from .files import FORMATS, Report, read_problem
-from .linalg import distances
 from .multibeyn import MultiBeyn
+from .numerics.linalg import distances
 from .problems import LinearMEP, Problem, operator_determinants
-from .proof import certify, require_provable
+from .proofs.certify import certify, require_provable
 from .questions import nearest
-from .saving import is_read_only, write_whole
-from .solver.result import Result
+from .results.result import Result
+from .results.saving import is_read_only, write_whole
 
 COMPLETE, BAD_INPUT, INCOMPLETE, UNPROVED, INTERRUPTED = 0, 2, 3, 4, 130  # exit codes; Python itself uses 1 for a crash
 

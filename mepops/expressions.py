@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from . import limits
-from .arrays import Array, sequence
 from .errors import InputError, InputTypeError, MissingExtraError
+from .numerics.arrays import Array, sequence
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP
 
 MOST_TERMS = 64  # of a sum of matrices times functions; with more, each matrix is nearly empty

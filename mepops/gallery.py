@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse, special
 
 from .applications import Ode, SturmLiouville, arma_problem
-from .arrays import Array, integer, number, positive
 from .contours import Contour, Polydisc, RealBox
 from .errors import InputError
+from .numerics.arrays import Array, integer, number, positive
 from .problems import AnalyticMEP, LinearMEP, Problem, SplitMEP
 
 __all__ = [

@@ -7,28 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from . import clock, limits
-from .arrays import Array, integer, positive
-from .auxiliary.route import Route
+from . import limits
 from .contours import Contour, ProductContour
 from .counting.verdict import Interruption, verdict
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from .extractors import Extractor, MixedMomentExtractor
 from .local.covering import patches
 from .local.source import LocalEquation
-from .meter import Meter
-from .moments import Moments
-from .parallel import Pool, numerics
+from .numerics.arrays import Array, integer, positive
+from .numerics.moments import Moments
+from .numerics.sketch import Sketch
 from .problems import LinearMEP, Problem
-from .progress import progress_bar
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
-from .sketch import Sketch
+from .results.result import Result
+from .route import Route
+from .runtime import clock
+from .runtime.meter import Meter
+from .runtime.parallel import Pool, single_threaded
+from .runtime.progress import progress_bar
 from .solver.assembly import assemble
 from .solver.attempts import Method
 from .solver.cell import Settings
 from .solver.plain import raw_moments
-from .solver.queue import Survey, surely
-from .solver.result import Result
+from .solver.queue import Survey, unless_stopped
 from .solver.sizes import subproblems
 
 
@@ -145,7 +146,7 @@ class MultiBeyn:
             With residues in the problem's own coordinates and scaling.
         """
         rng, frame = np.random.default_rng(self.seed), self.contour._cover().frame
-        with numerics(), progress_bar(self.progress) as report:
+        with single_threaded(), progress_bar(self.progress) as report:
             square = all(rows == columns for rows, columns in self.problem._shapes)
             patch = next(patches(self.problem, self.contour, rng), None) if square else None
             if patch is None or not patch.whole:
@@ -169,13 +170,13 @@ class MultiBeyn:
             Method(self.quadrature, self.extractor), self.seed, self.polish, self.max_cells, starts=starts
         )
         route = Route(settings, pool, self.singular, shortcuts=self._default_parts and self.polish)
-        return surely(self.problem, lambda: route.solve(self.problem, contour))
+        return unless_stopped(self.problem, lambda: route.solve(self.problem, contour))
 
     @contextmanager
     def _running(self) -> Iterator[Pool]:
         """One BLAS thread, the deadline and the progress bar, for as long as a run lasts."""
         deadline = min(clock.deadline(), time() + (self.max_seconds or np.inf))
-        with numerics(), clock.until(deadline), progress_bar(self.progress) as report:
+        with single_threaded(), clock.until(deadline), progress_bar(self.progress) as report:
             yield Pool(self.n_jobs, report)
 
 

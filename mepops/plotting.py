@@ -6,12 +6,12 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from .applications import ArmaFit, CriticalDelays, CriticalPoints, Mode
-from .arrays import Array, dense
 from .contours import Ball, Circle, ProductContour, RealBox, boxes
 from .errors import InputError, MissingExtraError
-from .moments import Moments
+from .numerics.arrays import Array, dense
+from .numerics.moments import Moments
 from .questions import Sweep
-from .solver.result import Result
+from .results.result import Result
 
 __all__ = [
     "plot_arma",

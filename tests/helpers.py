@@ -3,9 +3,9 @@ import pytest
 from families import Known, diagonal, hidden
 
 import mepops
-from mepops.basis import Frame
 from mepops.local.covering import patches
 from mepops.local.source import LocalEquation
+from mepops.numerics.basis import Frame
 
 UNIT = mepops.Polydisc((0, 0), 1)
 SQUARE = mepops.RealBox([(-1, 1), (-1, 1)])

@@ -13,7 +13,7 @@ from sympy import Eq, I, Matrix, Rational, exp, pi, sin, sqrt
 
 import mepops
 from mepops import from_expressions
-from mepops.arrays import dense
+from mepops.numerics.arrays import dense
 
 x, y, a = sympy.symbols("x y a")
 POINT = 0.7 - 0.2j, -1.3 + 0.4j

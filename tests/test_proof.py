@@ -12,7 +12,7 @@ import pytest
 from helpers import matrices, solve
 
 import mepops
-from mepops import proof as module
+from mepops.proofs import certify as module
 
 PROBLEM = mepops.LinearMEP(matrices(0, 3, 4))
 EVERYWHERE = mepops.Polydisc((0, 0), np.inf)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import clock, limits
-from ..arrays import Array, integer, numbers, sequence
+from .. import limits
 from ..contours import RealBox
 from ..errors import InputError, warn
 from ..multibeyn import MultiBeyn
+from ..numerics.arrays import Array, integer, numbers, sequence
 from ..problems import AnalyticMEP, RectangularMEP
+from ..runtime import clock
 from ..solver.membership import ON_BOUNDARY
 from .arma_cost import Cost
 

@@ -8,9 +8,9 @@ of its minimum over alpha, a function of gamma alone (variable projection). Noth
 import numpy as np
 from scipy import linalg
 
-from .. import clock
-from ..arrays import Array
-from ..linalg import batches, times
+from ..numerics.arrays import Array
+from ..numerics.linalg import batches, times
+from ..runtime import clock
 
 COMPLEX_STEP = 1e-30  # of the derivative of the gradient; it has no cancellation
 

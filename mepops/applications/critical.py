@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..auxiliary.bordered import Border
 from ..contours import Contour, Polydisc, RealBox
 from ..errors import InputError, NotIsolatedError
 from ..multibeyn import MultiBeyn
-from ..parallel import numerics
+from ..numerics.arrays import Array
 from ..problems import Problem
 from ..problems.base import Equation, RankProblem
-from ..solver.result import Result
+from ..results.result import Result
+from ..runtime.parallel import single_threaded
 from .equation import conjugate, jordan, parse
 
 CROSSING = 1e-7  # of the balanced matrix: the second smallest singular value up to which t is a multiple eigenvalue too
@@ -90,14 +90,14 @@ def critical_points(equation: Any, contour: Contour, *, vectorized: bool = False
     single, rng = parse(equation, vectorized), np.random.default_rng(0)
     if not isinstance(contour, Contour) or len(contour._scales) != 2:
         raise InputError("the contour must be a mepops.Contour with two coordinates")
-    with numerics():
+    with single_threaded():
         n = single.shape[0] or single.value(contour._samples(contour._cover(), rng, 1)[0]).shape[0]
     problem = RankProblem([single, jordan(single, 0, contour._scales[0])], 2, [n, 2 * n - 1])
     try:
         result = MultiBeyn(problem, contour, **options).run()
     except NotIsolatedError as error:
         raise NotIsolatedError(_reworded(str(error))) from None
-    with numerics():
+    with single_threaded():
         found = zip(result.eigenvalues, result.multiplicities, strict=True)
         kinds = tuple(
             "crossing" if m > 1 and _is_singular_point(single, z, contour, rng) else "stationary" for z, m in found

@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .. import clock, limits
-from ..arrays import Array, Matrix, matrix, numbers, sequence
+from .. import limits
 from ..contours import RealBox
 from ..contours.rectangle import interval
 from ..errors import InputError
-from ..parallel import numerics
+from ..numerics.arrays import Array, Matrix, matrix, numbers, sequence
 from ..problems.polynomial import alike
-from ..solver.result import Result
+from ..results.result import Result
+from ..runtime import clock
+from ..runtime.parallel import single_threaded
 from .critical import neutral_points
 from .frequencies import all_frequencies
 
@@ -159,7 +160,7 @@ def _band(matrices: Sequence[Matrix], mass: Matrix, frequencies: Any) -> tuple[f
     if frequencies is not None:
         return interval(frequencies, "frequencies")
     try:
-        with numerics():
+        with single_threaded():
             return all_frequencies(matrices, mass)
     except clock.OutOfTime:
         return 0.0, 1.0

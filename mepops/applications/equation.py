@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import EPS, Array, Matrix
+from ..numerics.arrays import EPS, Array, Matrix
+from ..numerics.linalg import combine
 from ..problems.analytic import AnalyticEquation
 from ..problems.base import Equation
 from ..problems.function import Function
-from ..problems.polynomial import PolynomialEquation, alike, combine, parse_terms
+from ..problems.polynomial import PolynomialEquation, alike, parse_terms
 from ..problems.split import SplitEquation, SplitFunction, parse_sum
 
 NAME = "the equation"

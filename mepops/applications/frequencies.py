@@ -10,9 +10,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from .. import limits
-from ..arrays import EPS, Matrix, dense
 from ..errors import InputError
-from ..linalg import is_definite, norm_bound
+from ..numerics.arrays import EPS, Matrix, dense
+from ..numerics.linalg import is_definite, norm_bound
 
 MARGIN = 1.01  # of a bound; it covers rounding, and keeps roots off the range's end
 HERMITIAN = 100 * EPS  # of a matrix's norm: the skew part up to which it counts as Hermitian

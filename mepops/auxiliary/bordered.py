@@ -13,15 +13,16 @@ from time import time
 import numpy as np
 from scipy import sparse
 
-from .. import clock, limits
-from ..arrays import EPS, Array, Matrix, dense, point_text, real_if_close
-from ..balance import balance, scaled
+from .. import limits
 from ..contours import Contour
 from ..counting.verdict import Doubt, Outcome, verdict
-from ..linalg import norm_bound, normalized, null_pairs, unit
+from ..numerics.arrays import EPS, Array, Matrix, dense, point_text, real_if_close
+from ..numerics.balance import balance, scaled
+from ..numerics.linalg import norm_bound, normalized, null_pairs, unit
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation
+from ..runtime import clock
 from ..solver.membership import uncertainty
 from ..solver.queue import Search, Survey
 from .measures import backward_errors

@@ -13,18 +13,18 @@ import numpy as np
 from scipy import linalg
 
 from .. import limits
-from ..arrays import EPS, Array, dense, point_text
-from ..balance import balance, scaled
 from ..contours import Circle, Contour, Curve, ProductContour, boxes
 from ..contours.rectangle import Segment
-from ..counting.verdict import Lasting, Outcome, verdict
+from ..counting.verdict import Outcome, Permanent, verdict
 from ..errors import NotIsolatedError
-from ..linalg import distances, generic, normalized, null_pairs
-from ..local.polynomial import MatrixPolynomial
-from ..polishing.curves import solutions_in_slice
+from ..numerics.arrays import EPS, Array, dense, point_text
+from ..numerics.balance import balance, scaled
+from ..numerics.linalg import combine, distances, generic, normalized, null_pairs
+from ..numerics.polynomial import MatrixPolynomial
+from ..polishing.components import solutions_in_slice
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
-from ..problems.polynomial import PolynomialEquation, combine
+from ..problems.polynomial import PolynomialEquation
 from ..solver.membership import allowance, members, uncertainty
 from ..solver.queue import Survey, unsearched
 from .measures import backward_errors, measured
@@ -70,7 +70,7 @@ def in_charts(
         survey = survey.tested(partial(_restored, problem, contour, scales, free, chart, deflated, fresh_vectors))
         whole = Survey(whole.final + survey.final, whole.subdivided + survey.subdivided)
         if whole.stopped and chart != free[-1]:  # the charts still to come may hold any point
-            whole.final.append(unsearched(problem, Lasting("a chart was not searched")))
+            whole.final.append(unsearched(problem, Permanent("a chart was not searched")))
             break
     return whole
 
@@ -139,7 +139,7 @@ def _restored(
     outcome: Outcome,
 ) -> Outcome:
     """The outcome in the user's coordinates and region, without the points at infinity of the chart's `equations`."""
-    doubts: list[Lasting] = []
+    doubts: list[Permanent] = []
     pairs, outcome = outcome.pairs, outcome.with_boxes(partial(_restored_boxes, scales, free, chart))
     if chart is not None:
         pairs, doubts = _finite(pairs, chart, equations)
@@ -180,7 +180,7 @@ def _restored_boxes(scales: Array, free: list[int], chart: int | None, inner: Ar
     return boxes.from_parts(ranges * scales.repeat(2)[:, None])
 
 
-def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) -> tuple[Eigenpairs, list[Lasting]]:
+def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) -> tuple[Eigenpairs, list[Permanent]]:
     """The points whose w_k is not zero within its error, and a doubt if one of them may yet lie at infinity.
 
     A change e of the equations splits an m-fold point at infinity into a ring of radius r = e^(1/m). Its members have
@@ -196,7 +196,7 @@ def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) 
     joined = ~infinite & (pairs.multiplicities > 1) & (sizes**pairs.multiplicities <= SPLIT**2)
     unclear[joined] |= _beside_infinity(equations, pairs.points[joined], chart)
     reason = "an eigenvalue is so large that it may be infinite: in its chart it is {}"
-    doubts = [Lasting(reason.format(point_text(point))) for point in pairs.points[unclear & ~infinite][:1]]
+    doubts = [Permanent(reason.format(point_text(point))) for point in pairs.points[unclear & ~infinite][:1]]
     return pairs[~infinite], doubts
 
 

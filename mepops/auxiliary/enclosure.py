@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import EPS, Array, Matrix, dense
 from ..contours import Circle, Curve, ProductContour
 from ..contours.rectangle import Segment
-from ..implicit import Implicit
-from ..linalg import norm_bound
+from ..numerics.arrays import EPS, Array, Matrix, dense
+from ..numerics.implicit import Implicit
+from ..numerics.linalg import norm_bound
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
 

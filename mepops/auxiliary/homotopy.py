@@ -9,9 +9,9 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg import dots, invert, times
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import Array
+from ..numerics.linalg import dots, invert, times
+from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.newton import linearize
 
 # Lengths are relative to 1 + |u|.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg import invert, lengths
+from ..numerics.arrays import Array
+from ..numerics.linalg import invert, lengths
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation

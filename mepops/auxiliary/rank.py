@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, dense
-from ..linalg import LU, generic, unit
+from ..numerics.arrays import Array, Matrix, dense
+from ..numerics.linalg import LU, generic, unit
 
 ZERO, NONZERO = 10.0, 300.0  # least singular value over its error: up to the first it vanishes, from the second not
 DIRECT = 100  # columns up to which an SVD is cheaper

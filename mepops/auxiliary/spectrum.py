@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from .. import clock
-from ..arrays import Array
-from ..basis import Frame
 from ..contours import Contour, Polydisc
 from ..counting.verdict import Bezout, Outcome, Work
-from ..linalg import first_of_each
-from ..local.polynomial import MatrixPolynomial
 from ..local.source import LocalEquation, Source
-from ..parallel import Pool
+from ..numerics.arrays import Array
+from ..numerics.basis import Frame
+from ..numerics.linalg import first_of_each
+from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.confirm import confirm
 from ..polishing.newton import PROBE
 from ..polishing.points import Eigenpairs, Points
 from ..problems import Problem
 from ..problems.determinants import linear_eigenvalues
 from ..problems.polynomial import PolynomialEquation
+from ..runtime import clock
+from ..runtime.parallel import Pool
 from ..solver.membership import members
 from ..solver.queue import Survey
 from .bordered import Border, true_points
 from .bounds import bezout, is_minimal, root_bound
-from .curves import has_single_null_vectors
+from .components import has_single_null_vectors
 from .homotopy import homotopy_candidates
 
 MOST_LINEAR = 1100  # eigenvalues up to which one dense eigenproblem costs less than the charts

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, numbers, positive
+from ..numerics.arrays import Array, numbers, positive
 from .base import Contour, Face
 from .cell import Cell
 from .curve import gauss, tensor_rule, trapezoid

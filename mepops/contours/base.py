@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, numbers
 from ..errors import InputError
-from ..linalg import generic
+from ..numerics.arrays import Array, numbers
+from ..numerics.linalg import generic
 from .cell import Cell, bounding_box
 from .region import Region
 

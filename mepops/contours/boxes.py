@@ -5,7 +5,7 @@ Corners may be infinite, and complex arithmetic makes NaN of those. So the work 
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..numerics.arrays import EPS, Array
 from .product import ProductContour
 from .rectangle import Rectangle
 from .region import Region

@@ -7,8 +7,8 @@ from math import ceil, frexp, ldexp
 
 import numpy as np
 
-from ..arrays import Array
-from ..basis import Frame
+from ..numerics.arrays import Array
+from ..numerics.basis import Frame
 
 SEAM_JITTER = 0.04  # of a piece's width; keeps seams off the real axis and off round numbers
 SLENDER = 3.0  # a box with a larger side ratio is covered more tightly by a fatter ellipse

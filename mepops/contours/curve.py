@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, numbers
 from ..errors import InputError
-from ..linalg import batches
+from ..numerics.arrays import Array, numbers
+from ..numerics.linalg import batches
 from .cell import bounding_box
 
 OUTLINE_POINTS = 2048  # of the polygon that stands for a curve of unknown shape

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, number, positive
+from ..numerics.arrays import Array, number, positive
 from .curve import Curve, box_gap
 
 

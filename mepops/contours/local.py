@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..basis import Frame
+from ..numerics.arrays import Array
+from ..numerics.basis import Frame
 from .base import Contour, Face
 from .product import ProductContour, fat
 
@@ -44,5 +44,5 @@ class LocalContour(Contour):
 def local_contour(contour: Contour | None, frame: Frame) -> Contour:
     """The contour to integrate over: the given one, or else the frame's ellipses. Thin ones are widened."""
     if contour is None:
-        return ProductContour([fat(0, complex(1 + q, 1 - q)) for q in frame.shape])
+        return ProductContour([fat(0, complex(1 + q, 1 - q)) for q in frame.q])
     return LocalContour(contour._thickened(), frame)

@@ -7,8 +7,8 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, numbers, sequence
 from ..errors import InputError, InputTypeError
+from ..numerics.arrays import Array, numbers, sequence
 from .base import Contour, Face
 from .cell import Cell
 from .curve import Curve, gauss

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, numbers
 from ..errors import InputError
+from ..numerics.arrays import Array, numbers
 from .cell import covering_axes
 from .curve import Curve, gauss
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import EPS, Array
 from ..errors import Unresolved
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import EPS, Array
+from ..numerics.polynomial import MatrixPolynomial
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, SliceSolver
 from ..slices.sums import Slices
-from .crossings import SHAKE, SIGNIFICANT, shaken
+from .crossings import SHAKE, SIGNIFICANT, perturbed_by_noise
 
 # Lengths are relative to the polydisc's radius.
 NODES = {1: 24, 2: 24, 3: 16}  # per coordinate, by d; 8 for more
@@ -69,7 +69,9 @@ def count_cluster(
     if any(p.floor < SIGNIFICANT * SHAKE * p.noise for p in system):
         return None
     counts: list[Slices] = []
-    for equations, reach, perturbation in zip((system, shaken(system)), REACHES, PERTURBATIONS, strict=True):
+    for equations, reach, perturbation in zip(
+        (system, perturbed_by_noise(system)), REACHES, PERTURBATIONS, strict=True
+    ):
         filters = Filters(np.zeros(d), reach * rng.uniform(0.98, 1.02, d), np.full(d, nodes))
         plan = Plan(solve, GOAL, perturbation, int(rng.integers(2**31)))
         try:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..basis import exponents, monomials
+from ..numerics.arrays import Array
+from ..numerics.basis import exponents, monomials
 from ..slices.filters import Filters
 from ..slices.sums import Slices
 from .found import Found
@@ -40,7 +40,7 @@ class Count:
 
     def __init__(self, slices: Slices, tolerance: float) -> None:
         self.filters, self.tolerance = slices.filters, tolerance
-        degree = min(TEST_DEGREE, self.filters.count // 4)
+        degree = min(TEST_DEGREE, self.filters.order // 4)
         self.powers = exponents(len(slices.system), degree)
         self.sums = slices.power_sums(self.powers)
         self.total = float(abs(self.sums[0]))
@@ -57,7 +57,7 @@ class Count:
 
     def tally(self, found: Found) -> Tally:
         """The largest leftover, each relative to the maximum of its g in the cell. It is infinite if one is NaN."""
-        maxima = ((1 + abs(self.filters.shape)) ** self.powers).prod(axis=1)
+        maxima = ((1 + abs(self.filters.q)) ** self.powers).prod(axis=1)
         largest = abs(self.leftover(found) / maxima).max()
         return Tally(float(np.nan_to_num(largest, nan=np.inf)), self.tolerance)
 

@@ -11,9 +11,9 @@ from math import prod
 import numpy as np
 from scipy import linalg
 
-from ..arrays import EPS, Array
-from ..linalg import generic, invert
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import EPS, Array
+from ..numerics.linalg import generic, invert
+from ..numerics.polynomial import MatrixPolynomial
 
 # Lengths are in the coordinates of a small polydisc round the point.
 WINDOW = 0.7  # the roots on a line up to here belong to the point
@@ -25,7 +25,7 @@ SIGNIFICANT = 10.0  # a power sum over its uncertainty that shows distinct roots
 LARGEST_COMPANION = 300  # rows; beyond it a count is cheaper
 
 
-def shaken(system: Sequence[MatrixPolynomial]) -> list[MatrixPolynomial]:
+def perturbed_by_noise(system: Sequence[MatrixPolynomial]) -> list[MatrixPolynomial]:
     """The equations, moved by a multiple of their noise."""
     return [p.perturbed(SHAKE * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
 
@@ -49,7 +49,9 @@ def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | N
             return None
         step = inverse @ [roots.mean() for roots in clusters]
         point = point - step
-    pairs = [(_roots(p, point), _roots(other, point)) for p, other in zip(system, shaken(system), strict=True)]
+    pairs = [
+        (_roots(p, point), _roots(other, point)) for p, other in zip(system, perturbed_by_noise(system), strict=True)
+    ]
     if not all(len(a) == len(b) == k and _coincide(a, b) for (a, b), k in zip(pairs, orders, strict=True)):
         return None
     shifts = [abs(roots.mean() - copies.mean()) for roots, copies in pairs]

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg import distances, first_of_each
+from ..numerics.arrays import Array
+from ..numerics.linalg import distances, first_of_each
+from ..numerics.table import Table
 from ..polishing.newton import SAME, Evaluable, Roots
 from ..polishing.points import Points
-from ..table import Table
 from .verdict import Doubt
 
 

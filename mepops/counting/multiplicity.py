@@ -6,19 +6,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import EPS, Array, point_text
-from ..basis import Frame, outer_root
 from ..contours import boxes
 from ..errors import Unresolved
-from ..linalg import unit
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import EPS, Array, point_text
+from ..numerics.basis import Frame, outer_root
+from ..numerics.linalg import unit
+from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.newton import PROBE, linearize
 from ..polishing.points import Points
 from ..slices.points import SliceSolver
 from .clusters import Cluster, count_cluster
 from .crossings import STENCIL, crossing
 from .found import Found
-from .verdict import Lasting
+from .verdict import Permanent
 
 # Lengths are in the cell's local coordinates.
 RADII = 2e-3, 2e-2, 2e-4, 0.1, 0.3, 2e-5  # tried in turn: narrow is cheap, but a high multiplicity needs wide
@@ -182,7 +182,7 @@ class Multiplicities:
         where = point_text(self.frame.to_global(cluster.mean))
         reason = f"{cluster.multiplicity} eigenvalues near z = {where} differ, but by too little to be told apart"
         polydisc = self.around(center, radius)
-        self.found.doubts.append(Lasting(reason, boxes=boxes.around(polydisc.center, (1 + 1j) * polydisc.radius)))
+        self.found.doubts.append(Permanent(reason, boxes=boxes.around(polydisc.center, (1 + 1j) * polydisc.radius)))
         return _as_point(replace(cluster, error=cluster.spread))
 
     def search_frames(self, cluster: Cluster, center: Array, radius: float) -> list[Frame]:
@@ -211,9 +211,9 @@ class Multiplicities:
 
     def reaches_cell(self, center: Array, radius: float) -> bool:
         """Whether a polydisc may reach the cell's ellipses."""
-        reach = abs(outer_root(center, self.frame.shape))
+        reach = abs(outer_root(center, self.frame.q))
         # Near a focus, w moves by the root of the distance.
-        return not (reach > 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.shape) * radius)).any()
+        return not (reach > 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.q) * radius)).any()
 
     def localize(self, center: Array, radius: float) -> list[MatrixPolynomial]:
         """The equations in a polydisc."""

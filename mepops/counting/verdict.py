@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics.arrays import Array
 from ..polishing.points import Eigenpairs
 
 
@@ -77,15 +77,15 @@ class Oversized(Doubt):
     """The cell is too large for an equation, or holds too many eigenvalues. Smaller cells surely help."""
 
 
-class Lasting(Doubt):
+class Permanent(Doubt):
     """No smaller cell would remove it."""
 
 
-class Singular(Lasting):
+class Singular(Permanent):
     """An equation is singular to working precision all over the cell."""
 
 
-class Stopped(Lasting):
+class Stopped(Permanent):
     """The run was ended early."""
 
 

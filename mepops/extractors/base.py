@@ -3,8 +3,8 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
-from ..arrays import Array
-from ..moments import Moments
+from ..numerics.arrays import Array
+from ..numerics.moments import Moments
 
 Subsolve = Callable[[complex, int], tuple[Array, Array]]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array
-from ..linalg import first_of_each, invert
-from ..moments import Moments
+from ..numerics.arrays import Array
+from ..numerics.linalg import first_of_each, invert
+from ..numerics.moments import Moments
 from .base import Extractor, Subsolve
 from .mixed import mixture
 

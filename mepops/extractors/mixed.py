@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg import invert
-from ..moments import Moments
+from ..numerics.arrays import Array
+from ..numerics.linalg import invert
+from ..numerics.moments import Moments
 from .base import Extractor, Subsolve
 
 

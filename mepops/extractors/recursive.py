@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..moments import Moments
+from ..numerics.arrays import Array
+from ..numerics.moments import Moments
 from .base import Extractor, Subsolve
 from .hankel import last_coordinate_pencil, shared
 

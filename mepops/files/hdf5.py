@@ -5,8 +5,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
 from ..errors import InputError, MissingExtraError
+from ..numerics.arrays import Array
 from .variables import RESAVE, Listing, Variable, cell
 
 NUMERIC = "double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))

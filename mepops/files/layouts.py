@@ -7,8 +7,8 @@ from itertools import count, takewhile
 import numpy as np
 
 from .. import limits
-from ..arrays import Matrix
 from ..errors import InputError
+from ..numerics.arrays import Matrix
 from ..problems import LinearMEP, PolynomialMEP
 from .variables import Listing, Variable
 

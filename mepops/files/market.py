@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
 from ..errors import InputError
+from ..numerics.arrays import Array
 from .variables import Variable
 
 BANNER = re.compile(rb"\s*%+[ \t]*MatrixMarket\b(.*)", re.IGNORECASE)

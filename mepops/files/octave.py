@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array
 from ..errors import InputError
+from ..numerics.arrays import Array
 from .text import LINE_BREAK
 from .variables import RESAVE, Listing, Variable, cell
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Matrix, matrix
 from ..errors import InputError
+from ..numerics.arrays import Matrix, matrix
 
 NUMERIC = "array", "sparse"
 RESAVE = "Save it again with save('problem.mat', '-v7')"

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import io
 
-from ..arrays import Array
-from ..proof import Proof
-from ..solver.result import Result
-from ..solver.storage import encoded
+from ..numerics.arrays import Array
+from ..proofs.certify import Proof
+from ..results.result import Result
+from ..results.storage import encoded
 
 VERSION = 1  # of the JSON and .mat layouts
 FORMATS = "table", "json", "csv", "mat", "npz"

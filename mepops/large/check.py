@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..local.polynomial import SINGULAR
+from ..numerics.arrays import Array
+from ..numerics.polynomial import SINGULAR
 from .grid import Grid, Place
 from .products import product
 from .space import Blind, Space, real_parts, sizes

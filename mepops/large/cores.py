@@ -7,9 +7,10 @@ below one. This needs far fewer directions where the matrices are not smooth, an
 import numpy as np
 from scipy import linalg
 
-from .. import clock, limits
-from ..arrays import EPS, Array, dense
-from ..linalg import TINY, generic
+from .. import limits
+from ..numerics.arrays import EPS, Array, dense
+from ..numerics.linalg import TINY, generic
+from ..runtime import clock
 from .expansion import Core, Expansion
 
 CONTRACTION = 0.2  # the bound on ||S G|| aimed at; the series gains a digit in under two terms

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..arrays import EPS, Array, Matrix, real_if_close
-from ..basis import Frame
 from ..errors import Unresolved
-from ..linalg import LU, dots, lengths, null_pairs
-from ..local.polynomial import SINGULAR, MatrixPolynomial
-from ..local.restriction import rebased, trimmed
 from ..local.source import LocalEquation, Source
-from ..problems.polynomial import images
+from ..numerics.arrays import EPS, Array, Matrix, real_if_close
+from ..numerics.basis import Frame
+from ..numerics.linalg import LU, dots, images, lengths, null_pairs
+from ..numerics.polynomial import SINGULAR, MatrixPolynomial
+from ..numerics.restriction import rebased, trimmed
 from .cores import CONTRACTION, FEW_COLUMNS
 from .expansion import off_center
 from .functions import LargeFunction
@@ -32,7 +31,7 @@ MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is
 
 def local_equation(source: Source, frame: Frame, precise: bool = False, seed: Seed = (0,)) -> LocalEquation:
     """An equation in a frame. The seed is that of a projection's random vectors."""
-    small = source.polynomial.size <= LARGEST_UNREDUCED[precise or len(frame.shape) > 2]
+    small = source.polynomial.size <= LARGEST_UNREDUCED[precise or len(frame.q) > 2]
     return LocalEquation(source, frame, precise) if small else LargeEquation(source, frame, precise, seed)
 
 
@@ -124,7 +123,7 @@ class LargeEquation(LocalEquation):
         if small is not None:
             return small
         # Subdividing must shrink G by this factor in every real dimension of the cell.
-        cells = (excess / CONTRACTION) ** (2 - (abs(self.local.frame.shape) == 1)).sum()
+        cells = (excess / CONTRACTION) ** (2 - (abs(self.local.frame.q) == 1)).sum()
         cheaper = (self.size / WHOLE_PER_CELL) ** 3 / (1 if len(self.local.degrees) > 1 else 8) < cells
         if self.size <= ALWAYS_WHOLE or (self.size <= limits.MAX_UNREDUCED_SIZE and cheaper):
             return self.whole

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Matrix
-from ..basis import Frame, exponents
-from ..linalg import LU, generic
-from ..local.polynomial import MatrixPolynomial
-from ..local.restriction import rebased
-from ..problems.polynomial import combine
+from ..numerics.arrays import Array, Matrix
+from ..numerics.basis import Frame, exponents
+from ..numerics.linalg import LU, combine, generic
+from ..numerics.polynomial import MatrixPolynomial
+from ..numerics.restriction import rebased
 
 LONGEST_SERIES = 80  # degrees; at the slowest rate that a core allows, the last term is below rounding
 
@@ -30,7 +29,7 @@ class Core(NamedTuple):
 
 def off_center(frame: Frame, offset: float) -> Array:
     """A generic real step of about `offset` radii."""
-    return offset * (1.5 + generic(len(frame.shape))) * frame.radius / 2
+    return offset * (1.5 + generic(len(frame.q))) * frame.radius / 2
 
 
 class Expansion:

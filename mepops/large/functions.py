@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, real_if_close
 from ..contours import Contour
 from ..errors import Unresolved
-from ..linalg import LU
-from ..local.polynomial import MatrixPolynomial
 from ..local.source import Source
+from ..numerics.arrays import Array, real_if_close
+from ..numerics.linalg import LU, combine
+from ..numerics.polynomial import MatrixPolynomial
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import SMALL
-from ..problems.polynomial import combine
 from ..problems.split import Balanced, SplitEquation, SplitFunction
 from .expansion import off_center
 from .projection import Projector, Seed

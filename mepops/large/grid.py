@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..basis import along, faber
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import Array
+from ..numerics.basis import along, faber
+from ..numerics.polynomial import MatrixPolynomial
 from .lines import Line, divided_differences, rule
 from .space import scattered
 
@@ -40,7 +40,7 @@ class Grid:
         self._sharper = rule(polynomial, int(SHARPER * count), FAINT, rng)
         self._nodes = [
             self.filters.nodes(axis, np.arange(count)) if axis in self.axes else np.zeros(1)
-            for axis, count in enumerate(self.filters.counts)
+            for axis, count in enumerate(self.filters.orders)
         ]
         self.points = np.stack(np.meshgrid(*self._nodes, indexing="ij"), axis=-1)
         self.counts = self.points.shape[:-1]
@@ -70,8 +70,8 @@ class Grid:
         series = self.polynomial.weights
         for other, nodes in enumerate(self._nodes):
             if other != axis:
-                series = along(faber(nodes, self.filters.shape[other], series.shape[other])[:, 0], series, other)
-        differences = divided_differences(np.moveaxis(series, axis, 0), self._nodes[axis], self.filters.shape[axis])
+                series = along(faber(nodes, self.filters.q[other], series.shape[other])[:, 0], series, other)
+        differences = divided_differences(np.moveaxis(series, axis, 0), self._nodes[axis], self.filters.q[axis])
         scalars = np.moveaxis(differences, (0, 1), (-1, -3)) * self.filters.weights(axis, np.arange(self.counts[axis]))
         sums = scalars @ np.moveaxis(values.reshape(*self.counts, -1), axis, -2)[..., None, :, :]
         return sums.reshape(*sums.shape[:-1], *values.shape[1:])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import EPS, Array
+from ..numerics.arrays import EPS, Array
 from .lines import Line
 from .space import Blind, Projected, Space, real_parts, sizes
 

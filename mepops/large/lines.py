@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..basis import faber
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import Array
+from ..numerics.basis import faber
+from ..numerics.polynomial import MatrixPolynomial
 from ..slices.filters import Filters
 
 FEW = 6  # nodes that are enough to grow a space by
@@ -28,7 +28,7 @@ class Line:
     nodes: Array
     weights: Array
     series: Array
-    shape: float
+    q: float
     halved: bool
 
     @classmethod
@@ -36,16 +36,16 @@ class Line:
         """The line along a coordinate, with the others as in `anchor`."""
         series = np.moveaxis(polynomial.weights, axis, -2)
         for other in np.delete(np.arange(len(anchor)), axis):
-            series = np.tensordot(faber(anchor[[other]], filters.shape[other], len(series))[0, 0], series, 1)
+            series = np.tensordot(faber(anchor[[other]], filters.q[other], len(series))[0, 0], series, 1)
         halved = real and not series.imag.any()
-        indices = np.arange(filters.counts[axis] // (1 + halved))
+        indices = np.arange(filters.orders[axis] // (1 + halved))
         weights = (1 + halved) * filters.weights(axis, indices)
-        return cls(filters.nodes(axis, indices), weights, series, filters.shape[axis], halved)
+        return cls(filters.nodes(axis, indices), weights, series, filters.q[axis], halved)
 
     @cached_property
     def factors(self) -> Array:
         """The f_k at the nodes, of shape (nodes, K)."""
-        return faber(self.nodes, self.shape, len(self.series))[:, 0] @ self.series
+        return faber(self.nodes, self.q, len(self.series))[:, 0] @ self.series
 
     @property
     def few(self) -> Array:
@@ -55,12 +55,12 @@ class Line:
     @property
     def slopes(self) -> Array:
         """Their derivatives along the line."""
-        return faber(self.nodes, self.shape, len(self.series), slopes=True)[:, 1] @ self.series
+        return faber(self.nodes, self.q, len(self.series), slopes=True)[:, 1] @ self.series
 
     @cached_property
     def differences(self) -> Array:
         """The D_j of each f_k at the nodes, of shape (nodes, degrees - 1, K)."""
-        return divided_differences(self.series, self.nodes, self.shape)
+        return divided_differences(self.series, self.nodes, self.q)
 
     def integral(self, scalars: Array, values: Array) -> Array:
         """The sums over the nodes of each column of `scalars` times the values."""
@@ -85,4 +85,4 @@ def rule(polynomial: MatrixPolynomial, nodes: int, faint: float, rng: np.random.
     """
     bounds = polynomial.bounds
     degrees = np.argwhere(bounds > faint * bounds.ravel()[1:].max(initial=0)).max(axis=0, initial=0)
-    return Filters.around(polynomial.frame.shape, np.maximum(nodes, nodes // 2 + degrees) // 2 * 2, rng)
+    return Filters.around(polynomial.frame.q, np.maximum(nodes, nodes // 2 + degrees) // 2 * 2, rng)

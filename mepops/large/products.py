@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix
+from ..numerics.arrays import Array, Matrix
 
 UNPACKED = 900_000  # multiplications up to which OpenBLAS reads its real factors in place, at twice the speed
 SHORTEST = 512  # entries of a piece; below it the calls cost more than that gains
@@ -30,7 +30,7 @@ def combined(coordinates: Array, basis: Array) -> Array:
     return rows
 
 
-def applied(matrices: list[Matrix], rows: Array) -> Array:
+def products_with(matrices: list[Matrix], rows: Array) -> Array:
     """Each matrix times each row, in rows, of shape (len(matrices), len(rows), height)."""
     images = np.empty(
         (len(matrices), len(rows), matrices[0].shape[0]), np.result_type(rows, *(m.dtype for m in matrices))

@@ -16,10 +16,10 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import EPS, Array, Matrix
 from ..errors import Unresolved
-from ..linalg import LU, sign_embedding
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import EPS, Array, Matrix
+from ..numerics.linalg import LU, sign_embedding
+from ..numerics.polynomial import MatrixPolynomial
 from .check import Check, Miss
 from .grid import LINES, Grid, Place
 from .invariant import Eigenspace, spectral_projector

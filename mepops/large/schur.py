@@ -11,10 +11,10 @@ from math import comb
 import numpy as np
 from scipy import linalg
 
-from ..arrays import EPS, Array
-from ..basis import Frame, exponents
-from ..local.polynomial import SINGULAR, MatrixPolynomial
-from ..local.restriction import rebased, trimmed
+from ..numerics.arrays import EPS, Array
+from ..numerics.basis import Frame, exponents
+from ..numerics.polynomial import SINGULAR, MatrixPolynomial
+from ..numerics.restriction import rebased, trimmed
 from .cores import by_norm, find_core
 from .expansion import Core, Expansion, Factorise
 
@@ -45,7 +45,7 @@ def reduced(
 
 def _complement(expansion: Expansion, core: Core, accuracy: float, noise: float) -> tuple[Array, Array, float]:
     """The exponents and coefficients of the complement's Taylor series, scaled like P, and a bound on its remainder."""
-    basis, (size, rank), dimension = core.basis, core.basis.shape, len(expansion.frame.shape)
+    basis, (size, rank), dimension = core.basis, core.basis.shape, len(expansion.frame.q)
     test, triangle = linalg.qr(expansion.lu.solve(basis, adjoint=True), mode="economic", check_finite=False)
     # A slope can be far below its matrix's norm; the reduced equation's own slopes set the scale.
     slopes = [np.linalg.norm(test.conj().T @ (matrix @ basis)) for matrix in expansion.matrices]

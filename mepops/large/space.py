@@ -15,11 +15,11 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from .. import clock
-from ..arrays import EPS, Array, Matrix
 from ..errors import Unresolved
-from ..linalg import batches, solutions
-from .products import applied, combined, overlaps, product
+from ..numerics.arrays import EPS, Array, Matrix
+from ..numerics.linalg import batches, solutions
+from ..runtime import clock
+from .products import combined, overlaps, product, products_with
 
 SKETCH_ROWS = 48  # they give a norm to about a fifth
 ROUNDING = 4 * EPS  # of ||P|| ||x||: the residual that forming x and P x leaves
@@ -197,7 +197,7 @@ class Space:
         images = np.zeros((chosen.shape[2], self.trial.shape[1]), self.trial.dtype)
         parts = np.split(combined(chosen[terms.wide].mT.reshape(-1, self.size), self.trial), len(terms.wide))
         for k, part in zip(terms.wide, parts, strict=True):
-            images += applied([terms.matrices[k]], part)[0]
+            images += products_with([terms.matrices[k]], part)[0]
         for k, (support, block) in terms.narrow.items():
             images[:, support] += (block @ (self.trial[:, support].T @ chosen[k])).T
         block = images - combined((self.projected.small @ chosen).sum(axis=0).T, self.test)
@@ -229,11 +229,11 @@ class Space:
         """Fill in what the last columns add to S, to the sketches and to V^H V, by one pass over W and one over V."""
         terms, width, new = self.terms, len(test), self.size
         last, wide = slice(new - width, new), terms.wide
-        images = applied([terms.matrices[k] for k in wide], trial).reshape(-1, trial.shape[1])
-        coimages = applied([terms.transposes[k] for k in wide], test.conj()).reshape(images.shape)
+        images = products_with([terms.matrices[k] for k in wide], trial).reshape(-1, trial.shape[1])
+        coimages = products_with([terms.transposes[k] for k in wide], test.conj()).reshape(images.shape)
         columns = overlaps(images.conj(), self.test).conj().reshape(-1, width, new).mT
         rows = overlaps(np.concatenate([coimages, trial.conj()]), self.trial).reshape(-1, width, new)
-        sketches = applied([terms.sketch], np.concatenate([images, test]))[0]
+        sketches = products_with([terms.sketch], np.concatenate([images, test]))[0]
         self._small[wide, :new, last], self._small[wide, last, :new] = columns, rows[:-1]
         self._gram[last, :new], self._gram[:new, last] = rows[-1], rows[-1].conj().T
         self._sketches[[*wide, -1], :, last] = sketches.reshape(-1, width, sketches.shape[1]).mT

@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..arrays import Array, stored
-from ..balance import scaled
 from ..contours import Contour
 from ..errors import Unresolved
-from ..local.fitting import CONVERGED, MISFIT
-from ..local.nodes import ROUND
-from ..local.span import SampledSpan, drawing
+from ..functions.fitting import CONVERGED, MISFIT
+from ..functions.nodes import ROUND
+from ..functions.span import SampledSpan, drawing
+from ..numerics.arrays import Array, stored
+from ..numerics.balance import scaled
 from ..problems.function import Function
 from ..problems.split import SplitFunction
 
@@ -25,7 +25,7 @@ class Coefficients:
     def __init__(self, function: Function, span: SampledSpan) -> None:
         self.function, self.span = function, span
         local = np.array(list(span.known))[:, None]
-        points = span.frame.to_global(local) if len(span.frame.shape) == 1 else ()
+        points = span.frame.to_global(local) if len(span.frame.q) == 1 else ()
         self.known = dict(zip(map(np.ndarray.tobytes, points), span.known.values(), strict=False))
 
     def __call__(self, points: Array) -> Array:

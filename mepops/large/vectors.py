@@ -5,9 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..linalg import LU, batches, lengths, null_pairs, unit
-from ..problems.polynomial import images
+from ..numerics.arrays import EPS, Array
+from ..numerics.linalg import LU, batches, images, lengths, null_pairs, unit
 from .products import product
 from .space import ROUNDING, WIDTH, Space, TooLarge, sizes
 

@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import point_text
 from ..contours import Contour
 from ..contours.cell import Cell
 from ..errors import Unresolved
+from ..functions import singularities
+from ..functions.cuts import Cut
+from ..functions.fitting import FLAT, Divergent, Peak
+from ..functions.patch import Fitter, Signs
+from ..functions.poles.closeup import UnclearPoles
+from ..functions.poles.denominators import MovingPoles
+from ..functions.poles.meromorphic import WithoutPoles
+from ..functions.scouting import refuse_if_hopeless, refuse_if_moving, scout
+from ..numerics.arrays import point_text
+from ..numerics.polynomial import MatrixPolynomial
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import Function
-from . import singularities
-from .closeup import Crowded
-from .cuts import Cut
-from .fitting import FLAT, Divergent, Peak
-from .meromorphic import WithoutPoles
-from .patch import Fitter, Signs
-from .poles import MovingPoles
-from .polynomial import MatrixPolynomial
-from .scouting import refuse_if_hopeless, refuse_if_moving, scout
 from .source import Source
 
 SMALLEST_PATCH = 1e-6  # of the region: what does not fit in a smaller one holds a singularity
@@ -140,7 +140,7 @@ class _Covering:
                 singularities.diagnose(equation.function, cause, cell, self.contour, self.rng, cell is self.root)
                 if cuts := self.new_cuts(equation.function, cell, cause, signs):
                     return self.attempt(cell, fitted, replace(signs, cuts=signs.cuts | cuts))
-                lasting = isinstance(cause, Peak) or (abs(cell.frame.shape) > FLAT).any()
+                lasting = isinstance(cause, Peak) or (abs(cell.frame.q) > FLAT).any()
                 if lasting and (outlier := getattr(cause, "outlier", None)) is not None:
                     signs = replace(signs, peaks=(*signs.peaks, outlier))
                 return Failure(cell, equation.function, cause, fitted, signs)
@@ -169,13 +169,13 @@ class _Covering:
         if isinstance(cause, MovingPoles):
             self.note_moving_poles(failure, cause)
         smallest = SMALLEST_PATCH
-        if isinstance(cause, Crowded):
+        if isinstance(cause, UnclearPoles):
             lengths = np.array([1, abs(cell.center[axis]) / self.root.frame.radius[axis]])
             smallest = min(smallest, (lengths * SMALLEST_FOR_POLES).max())
         if sizes[axis] < smallest:
             self.leave_out(failure, axis)
             return []
-        if isinstance(cause, Crowded):  # poles explain the failure, so its pieces bring no scout nearer
+        if isinstance(cause, UnclearPoles):  # poles explain the failure, so its pieces bring no scout nearer
             self.next_scout += 4 * (len(sizes) == 1 or sizes[axis] > STRIP)  # unless it goes on and on
         if self.fits >= self.next_scout or (cell is self.root and isinstance(cause, Divergent) and cause.noise):
             refuse_if_hopeless(failure.function, self.contour, self.rng, MOST_FITS)

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import EPS, Array, dense
-from ..balance import scaled
-from ..basis import Frame
 from ..errors import NotAnalyticError, Unresolved
-from ..linalg import batches, norm_estimate
+from ..functions.growth import Growth
+from ..functions.poles.meromorphic import WithoutPoles, fit
+from ..numerics.arrays import EPS, Array, dense
+from ..numerics.balance import scaled
+from ..numerics.basis import Frame
+from ..numerics.linalg import batches, norm_estimate
+from ..numerics.polynomial import MatrixPolynomial
+from ..numerics.restriction import restricted, trimmed
 from ..problems.function import Function
 from ..problems.inverse import Inverse
-from .growth import Growth
-from .meromorphic import WithoutPoles, fit
-from .polynomial import MatrixPolynomial
-from .restriction import restricted, trimmed
 
 LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
 SHORTENING, FLOOR_SAMPLES = 1e-8, 40  # what that may change, over the equation's low singular values at so many points

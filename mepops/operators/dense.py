@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .. import limits
-from ..arrays import Array
 from ..errors import InputError
-from ..linalg import batches
-from ..sketch import Sketch
+from ..numerics.arrays import Array
+from ..numerics.linalg import batches
+from ..numerics.sketch import Sketch
 from .eta import Eta, explicit
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import Array, dense, integer
 from ..errors import InputError, InputTypeError
+from ..numerics.arrays import Array, dense, integer
+from ..numerics.sketch import Sketch
 from ..problems import Problem, RectangularMEP
-from ..sketch import Sketch
 from .expression import Term, inverse_free, theorem
 
 FORMS = {"inverse-free": inverse_free, "theorem": theorem}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import Array, sequence
 from ..errors import InputError
+from ..numerics.arrays import Array, sequence
 from .modes import is_diagonal, mode_product, stack_of
 
 

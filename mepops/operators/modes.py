@@ -8,8 +8,8 @@ import numpy as np
 from opt_einsum import contract
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import Array, integer, numbers, sequence, square
 from ..errors import InputError
+from ..numerics.arrays import Array, integer, numbers, sequence, square
 
 SMALL = 12  # rows up to which one contraction over all nodes beats a matrix product for each
 

@@ -10,9 +10,9 @@ from opt_einsum import contract
 from scipy.sparse.linalg import LinearOperator
 
 from .. import limits
-from ..arrays import Array
 from ..errors import InputError
-from ..sketch import Sketch
+from ..numerics.arrays import Array
+from ..numerics.sketch import Sketch
 from .eta import Eta, rank_one_columns
 from .expression import Factor, evaluate
 from .gram import InverseGram

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..linalg import first_of_each, invert, lengths, normalized, times
 from ..local.source import LocalEquation
-from ..parallel import Pool
+from ..numerics.arrays import EPS, Array
+from ..numerics.linalg import first_of_each, invert, lengths, normalized, times
+from ..runtime.parallel import Pool
 from .errors import first_order, of_noisy_means
 from .newton import PROBE, SAME, SETTLED, Linearization, linearize
 from .points import Eigenpairs, Points

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..balance import scaled
-from ..linalg import generic, invert, times
-from ..local.fitting import blur
+from ..functions.fitting import blur
 from ..local.source import LocalEquation
+from ..numerics.arrays import EPS, Array
+from ..numerics.balance import scaled
+from ..numerics.linalg import generic, invert, times
 from ..problems.function import SMALL
 from .newton import Linearization
 from .points import Points

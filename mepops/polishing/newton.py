@@ -7,9 +7,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..linalg import batches, first_of_each, invert, nearest, null_pairs, times
-from ..table import Table
+from ..numerics.arrays import EPS, Array
+from ..numerics.linalg import batches, first_of_each, invert, nearest, null_pairs, times
+from ..numerics.table import Table
 
 # Lengths are in a cell's local coordinates, in which the cell has size one.
 STEPS = 30  # a multiple root draws Newton's method in only linearly

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..table import Table
+from ..numerics.arrays import Array
+from ..numerics.table import Table
 
 
 @dataclass(eq=False)

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import EPS, Array, Matrix, point_text, sequence
 from ..errors import InputError, NotAnalyticError
-from ..linalg import norm_estimate
+from ..numerics.arrays import EPS, Array, Matrix, point_text, sequence
+from ..numerics.linalg import combine, norm_estimate
 from .base import Problem
 from .function import Function, checked_accuracy
-from .polynomial import combine
 
 CAUCHY_NODES = 12  # on the circle from which a derivative is taken
 CAUCHY_RADII = 4.0 ** -np.arange(1, 24)  # tried in turn, times max(1, |z_j|)

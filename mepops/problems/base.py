@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arrays import Array, Matrix, numbers
 from ..errors import InputError
+from ..numerics.arrays import Array, Matrix, numbers
 
 
 class Equation(Protocol):

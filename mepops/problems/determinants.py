@@ -7,10 +7,10 @@ import numpy as np
 from scipy import linalg
 
 from .. import limits
-from ..arrays import EPS, Array, dense
-from ..balance import balance, scaled
 from ..errors import InputError, InputTypeError
-from ..linalg import LU, generic, norm_bound
+from ..numerics.arrays import EPS, Array, dense
+from ..numerics.balance import balance, scaled
+from ..numerics.linalg import LU, generic, norm_bound
 from .polynomial import LinearMEP
 
 SINGULAR = 100 * EPS  # reciprocal condition number below which Delta_0 gives no correct digits

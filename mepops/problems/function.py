@@ -8,9 +8,9 @@ import numpy as np
 from numpy.exceptions import ComplexWarning
 from scipy import sparse
 
-from .. import clock, meter
-from ..arrays import Array, Matrix, dense, matrix, number, numbers, point_text
 from ..errors import InputError, InputTypeError, NotAnalyticError
+from ..numerics.arrays import Array, Matrix, dense, matrix, number, numbers, point_text
+from ..runtime import clock, meter
 
 SMALL = 64  # rows up to which a sparse matrix is handled faster as a dense one
 SCALARS, BUFFERS = (complex, float), (list, np.ndarray)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..arrays import EPS, Array, Matrix, point_text, real_if_close, sequence
 from ..errors import InputError, InputTypeError
-from ..implicit import Implicit, Solve, applied
-from ..linalg import generic, norm_bound, unit
+from ..numerics.arrays import EPS, Array, Matrix, point_text, real_if_close, sequence
+from ..numerics.implicit import Implicit, Solve, applied
+from ..numerics.linalg import generic, norm_bound, unit
 
 MISMATCH = 1e-3  # residual over the right-hand side from which an inverse is another matrix's; a rougher one crawls
 UNSTABLE = 1e5 * EPS  # of ||P|| ||x||: the residual that rounding may add, with a large growth of the pivots

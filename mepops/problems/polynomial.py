@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..arrays import Array, Matrix, dense, integer, matrix, sequence
 from ..errors import InputError, InputTypeError
-from ..implicit import Implicit, implicit
-from ..linalg import dots, norm_estimate, times
+from ..numerics.arrays import Array, Matrix, dense, integer, matrix, sequence
+from ..numerics.implicit import Implicit, implicit
+from ..numerics.linalg import combine, dots, images, norm_estimate, times
 from .base import Problem
 from .function import SMALL
 from .inverse import Inverse, Inverses, parse_inverses
@@ -79,25 +79,6 @@ def alike(matrices: Sequence[Matrix]) -> tuple[Matrix, ...]:
 def explicit(matrices: Sequence[Matrix]) -> list[Matrix]:
     """The matrices, with the entries of any operator worked out."""
     return [dense(matrix) if isinstance(matrix, Implicit) else matrix for matrix in matrices]
-
-
-def combine(factors: Array, matrices: Sequence[Matrix] | Array) -> Matrix:
-    """A linear combination of dense or of sparse matrices."""
-    total = factors[0] * matrices[0]
-    for factor, term in zip(factors[1:], matrices[1:], strict=True):
-        if factor:
-            part = factor * term
-            if isinstance(total, np.ndarray) and isinstance(part, np.ndarray) and total.dtype == part.dtype:
-                total += part  # fresh memory costs more than the sum
-            else:
-                total = total + part
-    return total
-
-
-def images(matrices: Sequence[Matrix] | Array, factors: Array, columns: Array) -> Array:
-    """Each column times the combination of the matrices that its own row of `factors` gives."""
-    columns = np.ascontiguousarray(columns)
-    return sum((f * (matrix @ columns) for f, matrix in zip(factors.T, matrices, strict=True)), np.zeros(1))
 
 
 def parse_terms(

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Matrix, dense, matrix, number, point_text, sequence
-from ..balance import balance, scaled
 from ..errors import InputError, InputTypeError, NotAnalyticError
-from ..linalg import norm_bound, norm_estimate
+from ..numerics.arrays import Array, Matrix, dense, matrix, number, point_text, sequence
+from ..numerics.balance import balance, scaled
+from ..numerics.linalg import combine, images, norm_bound, norm_estimate
 from .analytic import AnalyticEquation
 from .base import Problem
 from .function import SMALL, Function, checked_accuracy
 from .inverse import Inverse, Inverses, parse_inverses
-from .polynomial import alike, combine, explicit, images
+from .polynomial import alike, explicit
 
 
 @dataclass(frozen=True, eq=False)

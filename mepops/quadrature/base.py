@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 
-from ..arrays import Array, integer
 from ..contours import Contour
 from ..errors import InputTypeError
-from ..local.polynomial import MatrixPolynomial
-from ..parallel import Pool
+from ..numerics.arrays import Array, integer
+from ..numerics.polynomial import MatrixPolynomial
+from ..numerics.sketch import Sketch
 from ..problems import Problem
-from ..sketch import Sketch
+from ..runtime.parallel import Pool
 from ..slices.sums import Slices
 
 

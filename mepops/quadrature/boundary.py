@@ -7,13 +7,13 @@ from math import comb, prod
 import numpy as np
 
 from .. import limits
-from ..arrays import Array, integer, positive
 from ..contours import Contour
 from ..errors import InputTypeError
+from ..numerics.arrays import Array, integer, positive
+from ..numerics.sketch import Sketch
 from ..operators import Eta, StructuredEta
-from ..parallel import Pool
 from ..problems import Problem
-from ..sketch import Sketch
+from ..runtime.parallel import Pool
 from .base import LocalProblem, Quadrature, local
 from .cubature import Estimate, Integrand, adaptive, uniform
 

@@ -7,16 +7,16 @@ from itertools import islice, product
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..arrays import Array
-from ..basis import monomials
 from ..contours import Contour
 from ..contours.base import Face
 from ..contours.curve import gauss, tensor_rule
-from ..linalg import batches
+from ..numerics.arrays import Array
+from ..numerics.basis import monomials
+from ..numerics.linalg import batches
+from ..numerics.sketch import Sketch
+from ..numerics.table import Table
 from ..operators import Eta
-from ..parallel import Pool
-from ..sketch import Sketch
-from ..table import Table
+from ..runtime.parallel import Pool
 
 TASK_ENTRIES = 2**20  # nodes times k n_1 ... n_d in one task: about a third of a second
 TASKS_AT_ONCE = 32  # only their nodes are in memory

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ..arrays import Array, integer
 from ..contours import Contour
 from ..errors import InputError
+from ..numerics.arrays import Array, integer
+from ..numerics.sketch import Sketch
 from ..problems import Problem
-from ..sketch import Sketch
 from .base import Quadrature, local
 
 NODE_RANGE = 8, 1024  # fewer leave no room for moments; with more the filter's powers overflow

@@ -5,8 +5,8 @@ from math import prod
 
 import numpy as np
 
-from ..arrays import Array
 from ..contours import Contour
+from ..numerics.arrays import Array
 
 # Lengths are relative to the region's radius.
 HISTORY = 3  # points of a branch from which the next is extrapolated; that carries it through a crossing

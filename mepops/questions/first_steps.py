@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import clock
-from ..arrays import Array
 from ..errors import MepopsError
+from ..numerics.arrays import Array
 from ..problems import Problem
-from ..solver.result import Result
+from ..results.result import Result
+from ..runtime import clock
 from .branches import extrapolation
 from .perturbation import FirstOrder
 

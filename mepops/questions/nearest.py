@@ -8,27 +8,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..arrays import Array, Matrix, integer, numbers
 from ..auxiliary.bounds import bezout
 from ..auxiliary.charts import natural_scales
-from ..balance import balance, scaled
 from ..contours import Polydisc, boxes
 from ..contours.product import as_center
-from ..counting.verdict import Doubt, Lasting, Outcome, Stopped, verdict
+from ..counting.verdict import Doubt, Outcome, Permanent, Stopped, verdict
 from ..errors import InputError, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
-from ..linalg import invert, null_pairs
-from ..meter import Meter
 from ..multibeyn import MultiBeyn, announced
-from ..parallel import Pool
+from ..numerics.arrays import Array, Matrix, integer, numbers
+from ..numerics.balance import balance, scaled
+from ..numerics.linalg import invert, null_pairs
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import SMALL
 from ..problems.polynomial import PolynomialEquation
+from ..results.result import Result
+from ..runtime.meter import Meter
+from ..runtime.parallel import Pool
 from ..solver.assembly import assemble, distinct
 from ..solver.membership import allowance
-from ..solver.queue import Survey, surely, unsearched
-from ..solver.result import Result
+from ..solver.queue import Survey, unless_stopped, unsearched
 
 TIE = 1e-10  # of the distance: with their errors, how close two eigenvalues' distances are if they tie
 SPARE = 1.15  # eigenvalues aimed at, over those asked for; one more search costs more than a few too many
@@ -83,7 +83,7 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     polynomial = all(isinstance(equation, PolynomialEquation) for equation in problem._equations)
     limits.require(min(k, bezout(problem)) if polynomial else k, limits.MAX_EIGENVALUES, "k, the number of eigenvalues")
     with question.solver._running() as pool:
-        survey = surely(problem, lambda: question.survey(pool))
+        survey = unless_stopped(problem, lambda: question.survey(pool))
     reach = question.reach(distinct(survey.final + survey.subdivided * bool(verdict(survey.final))))
     survey = question.within(reach, survey)
     result = assemble(survey, Polydisc(center, question.scales * max(reach, np.finfo(float).tiny)), spent)
@@ -178,7 +178,7 @@ class _Question:
                 break
             radius = min(radius * min(self.growth(pairs, radius), room), np.sqrt(low * high))
         assert last is not None
-        return replace(last, final=[*last.final, self.beyond(searched, Lasting(reason, FEWER))])
+        return replace(last, final=[*last.final, self.beyond(searched, Permanent(reason, FEWER))])
 
     def room(self, survey: Survey) -> float:
         """The factor by which a search that brought nothing new may grow, if its cells grow with the area.

@@ -9,13 +9,13 @@ whose matrix B is regular at a simple eigenvalue. One tall equation has d left n
 
 import numpy as np
 
-from ..arrays import EPS, Array, dense
 from ..errors import InputError, InputTypeError
-from ..linalg import dots, invert, times
-from ..parallel import numerics
+from ..numerics.arrays import EPS, Array, dense
+from ..numerics.linalg import dots, invert, times
 from ..problems import Problem
 from ..problems.base import Equation
-from ..solver.result import Result
+from ..results.result import Result
+from ..runtime.parallel import single_threaded
 
 FOREIGN = 1e-6  # backward error from which a result is taken for another problem's ...
 MARGIN = 1e3  # ... unless it is within this factor of the result's own
@@ -55,7 +55,7 @@ def sensitivities(problem: Problem, result: Result, change: Problem) -> Array:
     simple = result.multiplicities == 1
     largest = np.zeros(derivatives.shape)
     if simple.any():
-        with numerics():
+        with single_threaded():
             pairs = result._rows(simple)
             _require_own(problem, pairs)
             derivatives[simple], largest[simple] = FirstOrder(problem, pairs).moves(change)

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import clock
-from ..arrays import Array, numbers
 from ..contours import Contour
 from ..counting.verdict import Interruption, verdict
 from ..errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
-from ..linalg import closest
-from ..meter import Meter
 from ..multibeyn import MultiBeyn
-from ..parallel import SERIAL, Pool, numerics
+from ..numerics.arrays import Array, numbers
+from ..numerics.linalg import closest
 from ..problems import Problem
-from ..progress import progress_bar
-from ..solver.assembly import assemble, unsearched
-from ..solver.result import Result
+from ..results.result import Result
+from ..runtime import clock
+from ..runtime.meter import Meter
+from ..runtime.parallel import SERIAL, Pool, single_threaded
+from ..runtime.progress import progress_bar
+from ..solver.assembly import assemble, unsearched_result
 from .branches import branches, extrapolation
 from .first_steps import NEIGHBOURS, first_steps
 
@@ -91,11 +91,11 @@ def sweep(family: Callable[[Any], Problem], values: ArrayLike, contour: Contour,
     given = np.asarray(values).tolist()
     with clock.within(options.get("max_seconds")):
         first, deadline = MultiBeyn(family(given[0]), contour, **options), clock.deadline()
-        with numerics(), progress_bar(first.progress) as bar:
+        with single_threaded(), progress_bar(first.progress) as bar:
             results, interrupted = _results(family, given, contour, options, Pool(first.n_jobs), bar or SERIAL.report)
     checked = checked[: len(results)]
     points = [np.repeat(result.eigenvalues, result.multiplicities, axis=0) for result in results]
-    with numerics(), clock.until(0 if interrupted else deadline):  # after Ctrl-C no problem is built again
+    with single_threaded(), clock.until(0 if interrupted else deadline):  # after Ctrl-C no problem is built again
         table = branches(checked, points, contour, partial(first_steps, lru_cache(NEIGHBOURS)(family), given, results))
     return _announced(Sweep(checked, tuple(results), all(result.complete for result in results), table), interrupted)
 
@@ -119,7 +119,7 @@ def _results(
         if interrupted:
             return results, True
         missed = len(values) if here and clock.is_over() else STRETCH - len(stretch)
-        results += [unsearched(contour, len(stretch[0].right_vectors))] * missed
+        results += [unsearched_result(contour, len(stretch[0].right_vectors))] * missed
         if here and len(results) >= len(values):
             break
     return results[: len(values)], False

@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .. import clock
-from ..arrays import Array
 from ..errors import Unresolved
-from ..linalg import generic, invert
+from ..numerics.arrays import Array
+from ..numerics.linalg import generic, invert
+from ..runtime import clock
 
 DOUBLINGS, PASSES = 6, 3  # of the filter's degree, and through the filter: 13 digits within a sixth of the radius
 MARGIN, SPARE = 1.5, 5  # columns per eigenvalue inside, and further ones, for those that the filter only damps
-CROWDED = 0.6  # columns per row from which the QR algorithm is faster
+WIDEST_BLOCK = 0.6  # columns per row from which the QR algorithm is faster
 DAMPED = 1e-14  # of the largest filtered direction times the filter's norm: the size of one that counts as removed
 HIGHEST_FLOOR = 1e-4  # of that size; directions inside have about size one, and above it could pass for removed
 PASSED = 0.4  # what the filter leaves of a vector that is kept; it leaves a half or more of those inside
 RESIDUAL = 1e-9  # of a kept eigenpair, over the matrix's Frobenius norm; the eigenvalue's error is its square
 
 
-class Eigenpairs(NamedTuple):
+class Eigensystem(NamedTuple):
     """Eigenvalues, and vectors in columns."""
 
     values: Array
@@ -27,16 +27,16 @@ class Eigenpairs(NamedTuple):
     right: Array
 
 
-def all_eigenpairs(matrix: Array, vectors: bool = True) -> Eigenpairs:
+def all_eigenpairs(matrix: Array, vectors: bool = True) -> Eigensystem:
     """By the QR algorithm. The dual basis would be cheaper than its left vectors, but a defective matrix has none."""
     clock.check()
     values, left, right, failed = lapack.zgeev(matrix, compute_vl=vectors, compute_vr=vectors)
     if failed:
         raise Unresolved("the QR algorithm failed on a slice")
-    return Eigenpairs(values, left, right)
+    return Eigensystem(values, left, right)
 
 
-def inner_eigenpairs(matrix: Array, shift: complex, q: float) -> Eigenpairs | None:
+def inner_eigenpairs(matrix: Array, shift: complex, q: float) -> Eigensystem | None:
     """The eigenpairs of (shift - U)^-1 for which U's eigenvalue lies in the Faber ellipse through the shift.
 
     Some from just outside come with them. None if they are too many to gain by this, or come out inexact.
@@ -53,7 +53,7 @@ def inner_eigenpairs(matrix: Array, shift: complex, q: float) -> Eigenpairs | No
     kept = ~(np.linalg.norm(projector @ right, axis=0) <= PASSED)  # one that is NaN must fail the next test
     values, left, right = values[kept], left[:, kept], right[:, kept]
     exact = np.linalg.norm(matrix @ right - right * values) <= RESIDUAL * np.linalg.norm(matrix)
-    return Eigenpairs(values, left, right) if exact else None
+    return Eigensystem(values, left, right) if exact else None
 
 
 def ellipse_filter(matrix: Array, shift: complex, q: float) -> Array:
@@ -76,7 +76,7 @@ def ellipse_filter(matrix: Array, shift: complex, q: float) -> Array:
 
 def _range(projector: Array) -> Array | None:
     """A basis of all that the filter lets through, and of one direction more. None if that cannot be had cheaply."""
-    most, columns = int(CROWDED * len(projector)), MARGIN * abs(projector.trace()) + SPARE
+    most, columns = int(WIDEST_BLOCK * len(projector)), MARGIN * abs(projector.trace()) + SPARE
     floor = DAMPED * np.linalg.norm(projector)
     while columns <= most:
         basis, sizes = _filtered_basis(projector, int(columns))

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
-from ..basis import faber, joukowski, multiplication
 from ..errors import Unresolved
-from ..linalg import TINY, batches, invert, null_pairs, unit
-from .eigen import Eigenpairs, all_eigenpairs, inner_eigenpairs
+from ..numerics.arrays import Array
+from ..numerics.basis import faber, joukowski, multiplication
+from ..numerics.linalg import TINY, batches, invert, null_pairs, unit
+from .eigen import Eigensystem, all_eigenpairs, inner_eigenpairs
 
 SHIFT_ANGLES = 1.1 + 2 * np.pi * np.arange(6) / 6  # generic points of the rim
 PLAIN_DEGREE = 2  # up to it any shift serves, and the vectors are the comrade's; above it values differ by decades
@@ -55,7 +55,7 @@ def pencil_roots(coefficients: Array, q: float, wanted: Callable[[Array], Array]
     return owners, points, np.fmin.reduce(gaps, axis=1, initial=np.inf), left, right
 
 
-def _few(matrices: Array, shift: complex, q: float) -> list[Eigenpairs]:
+def _few(matrices: Array, shift: complex, q: float) -> list[Eigensystem]:
     """Each matrix's eigenpairs in the ellipse through the shift, or all of them once that has mostly failed."""
     spectra, lead = [], 0
     for matrix in matrices:
@@ -79,7 +79,7 @@ def _inverted_comrades(coefficients: Array, q: float, shifts: Array) -> tuple[Ar
     return matrices, inverses
 
 
-def _vectors(spectrum: Eigenpairs, columns: Array, last_columns: Array, degree: int) -> tuple[Array, Array]:
+def _vectors(spectrum: Eigensystem, columns: Array, last_columns: Array, degree: int) -> tuple[Array, Array]:
     """The polynomial's left and right vectors, from those of its inverted comrade matrix."""
     blocks = spectrum.right.T[columns].reshape(len(columns), degree, last_columns.shape[1])
     largest = abs(blocks).max(axis=2).argmax(axis=1)

@@ -6,12 +6,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import Unresolved
-from ..linalg import batches, invert, times
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import Array
+from ..numerics.linalg import batches, invert, times
+from ..numerics.polynomial import MatrixPolynomial
+from ..numerics.table import Table
 from ..polishing.newton import Roots
-from ..table import Table
 from .filters import Filters
 from .pencils import pencil_roots
 from .resolvents import turned
@@ -160,14 +160,14 @@ def _solutions(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> So
     """Solve the slices: a point for d = 1, an eigenproblem for d = 2, and otherwise by the solver's own loop."""
     *others, last = problem.equations
     filters = problem.other_filters(axis)
-    degree = filters.count / 3 if last.size <= SMALL else PLAIN_MOMENTS
+    degree = filters.order / 3 if last.size <= SMALL else PLAIN_MOMENTS
     wanted = partial(carries_weight, filters, degree, plan)
     if not others:
         return Solutions(nodes, np.zeros((len(nodes), 0)))
     if len(others) == 1 and is_pencil(others[0].degrees[1 - axis], others[0].size):
         values = problem.filters.nodes(problem.free[axis], nodes)
         coefficients = np.asarray(others[0].combined(others[0].coefficients(axis, values)))
-        owners, roots, gaps, left, right = pencil_roots(coefficients, filters.shape[0], wanted)
+        owners, roots, gaps, left, right = pencil_roots(coefficients, filters.q[0], wanted)
         return Solutions(nodes[owners], roots[:, None], (left,), (right,), gaps)
 
     answers = {node: _nested(problem.slice(axis, node), plan.inner) for node in nodes.tolist()}

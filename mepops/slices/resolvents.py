@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Array
-from ..linalg import batches, generic, invert
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import Array
+from ..numerics.linalg import batches, generic, invert
+from ..numerics.polynomial import MatrixPolynomial
 
 WINDOW = 32  # rows and columns of each inverse that are kept for the moments, in generic bases
 

@@ -11,15 +11,15 @@ from math import ceil
 
 import numpy as np
 
-from ..arrays import EPS, Array
-from ..basis import monomials
 from ..errors import Degenerate
-from ..linalg import batches, invert, times
-from ..local.polynomial import MatrixPolynomial
-from ..parallel import SERIAL, Pool
-from ..polishing.curves import solutions_in_slice
-from ..sketch import Sketch, random_sketch, sketched
-from ..table import Table
+from ..numerics.arrays import EPS, Array
+from ..numerics.basis import monomials
+from ..numerics.linalg import batches, invert, times
+from ..numerics.polynomial import MatrixPolynomial
+from ..numerics.sketch import Sketch, random_sketch, sketched
+from ..numerics.table import Table
+from ..polishing.components import solutions_in_slice
+from ..runtime.parallel import SERIAL, Pool
 from .points import Plan, SlicePoints, SliceProblem, slice_points
 from .resolvents import between, resolvents, window
 
@@ -52,8 +52,8 @@ class Slices:
         self.problem, self.plan, self.system = problem, plan, problem.equations
         self.filters = problem.filters.only(problem.free)
         self.real = all(equation.real for equation in self.system)
-        counts = self.filters.counts // (1 + self.real)
-        self.work, each = int(counts.sum()), slice_seconds(self.system, self.filters.count)
+        counts = self.filters.orders // (1 + self.real)
+        self.work, each = int(counts.sum()), slice_seconds(self.system, self.filters.order)
         groups = [np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS))) for count in counts]
         tasks = [(problem, axis, nodes, plan) for axis, group in enumerate(groups) for nodes in group]
         self._parts, defects, tied = zip(*pool.map(_terms, tasks, self.work * each), strict=True)

@@ -1,1 +1,1 @@
-"""The loop, the queue of cells that it runs in, and the result."""
+"""The loop, and the queue of cells that it runs in."""

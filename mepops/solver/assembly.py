@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import EPS, Array
 from ..contours import Contour, boxes
 from ..counting.verdict import Outcome, verdict
-from ..meter import Meter
+from ..numerics.arrays import EPS, Array
 from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
+from ..results.result import Diagnostics, Result
+from ..runtime.meter import Meter
 from .cell import OUT_OF_TIME
 from .queue import Survey
-from .result import Diagnostics, Result
 
 TIE = 1e-9  # of the region's radius: parts closer than this count as equal in the ordering
 # Of a reported error over the solver's own. That of a simple eigenvalue is a first-order bound, with one rounding error
@@ -53,7 +53,7 @@ def _skipped(outcomes: list[Outcome], contour: Contour, dimension: int) -> Array
     return boxes.tidied(np.concatenate([whole if part is None else part for part in parts]), whole)
 
 
-def unsearched(contour: Contour, equations: int) -> Result:
+def unsearched_result(contour: Contour, equations: int) -> Result:
     """The empty result of a problem that there was no time to build."""
     points = np.zeros((0, len(contour._scales)), float if contour._real else complex)
     vectors, none = (np.zeros((0, 0)),) * equations, np.zeros(0)

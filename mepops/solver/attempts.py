@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
-from ..basis import Frame
 from ..contours import Contour
 from ..contours.local import local_contour
 from ..counting.count import Count
@@ -18,12 +16,14 @@ from ..counting.verdict import Doubt, Evidence, Exclusion, Oversized, Work, obje
 from ..errors import Degenerate, Unresolved
 from ..extractors import Extractor, MixedMomentExtractor
 from ..large.equation import close_up
-from ..local.polynomial import MatrixPolynomial
 from ..local.source import LocalEquation, Source
-from ..parallel import SERIAL, Pool
+from ..numerics.arrays import Array
+from ..numerics.basis import Frame
+from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.points import Points
 from ..quadrature import Quadrature, SliceQuadrature
 from ..quadrature.base import LocalProblem
+from ..runtime.parallel import SERIAL, Pool
 from ..slices.sums import Slices
 from . import sizes
 from .forecast import forecast_nodes

@@ -6,20 +6,21 @@ from math import ceil
 
 import numpy as np
 
-from .. import clock, limits
-from ..arrays import Array
+from .. import limits
 from ..contours import Contour, boxes
 from ..contours.cell import Cell
 from ..counting.crossings import SHAKE, SIGNIFICANT
-from ..counting.verdict import Doubt, Interruption, Lasting, Outcome, Oversized, Singular, Stopped, Work, objections
+from ..counting.verdict import Doubt, Interruption, Outcome, Oversized, Permanent, Singular, Stopped, Work, objections
 from ..errors import Unresolved
 from ..large.equation import local_equation
 from ..local.source import Source
-from ..parallel import SERIAL, Pool
+from ..numerics.arrays import Array
 from ..polishing.confirm import confirm
 from ..polishing.errors import hidden_spreads
 from ..polishing.newton import PROBE, SAME
 from ..polishing.points import Eigenpairs, Points
+from ..runtime import clock
+from ..runtime.parallel import SERIAL, Pool
 from . import sizes
 from .attempts import FrameSearch, Method
 from .diagnosis import SingularEquation, busiest_axis, refuse_degenerate
@@ -36,7 +37,7 @@ OUT_OF_TIME = Stopped("the time limit is reached", "Try a larger max_seconds, or
 UNCONFIRMED = Doubt(
     "an eigenvalue could not be confirmed on the full problem; it may be a cluster too tight for this region"
 )
-UNPOLISHED = Lasting("polishing was switched off, so nothing was counted", "Pass polish=True.")
+UNPOLISHED = Permanent("polishing was switched off, so nothing was counted", "Pass polish=True.")
 RESTATE = "If its columns become parallel there, as cosh and sinh do, state it with ones that stay apart."
 
 
@@ -161,7 +162,9 @@ class CellSolver:
     def subdivision(self, outcome: Outcome) -> list[Job]:
         """The cells to try instead, if that may help. Raises if the fault lies with the problem."""
         against = objections(outcome.evidence, outcome.doubts)
-        if all(isinstance(doubt, Lasting) for doubt in against) or any(isinstance(doubt, Stopped) for doubt in against):
+        if all(isinstance(doubt, Permanent) for doubt in against) or any(
+            isinstance(doubt, Stopped) for doubt in against
+        ):
             return []
         system, count = [equation.model for equation in self.equations], outcome.work.count
         axis = busiest_axis(system, self.frame, self.rng)

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, point_text
-from ..basis import Frame
 from ..contours.cell import Cell
 from ..contours.region import Region
 from ..errors import NotIsolatedError
-from ..linalg import invert
-from ..local.polynomial import MatrixPolynomial
 from ..local.source import LocalEquation
-from ..polishing.curves import solutions_in_slice
+from ..numerics.arrays import Array, point_text
+from ..numerics.basis import Frame
+from ..numerics.linalg import invert
+from ..numerics.polynomial import MatrixPolynomial
+from ..polishing.components import solutions_in_slice
 from ..polishing.newton import PROBE, SAME, linearize
 
 STARTS = 24  # per coordinate, in the search for a curve of solutions

@@ -10,9 +10,9 @@ from itertools import permutations
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
-from ..basis import joukowski
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.arrays import Array
+from ..numerics.basis import joukowski
+from ..numerics.polynomial import MatrixPolynomial
 from ..slices.points import is_pencil
 from ..slices.resolvents import resolvents
 from . import sizes
@@ -40,7 +40,7 @@ def forecast_nodes(system: Sequence[MatrixPolynomial], nodes: int, rng: np.rando
     d, usual, largest = len(system), nodes, max(p.size for p in system)
     census = cache(lambda rim: abs(windings(system, rim, rng).mean(axis=1)))
     if sizes.most_eigenvalues(system) > sizes.BUSY:
-        if (abs(system[0].frame.shape) < ROUND).all():
+        if (abs(system[0].frame.q) < ROUND).all():
             count = _affordable_count(system, rng)
             nodes = BUSY_NODES_3 if d == 3 and count > BUSY_3 else sizes.nodes_for(count, d, nodes)
         elif d == 2 and largest > 1:
@@ -78,7 +78,7 @@ def windings(system: Sequence[MatrixPolynomial], rim: float, rng: np.random.Gene
 
     By the argument principle, their mean is about the number of roots of P_i along coordinate j within that rim.
     """
-    q, d = system[0].frame.shape, len(system)
+    q, d = system[0].frame.q, len(system)
     steps = np.array([rng.permutation(POINTS) for _ in range(d)]).T
     turns = rim * np.exp(2j * np.pi * (steps + rng.random(d)) / POINTS)
     traces = np.array([resolvents(equation, joukowski(turns, q))[1] for equation in system])

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, numbers
 from ..errors import InputError
 from ..extractors import Extractor
 from ..extractors.base import Subsolve
-from ..moments import Moments
+from ..numerics.arrays import Array, numbers
+from ..numerics.moments import Moments
 from .polisher import Polisher
 from .schedule import Schedule
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import EPS, Array, point_text
 from ..contours import boxes
 from ..contours.region import Region
-from ..counting.verdict import Doubt, Lasting
-from ..local.cuts import MARGIN, on_a_cut
+from ..counting.verdict import Doubt, Permanent
+from ..functions.cuts import MARGIN, on_a_cut
 from ..local.source import Source
+from ..numerics.arrays import EPS, Array, point_text
 from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
 
@@ -55,10 +55,10 @@ def members(
     if (unsure := ~region._admits(pairs.points, allowance(pairs.errors, radius))).any():
         points = pairs.points[unsure]
         reason = TOO_CLOSE.format(point_text(points[0]))
-        doubts.append(Lasting(reason, "Move the boundary a little.", boxes.around(points, (1 + 1j) * reach[unsure])))
+        doubts.append(Permanent(reason, "Move the boundary a little.", boxes.around(points, (1 + 1j) * reach[unsure])))
     size = np.maximum(radius, abs(pairs.points) * np.isin(np.arange(len(radius)), region._unbounded))
     if len(points := pairs.points[_blurred(pairs, size)]):
-        doubts.append(Lasting(ROUGH.format(point_text(points[0])), ZOOM_IN, _holding(clusters, points)))
+        doubts.append(Permanent(ROUGH.format(point_text(points[0])), ZOOM_IN, _holding(clusters, points)))
     return pairs, doubts
 
 
@@ -71,14 +71,14 @@ def on_cuts(pairs: Eigenpairs, sources: list[Source], scale: Array, radius: Arra
     reach = reach + 2 * MARGIN * (abs(pairs.points) + radius)
     unclear = np.any([on_a_cut(source, pairs.points, reach) for source in sources], axis=0)
     near, advice = boxes.around(pairs.points[unclear], (1 + 1j) * reach[unclear]), "Move the cut away from it."
-    return [Lasting(ON_A_CUT.format(point_text(point)), advice, near) for point in pairs.points[unclear][:1]]
+    return [Permanent(ON_A_CUT.format(point_text(point)), advice, near) for point in pairs.points[unclear][:1]]
 
 
 def merged_by_noise(pairs: Eigenpairs, spreads: Array, radius: Array) -> list[Doubt]:
     """A doubt if a multiple eigenvalue may be several that lie well apart, within its row of `spreads`."""
     wide = (spreads > APART * radius).any(axis=1)
     near = boxes.around(pairs.points[wide], (1 + 1j) * spreads[wide])
-    return [Lasting(NOISY.format(point_text(point)), CLOSER, near) for point in pairs.points[wide][:1]]
+    return [Permanent(NOISY.format(point_text(point)), CLOSER, near) for point in pairs.points[wide][:1]]
 
 
 def _holding(clusters: Array | None, points: Array) -> Array | None:

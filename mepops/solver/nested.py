@@ -8,19 +8,19 @@ from math import prod
 
 import numpy as np
 
-from ..arrays import Array
 from ..contours.local import local_contour
 from ..counting.count import TOLERANCE, Count
 from ..counting.found import Found
 from ..errors import Degenerate, Unresolved
 from ..extractors import Extractor, MixedMomentExtractor
-from ..linalg import first_of_each
-from ..local.polynomial import MatrixPolynomial
-from ..parallel import SERIAL
+from ..numerics.arrays import Array
+from ..numerics.linalg import first_of_each
+from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.newton import STEPS, Roots, linearize, newton
 from ..problems.determinants import linear_eigenvalues
 from ..quadrature import SliceQuadrature
 from ..quadrature.base import LocalProblem
+from ..runtime.parallel import SERIAL
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, carries_weight
 from ..slices.sums import SUM_ROUNDING, Slices
@@ -129,7 +129,7 @@ def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: 
     starts = linear_eigenvalues([[p.value(origin), *p.derivatives(origin)] for p in system])
     if starts is None or not np.isfinite(starts).all():
         return None
-    starts = starts[carries_weight(filters, filters.count / 3, plan, starts)]
+    starts = starts[carries_weight(filters, filters.order / 3, plan, starts)]
     exact = [replace(p, noise=0.0) for p in system]
     roots = newton(exact, starts, lambda u: plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
     if roots.simple.all() and len(roots.distinct()) == len(starts):

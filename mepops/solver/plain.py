@@ -9,13 +9,13 @@ from ..contours import Contour
 from ..contours.local import local_contour
 from ..counting.verdict import Work
 from ..errors import InputError, Unresolved
-from ..local.polynomial import MatrixPolynomial
-from ..moments import Moments
-from ..parallel import Pool
+from ..numerics.moments import Moments
+from ..numerics.polynomial import MatrixPolynomial
+from ..numerics.sketch import random_sketch
 from ..polishing.points import Points
 from ..quadrature import Quadrature
 from ..quadrature.base import LocalProblem
-from ..sketch import random_sketch
+from ..runtime.parallel import Pool
 from ..slices.filters import Filters
 from . import sizes
 from .attempts import Method
@@ -59,6 +59,6 @@ def unpolished(
     if np.isnan(moments.error):
         falls = values[:-1] / np.maximum(values[1:], GAP * values[0])
         moments.error = values[1 + falls.argmax()] if falls.max(initial=0) > CLEAR_FALL else GAP * values[0]
-    filters = Filters.around(system[0].frame.shape, sizes.first_nodes(system), rng)
+    filters = Filters.around(system[0].frame.q, sizes.first_nodes(system), rng)
     candidates = extraction(method.extractor, system, filters, make_plan(len(system)))(moments)
     return Points.of(candidates, ERROR), Work(cells=1, nodes=nodes, singular_values=values)

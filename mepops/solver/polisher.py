@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import EPS, Array
 from ..counting.count import Count, Weight
 from ..counting.found import Clusters, Found
-from ..linalg import generic, nearest
-from ..local.polynomial import MatrixPolynomial
-from ..parallel import SERIAL, Pool
+from ..numerics.arrays import EPS, Array
+from ..numerics.linalg import generic, nearest
+from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.newton import LONGEST_STEP, STEPS, Roots, newton
+from ..runtime.parallel import SERIAL, Pool
 
 # Weights are relative to the count's tolerance.
 FOLLOWED = 0.02  # weight from which a candidate is polished; many lighter ones add up

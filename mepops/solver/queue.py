@@ -7,18 +7,19 @@ from itertools import islice
 
 import numpy as np
 
-from .. import clock, limits
-from ..arrays import Array
+from .. import limits
 from ..contours import Contour, boxes
 from ..contours.cell import Cell
-from ..counting.verdict import Doubt, Lasting, Outcome, Singular, Stopped, Work, verdict
+from ..counting.verdict import Doubt, Outcome, Permanent, Singular, Stopped, Work, verdict
 from ..errors import NotIsolatedError
 from ..large.functions import shares_spaces
 from ..local.covering import patches
 from ..local.source import Source
-from ..parallel import Pool
+from ..numerics.arrays import Array
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
+from ..runtime import clock
+from ..runtime.parallel import Pool
 from .cell import INTERRUPTED, OUT_OF_TIME, Job, Settings, solve_cell
 
 STALLS_IN_A_ROW = 4  # subdivisions of a failing cell whose count does not fall
@@ -56,9 +57,9 @@ Search = Callable[[Problem, Contour], Survey]
 def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> Survey:
     """Search a bounded region for the eigenvalues of a regular square problem."""
     queue = _Queue(problem, contour, settings, pool)
-    ending = verdict(surely(problem, queue.run).final)
+    ending = verdict(unless_stopped(problem, queue.run).final)
     for gap in queue.covering.gaps():
-        queue.leave_out(Lasting(gap.reason, gap.advice), gap.cells)
+        queue.leave_out(Permanent(gap.reason, gap.advice), gap.cells)
     if isinstance(ending, Stopped):
         mirrored = [replace(job.cell, center=job.cell.center.conj()) for job in queue.open if job.mirrored]
         queue.leave_out(ending, [*queue.covering.open, *(job.cell for job in queue.open), *mirrored])
@@ -69,7 +70,7 @@ def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -
     return queue.survey
 
 
-def surely(problem: Problem, action: Callable[[], Survey]) -> Survey:
+def unless_stopped(problem: Problem, action: Callable[[], Survey]) -> Survey:
     """What an action returns, or an empty survey if Ctrl-C or the deadline ends it."""
     try:
         return action()

@@ -11,17 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 from opt_einsum import contract
 
-from ..arrays import numbers
-from ..basis import exponents, monomials
 from ..contours import Contour
 from ..counting.count import Count
 from ..counting.found import Found
 from ..errors import InputError, Unresolved
-from ..moments import Moments
+from ..numerics.arrays import numbers
+from ..numerics.basis import exponents, monomials
+from ..numerics.moments import Moments
+from ..numerics.sketch import Sketch, sketched
 from ..polishing.newton import Roots
 from ..quadrature import Quadrature
 from ..quadrature.base import LocalProblem
-from ..sketch import Sketch, sketched
 from . import sizes
 from .polisher import FOLLOWED
 
@@ -75,7 +75,7 @@ class Schedule(ABC):
 
     def __init__(self, integral: Integral, count: Count, found: Found, rng: np.random.Generator) -> None:
         self.integral, self.count, self.found, self.rng = integral, count, found, rng
-        self.system, self.nodes = integral.problem._equations, count.filters.count
+        self.system, self.nodes = integral.problem._equations, count.filters.order
         self.singular_values = np.zeros(0)  # of the largest Hankel matrix
 
     @abstractmethod

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import ceil, comb, factorial, prod
 
 from ..counting.count import Count
-from ..local.polynomial import MatrixPolynomial
+from ..numerics.polynomial import MatrixPolynomial
 from ..slices.sums import Slices
 
 NODES = {1: 64, 2: 32, 3: 12}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
@@ -69,9 +69,9 @@ def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
 def expected_rank(slices: Slices, count: Count, lightest: float) -> int:
     """The count, widened by the eigenvalues outside the cell whose weight is at least `lightest` tolerances."""
     d, total = len(slices.system), count.total + 3
-    rank = 1.5 * (count.tolerance * lightest) ** (-d / count.filters.count) * total
+    rank = 1.5 * (count.tolerance * lightest) ** (-d / count.filters.order) * total
     if d > 1:  # with r roots of each equation along each coordinate there are d! r^d, and on a slice the like for d - 1
-        roots = (len(slices.points) / slices.filters.counts.sum() / factorial(d - 1)) ** (1 / (d - 1))
+        roots = (len(slices.points) / slices.filters.orders.sum() / factorial(d - 1)) ** (1 / (d - 1))
         rank = min(rank, max(factorial(d) * roots**d, AMPLE * total))
     return int(min(rank, 1.2 * most_eigenvalues(slices.system, count.tolerance)) + 4)
 

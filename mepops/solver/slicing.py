@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import limits
-from ..arrays import Array
 from ..counting.count import TOLERANCE
-from ..local.polynomial import MatrixPolynomial
-from ..parallel import Pool
+from ..numerics.arrays import Array
+from ..numerics.polynomial import MatrixPolynomial
+from ..runtime.parallel import Pool
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem
 from ..slices.sums import Slices
@@ -33,4 +33,4 @@ def make_slices(
         work = sizes.subproblems(d, int(np.max(nodes)))
         limits.require(work, limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters", advice)
     plan = make_plan(d, int(rng.integers(2**31)), attempt)
-    return Slices(SliceProblem(system, Filters.around(system[0].frame.shape, nodes, rng)), plan, pool)
+    return Slices(SliceProblem(system, Filters.around(system[0].frame.q, nodes, rng)), plan, pool)

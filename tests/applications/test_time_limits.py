@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mepops
-from mepops import clock
 from mepops.applications import Ode, SturmLiouville, arma, fit_arma
 from mepops.applications.odes import refinement
+from mepops.runtime import clock
 
 SYSTEM = SturmLiouville([Ode((0, np.pi), [1, 1]), Ode((0, np.pi), [1, -1])])
 

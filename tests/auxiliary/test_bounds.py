@@ -8,7 +8,7 @@ from mepops import LinearMEP, Polydisc, PolynomialMEP, RectangularMEP, operator_
 from mepops.auxiliary import spectrum
 from mepops.auxiliary.bounds import root_bound
 from mepops.auxiliary.charts import natural_scales
-from mepops.parallel import SERIAL
+from mepops.runtime.parallel import SERIAL
 
 EVERYWHERE = Polydisc((0, 0, 0), np.inf)
 LINEAR = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)]

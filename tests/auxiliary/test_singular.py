@@ -7,7 +7,7 @@ import pytest
 from helpers import SQUARE, UNIT, assert_finds, incomplete, local_equations, planes, solve
 
 import mepops
-from mepops.auxiliary.curves import BesideCurves, _at_own_root
+from mepops.auxiliary.components import BesideComponents, _at_own_root
 from mepops.local.source import Source
 from mepops.polishing.newton import newton
 
@@ -36,7 +36,7 @@ def test_a_multiple_point_beside_a_curved_one():
 
 
 def test_a_path_that_ends_nowhere_is_a_doubt(monkeypatch):
-    monkeypatch.setattr("mepops.auxiliary.curves._on_curve", lambda system, points, reaches: reaches < 0)
+    monkeypatch.setattr("mepops.auxiliary.components._on_curve", lambda system, points, reaches: reaches < 0)
     incomplete(
         "budget|may or may not", planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), singular=True, max_cells=1
     )
@@ -66,9 +66,9 @@ def test_a_crossing_of_the_curve_with_a_branch_is_not_isolated_though_it_passes_
         roots = newton(*arguments)
         return replace(roots, simple=np.ones(len(roots), bool), errors=np.full(len(roots), 1e-14))
 
-    monkeypatch.setattr("mepops.auxiliary.curves.newton", credulous)
+    monkeypatch.setattr("mepops.auxiliary.components.newton", credulous)
     system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
-    search = BesideCurves([Source(p) for p in system], system, np.random.default_rng(0))
+    search = BesideComponents([Source(p) for p in system], system, np.random.default_rng(0))
     with np.errstate(all="ignore"):  # as in a run
         search.sort_out(np.array([[0.2, -0.3], [0.2, -0.5]]) + 0j, np.full(2, 3e-5))
     assert np.allclose(search.found.all.points, [[0.2, -0.5]]) and not search.doubts

@@ -8,17 +8,17 @@ import pytest
 from helpers import local_equations, with_roots
 
 import mepops
-from mepops.basis import Frame, joukowski
 from mepops.counting.clusters import Cluster, count_cluster
 from mepops.counting.crossings import crossing
 from mepops.counting.multiplicity import Multiplicities
-from mepops.parallel import numerics
+from mepops.numerics.basis import Frame, joukowski
+from mepops.runtime.parallel import single_threaded
 from mepops.solver.nested import solve_slice
 
 
 @pytest.fixture(autouse=True)
 def quiet():
-    with numerics():
+    with single_threaded():
         yield
 
 

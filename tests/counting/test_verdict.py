@@ -14,9 +14,9 @@ from mepops.counting.count import Count
 from mepops.counting.found import Found
 from mepops.counting.multiplicity import Multiplicities
 from mepops.counting.verdict import Doubt, Exclusion, Interruption, Outcome, Stopped, Tally, verdict
-from mepops.local.polynomial import MatrixPolynomial
-from mepops.parallel import SERIAL
+from mepops.numerics.polynomial import MatrixPolynomial
 from mepops.polishing.points import Eigenpairs, Points
+from mepops.runtime.parallel import SERIAL
 from mepops.solver.cell import CellSolver
 from mepops.solver.membership import members
 from mepops.solver.slicing import make_slices

@@ -10,10 +10,10 @@ import pytest
 from scipy import io, sparse
 
 import mepops
-from mepops.arrays import dense
 from mepops.cli import main
 from mepops.files import read_problem
 from mepops.files.market import market_variable
+from mepops.numerics.arrays import dense
 
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 M = np.array([[1, 2 + 1j, 0], [0.1, 0, 5], [7j, 0, -3e-9]])

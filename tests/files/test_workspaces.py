@@ -11,8 +11,8 @@ import pytest
 from scipy import io
 
 import mepops
-from mepops.arrays import dense
 from mepops.files.reading import _read
+from mepops.numerics.arrays import dense
 
 HERE = Path(__file__).parent
 A, B = np.array([[1.0, 2], [3, 1]]), np.array([[1.0, 0], [1, 1]])

@@ -23,7 +23,7 @@ def pencil(inverse, wrap=aslinearoperator):
 
 @pytest.fixture(autouse=True)
 def no_factorisation_of_ours(monkeypatch):
-    monkeypatch.setattr(mepops.linalg, "_superlu", lambda matrix: pytest.fail("factorised"))
+    monkeypatch.setattr(mepops.numerics.linalg, "_superlu", lambda matrix: pytest.fail("factorised"))
 
 
 @pytest.mark.parametrize("wrap", [aslinearoperator, sparse.csr_array])

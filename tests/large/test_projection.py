@@ -8,9 +8,9 @@ from scipy import linalg, sparse
 from stated_families import large_sum_of_terms, second_difference
 
 import mepops
-from mepops.basis import faber
 from mepops.large import check, equation, invariant, projection
 from mepops.large.lines import divided_differences
+from mepops.numerics.basis import faber
 
 DISC = mepops.Polydisc([0], 1)
 
@@ -32,8 +32,8 @@ def membrane(n):
 
 
 def counting_factorisations(monkeypatch):
-    sizes, factorise = [], mepops.linalg._superlu
-    monkeypatch.setattr(mepops.linalg, "_superlu", lambda m: sizes.append(m.shape[0]) or factorise(m))
+    sizes, factorise = [], mepops.numerics.linalg._superlu
+    monkeypatch.setattr(mepops.numerics.linalg, "_superlu", lambda m: sizes.append(m.shape[0]) or factorise(m))
     return sizes
 
 

@@ -8,9 +8,9 @@ from scipy import sparse
 import mepops
 from mepops.large import cores
 from mepops.large.expansion import Expansion
-from mepops.linalg import LU
-from mepops.local.polynomial import MatrixPolynomial
-from mepops.local.restriction import restricted
+from mepops.numerics.linalg import LU
+from mepops.numerics.polynomial import MatrixPolynomial
+from mepops.numerics.restriction import restricted
 
 
 def banded(n, spacing=1.5):

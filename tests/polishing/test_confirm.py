@@ -5,16 +5,16 @@ import pytest
 from helpers import local_equations, with_roots
 
 import mepops
-from mepops.parallel import SERIAL, numerics
 from mepops.polishing.confirm import confirm
 from mepops.polishing.points import Eigenpairs, Points
+from mepops.runtime.parallel import SERIAL, single_threaded
 
 DISC = mepops.Polydisc([1], 4)
 
 
 def confirmed(problem, points, error, multiplicity=1, contour=DISC, polish=True):
     local = (np.reshape(points, (-1, problem.dimension)) - np.array(contour.center) + 0j) / contour.radius
-    with numerics():
+    with single_threaded():
         batches = [*confirm(local_equations(problem, contour), Points.of(local, error, multiplicity), SERIAL, polish)]
     return Eigenpairs.join([pairs for pairs, _ in batches]), np.concatenate([holds for _, holds in batches])
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_finds, solve
 
 import mepops
-from mepops.basis import joukowski
+from mepops.numerics.basis import joukowski
 from mepops.slices import eigen
 
 

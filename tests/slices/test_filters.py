@@ -13,7 +13,7 @@ MAGNITUDES = np.r_[0, 5e-324, np.geomspace(1e-320, 1e300, 2500), np.geomspace(1e
 def by_definition(filters, points):
     """The product of the sums of om / (xi - u), and that of the sums of their moduli."""
     values, sizes = 1, 1
-    for axis, count in enumerate(filters.counts):
+    for axis, count in enumerate(filters.orders):
         indices = np.arange(count)
         terms = filters.weights(axis, indices) / (filters.nodes(axis, indices) - points[:, [axis]])
         values, sizes = values * terms.sum(axis=1), sizes * abs(terms).sum(axis=1)

@@ -10,7 +10,7 @@ from helpers import solve, with_roots
 
 import mepops
 from mepops.files.writing import Report
-from mepops.solver.tables import supported
+from mepops.results.tables import supported
 
 
 def assert_honest(result, truth, slack=1e3):

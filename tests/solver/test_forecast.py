@@ -5,8 +5,8 @@ import pytest
 from helpers import SQUARE, UNIT, assert_finds, matrices, reference, solve
 
 import mepops
-from mepops.local.polynomial import MatrixPolynomial
 from mepops.local.source import LocalEquation, Source
+from mepops.numerics.polynomial import MatrixPolynomial
 from mepops.solver import attempts, forecast, schedule
 
 

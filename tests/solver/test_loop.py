@@ -91,7 +91,7 @@ def test_the_time_limit_keeps_what_was_confirmed(problem, contour, monkeypatch):
             now[0] += 50.1
             return super().extract(moments, subsolve)
 
-    monkeypatch.setattr("mepops.clock.time", lambda: now[0])
+    monkeypatch.setattr("mepops.runtime.clock.time", lambda: now[0])
     monkeypatch.setattr("mepops.multibeyn.time", lambda: now[0])
     monkeypatch.setattr("mepops.solver.sizes.LARGEST_RANK", 30)
     result = incomplete("time limit", problem, contour, extractor=Slow(), max_seconds=100)

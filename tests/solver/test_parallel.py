@@ -12,7 +12,7 @@ from helpers import UNIT, assert_finds, matrices, solve
 from threadpoolctl import threadpool_info
 
 import mepops
-from mepops import parallel
+from mepops.runtime import parallel
 
 LINE = mepops.RealBox([(-1, 1)])
 ZEROS = np.pi * np.arange(-63, 64) / 200
@@ -117,7 +117,7 @@ def test_the_progress_bar_shows_only_when_wanted(capsys, monkeypatch):
     solve(waves(), LINE, progress=True)
     assert "task" in capsys.readouterr().err
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setattr("mepops.progress.QUIET_SECONDS", 0)
+    monkeypatch.setattr("mepops.runtime.progress.QUIET_SECONDS", 0)
     solve(waves(), LINE)
     assert "task" in capsys.readouterr().err
     solve(waves(), LINE, progress=False)

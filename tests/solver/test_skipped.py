@@ -7,8 +7,8 @@ from helpers import incomplete, matrices, solve
 from scipy import optimize
 
 import mepops
-from mepops import clock
 from mepops.contours import boxes
+from mepops.runtime import clock
 
 SINE, ZEROS = mepops.AnalyticMEP(lambda z: np.sin(600 * z), vectorized=True), np.pi / 600 * np.arange(-190, 191)
 INTERVAL = mepops.RealBox([(-1, 1)])

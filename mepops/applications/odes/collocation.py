@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, linalg
 
-from ... import clock
-from ...arrays import EPS, Array
+from ...numerics.arrays import EPS, Array
+from ...runtime import clock
 from .ode import Condition, Ode, sample
 
 FINE = 8192  # points of a piece at which its coefficients are known; a narrower peak than their spacing is not seen

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, numbers
 from ...errors import InputError
-from ...solver.result import Result
+from ...numerics.arrays import Array, numbers
+from ...results.result import Result
 from .collocation import Piece, chebyshev_series, on_fine_grid
 
 SIGN_FLOOR = 1e-9  # of a function's maximum: smaller values, as in a decaying tail, have no reliable sign

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, numbers, sequence
 from ...contours.rectangle import interval as checked_interval
 from ...errors import InputError
+from ...numerics.arrays import Array, numbers, sequence
 
 Coefficient = Callable[[Any], Any] | complex
 Condition = str | tuple[float, float]

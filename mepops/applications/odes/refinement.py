@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ... import clock, limits
-from ...arrays import EPS, Array
-from ...basis import Frame
+from ... import limits
 from ...contours import Contour, Polyellipse, RealBox
 from ...errors import IncompleteWarning, warn
-from ...linalg import closest
-from ...meter import Meter
 from ...multibeyn import MultiBeyn, announced
+from ...numerics.arrays import EPS, Array
+from ...numerics.basis import Frame
+from ...numerics.linalg import closest
 from ...problems import LinearMEP
+from ...results.result import Result
+from ...runtime import clock
+from ...runtime.meter import Meter
 from ...solver.assembly import assemble
 from ...solver.membership import ON_BOUNDARY
 from ...solver.queue import Survey
-from ...solver.result import Result
 from .collocation import Collocation, Piece, on_fine_grid
 from .modes import Eigenfunction, Mode, Modes
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ... import clock, limits
-from ...arrays import Array, integer, sequence
+from ... import limits
 from ...contours import Contour, RealBox
 from ...errors import IncompleteWarning, InputError, InputTypeError, LimitError, warn
+from ...numerics.arrays import Array, integer, sequence
 from ...problems import LinearMEP
-from ...solver.assembly import unsearched
+from ...runtime import clock
+from ...solver.assembly import unsearched_result
 from . import refinement
 from .collocation import Collocation
 from .modes import Mode, Modes
@@ -81,7 +82,7 @@ class SturmLiouville:
             equations = self._collocations(self._checked(contour))
             return refinement.modes(equations, contour, None if size is None else self._sizes(size, equations), options)
         warn("the time limit was reached before any mode was found", IncompleteWarning)
-        return Modes((), unsearched(contour, len(self.equations)), False)
+        return Modes((), unsearched_result(contour, len(self.equations)), False)
 
     def estimate(self, oscillations: Sequence[int]) -> Array:
         """The asymptotic eigenvalue of a mode: each phase integral is pi times its number of half waves.

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ... import clock
-from ...arrays import Array
-from ...basis import Frame
 from ...errors import InputError
+from ...numerics.arrays import Array
+from ...numerics.basis import Frame
+from ...runtime import clock
 from .ode import Ode
 
 DISTANCES = np.geomspace(1e-14, 1e14, 1400)  # from the centre, at which the wave number is read; any unit is among them

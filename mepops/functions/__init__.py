@@ -1,0 +1,1 @@
+"""A function as a polynomial in one cell: its fit, its cuts and its poles."""

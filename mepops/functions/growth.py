@@ -1,0 +1,74 @@
+"""A function divided by its exponential growth in a cell.
+
+The factor exp(-a.(z - c)) is entire and never zero, so the product has the same eigenvalues, multiplicities, null
+vectors and poles, whatever a is. The product is then fitted and checked like any function: a poor a costs only time.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.basis import Frame
+from ..numerics.linalg import generic
+from ..problems.function import Function
+from ..problems.split import SplitFunction
+from .nodes import on_ellipse
+
+PAIRS = 4  # of conjugate points on the rims, for each coordinate
+NARROWER = 100.0  # by which the division must narrow the range of the samples; less may be the chance of a zero nearby
+GRAIN = 1 / 8  # to which local rates are rounded, so that a real function stays real
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """The function exp(rates . (z - center))."""
+
+    center: Array
+    rates: Array
+
+    def __call__(self, points: Array) -> Array:
+        return np.exp((points - self.center) @ self.rates)
+
+
+def growth_of(function: Function, frame: Frame) -> Growth | None:
+    """The least-squares fit of Re(a.u) + b to log |f| on the rims. None if that explains little, or is not finite.
+
+    Noise of a declared size would grow where the function is small, so such a function is left as it is.
+    """
+    if function.size != 1 or function.accuracy:
+        return None
+    d = len(frame.q)
+    turns = (np.arange(PAIRS * d)[:, None] + 0.4) / (2 * PAIRS) if d == 1 else generic(PAIRS * d, d)
+    points = np.column_stack([on_ellipse(q, np.r_[t, -t]) for q, t in zip(frame.q, turns.T, strict=True)])
+    logs = np.log(abs(np.ravel(function.sample(frame.to_global(points)))))
+    if not np.isfinite(logs).all():
+        return None
+    plane = np.linalg.lstsq(np.c_[points.real, -points.imag, np.ones(len(points))], logs, rcond=GRAIN**2)[0]
+    rates = GRAIN * np.round((plane[:d] + 1j * plane[d:-1]) / GRAIN)
+    if np.ptp(logs) - np.ptp(logs - (points @ rates).real) < np.log(NARROWER):
+        return None
+    return Growth(frame.center, rates / frame.scale)
+
+
+def divided(function: Function, growth: Growth) -> Function:
+    """The function over its growth. A sum of terms stays one, since each term is searched for faint poles."""
+    if not isinstance(function, SplitFunction):
+        return _Divided(function, growth)
+    factors = partial(_divided_factors, function.factors, growth)
+    return SplitFunction(function.matrices, factors, function.name, function.noise, function.scalars)
+
+
+class _Divided(Function):
+    def __init__(self, function: Function, growth: Growth) -> None:
+        self.whole, self.growth, self.origins = function, growth, [function]
+        self.name, self.size, self.vectorized = function.name, function.size, function.vectorized
+
+    def sample(self, points: Array) -> Array:
+        return np.asarray(self.whole.sample(points)) / self.growth(points)[:, None, None]
+
+
+def _divided_factors(factors: Callable[[Array], Array], growth: Growth, points: Array) -> Array:
+    return factors(points) / growth(points)[:, None]

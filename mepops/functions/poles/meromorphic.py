@@ -1,0 +1,206 @@
+"""A function, with or without poles, as a polynomial with the same eigenvalues in a frame."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...errors import Unresolved
+from ...numerics.arrays import Array, Matrix, dense
+from ...numerics.balance import scaled
+from ...numerics.basis import Frame
+from ...numerics.polynomial import MatrixPolynomial
+from ...problems.function import Function
+from ..fitting import FLAT, Divergent, Misfit, interpolate
+from ..growth import Growth
+from ..span import Span, span_of
+from .closeup import Pole, UnclearPoles
+from .denominators import (
+    Denominator,
+    Factor,
+    amplification,
+    check_faint_poles,
+    check_near_poles,
+    denominator,
+    inner_point,
+    near_roots,
+    on_line,
+    on_rim,
+    shows_poles,
+)
+from .realization import partial_fractions, system_matrix
+
+ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
+NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
+INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue ...
+BESIDE_WEAKEST = 1e-3  # ... if also below this part of the weakest state, whose strength is the share beside that pole
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A polynomial close to diag(rows) function diag(columns). The function is the user's over its `growth`."""
+
+    polynomial: MatrixPolynomial
+    function: Function
+    rows: Array
+    columns: Array
+    growth: Growth | None = None
+
+
+def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool = True, share: float = 0.0) -> Fit:
+    """Interpolate, after removing the poles if there are any. The arguments and failures are those of `interpolate`."""
+    span = span_of(function, frame, rng)
+    try:
+        model = Fit(_interpolated(span, rng, even, share), function, span.rows, span.columns)
+    except (Divergent, Misfit, UnclearPoles) as failure:
+        model = _with_poles(span, failure, rng, even, share)
+    noise = model.polynomial.noise + span.noise * model.polynomial.bounds.sum()
+    return replace(model, polynomial=replace(model.polynomial, noise=noise))
+
+
+def _interpolated(span: Span, rng: np.random.Generator, even: bool, share: float) -> MatrixPolynomial:
+    """The interpolant, if what it leaves over holds no pole."""
+    polynomial = interpolate(span, rng, even, share)
+    check_faint_poles(span, polynomial, rng)
+    return polynomial
+
+
+def _with_poles(span: Span, first: Unresolved, rng: np.random.Generator, even: bool, share: float) -> Fit:
+    """Multiply by denominators, one coordinate after another, until the product fits."""
+    failure, tried, denominators = first, set[int](), list[Denominator]()
+    while lines := _lines_with_poles(span, failure, tried, rng):
+        if not denominators and (abs(span.frame.q) > FLAT).any():
+            rounder = None
+            try:  # nodes close to a pole cost digits, and a rounder ellipse has none
+                rounder = fit(span.function, Frame(span.frame.center, *_rounder(span.frame)), rng, even)
+            except Unresolved as error:
+                if isinstance(error, UnclearPoles):  # the flat one would show the same poles, less clearly
+                    raise
+            if rounder and rounder.function is span.function:
+                raise failure  # it was a peak, which does not show from there
+            if rounder:
+                return rounder
+        denominators.append(last := denominator(span, *lines, rng))
+        span = span.times(last.polynomial)
+        try:
+            return _without_poles(span, _interpolated(span, rng, even, share), denominators, rng)
+        except (Divergent, Misfit) as error:
+            failure = error
+        except Unresolved as error:
+            if last.factors and type(error) is Unresolved and error.axis in (None, last.axis):
+                raise UnclearPoles(last.axis, str(error)) from error
+            raise
+    raise failure
+
+
+def _without_poles(
+    span: Span, numerator: MatrixPolynomial, denominators: list[Denominator], rng: np.random.Generator
+) -> Fit:
+    """The numerator of a scalar function, or the system matrix of any other."""
+    if not all(q.line for q in denominators):
+        check_near_poles(span, numerator, rng)
+    if numerator.size == 1:
+        _check_lowest_terms(numerator, denominators, inner_point(span, rng))
+        return Fit(numerator, Numerator(span, 1), span.rows, span.columns)
+    system = SystemMatrix(span, *system_matrix(numerator, denominators, span.function.name))
+    return Fit(system.model, system, system.rows, system.columns)
+
+
+def _rounder(frame: Frame) -> tuple[Array, Array]:
+    """The scales and shapes of ellipses as long as the frame's, of which none is flat."""
+    shape = np.where(abs(frame.q) > FLAT, ROUNDER * np.sign(frame.q), frame.q)
+    return frame.radius / (1 + abs(shape)), shape
+
+
+def _lines_with_poles(
+    span: Span, failure: Unresolved, tried: set[int], rng: np.random.Generator
+) -> tuple[int, Array] | None:
+    """A coordinate not yet tried along which the fit failed for poles, and the samples on lines that show them."""
+    axes = range(len(span.frame.q)) if failure.axis is None else [failure.axis]
+    for axis in sorted(set(axes) - tried):
+        tried.add(axis)
+        samples = failure.samples if isinstance(failure, Divergent) else on_rim(span, axis, rng)
+        if shows_poles(span.frame, axis, samples):
+            return axis, samples
+    return None
+
+
+def _check_lowest_terms(numerator: MatrixPolynomial, denominators: list[Denominator], anchor: Array) -> None:
+    """Raise `Unresolved` if a zero of the numerator cannot be told from a root of a denominator."""
+    for (axis, q), each in product(enumerate(numerator.frame.q), denominators):
+        line, factors = on_line(numerator, axis, anchor), each.factors if axis == each.axis else ()
+        if not each.factors:
+            roots = near_roots(on_line(each.polynomial, axis, anchor).weights[:, 0], q)
+            factors = (Factor.of([Pole(roots)]),) if len(roots) else ()
+        for part in partial_fractions(line, 0, factors)[1] if factors else ():
+            part.observable(part.residues, part.firm(line.bounds.sum()))
+
+
+class WithoutPoles(Function, ABC):
+    """The user's function, changed as its model was."""
+
+    def __init__(self, span: Span, size: int) -> None:
+        self.original, self.frame, self.denominators = span.function, span.frame, span.denominators
+        self.name, self.size, self.origins = span.function.name, size, [span.function]
+
+    def amplification(self, points: Array) -> Array:
+        """By how much the model's error can exceed its noise at global points, since poles are near."""
+        return np.ones(len(points))
+
+    @abstractmethod
+    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
+        """Which zeros, with these errors and balanced vectors, are only points at which a residue vanishes."""
+
+
+class Numerator(WithoutPoles):
+    """A scalar function times its denominators."""
+
+    def sample(self, points: Array) -> Array:
+        factors = np.prod([q.factors(self.frame.to_local(points))[:, 0, 0] for q in self.denominators], axis=0)
+        return factors[:, None, None] * np.asarray(self.original.sample(points))
+
+    def amplification(self, points: Array) -> Array:
+        return amplification(self.denominators, self.frame.to_local(points))
+
+    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
+        on_pole = np.zeros(len(points), bool)
+        for q in self.denominators if points.shape[1] > 1 else ():
+            jets = abs(q.factors(self.frame.to_local(points), slopes=True)[:, :, 0])
+            on_pole |= jets[:, 0] <= NEAR_POLE * (jets[:, 1:] * errors / self.frame.scale).sum(axis=1)
+        return on_pole
+
+
+class SystemMatrix(WithoutPoles):
+    """The model's border, round the user's function less the principal part that this border stands for.
+
+    It is NaN so close to a pole that this difference would cancel.
+    """
+
+    def __init__(self, span: Span, model: MatrixPolynomial, weakest: float) -> None:
+        super().__init__(span, model.size)
+        self.least_share = min(INDETERMINATE, BESIDE_WEAKEST * weakest)
+        self.model, self.inner = model, len(span.rows)
+        self.rows, self.columns = (np.r_[x, np.ones(model.size - self.inner)] for x in (span.rows, span.columns))
+
+    def sample(self, points: Array) -> Any:
+        models, values = self.model.values(self.frame.to_local(points)), self.original.sample(points)
+        return scaled(list(map(self._bordered, models, values)), 1 / self.rows, 1 / self.columns)
+
+    def _bordered(self, model: Matrix, value: Matrix) -> Matrix:
+        n = self.inner
+        corner = dense(model[n:, n:])
+        slope = abs(self.model.weights[..., -1]).max()  # of the corner, along the coordinate of the poles
+        if not NEAR_POLE * np.linalg.svd(corner, compute_uv=False)[-1] > slope:
+            return model * np.nan
+        kind = sparse.csr_array if sparse.issparse(model) else dense
+        true = kind(scaled(value, self.rows[:n], self.columns[:n]))
+        analytic = true + model[:n, n:] @ kind(np.linalg.inv(corner)) @ model[n:, :n]
+        blocks = [[analytic, model[:n, n:]], [model[n:, :n], model[n:, n:]]]
+        return sparse.block_array(blocks, format="csr") if sparse.issparse(model) else np.block(blocks)
+
+    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
+        shares = [np.linalg.norm(vectors[:, : self.inner], axis=1) for vectors in (left, right)]
+        return (np.minimum(*shares) < self.least_share) & (points.shape[1] > 1)

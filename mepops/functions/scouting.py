@@ -1,0 +1,97 @@
+"""Fits along single lines, which show in few steps what no subdivision of the region would mend."""
+
+from collections import deque
+
+import numpy as np
+
+from ..contours import Contour
+from ..contours.cell import Cell
+from ..errors import Unresolved
+from ..numerics.arrays import Array
+from ..numerics.basis import Frame
+from ..problems.function import Function
+from . import singularities
+from .cuts import MARGIN, jump_on
+from .fitting import Divergent
+from .nodes import Rim
+from .patch import on_ellipses
+from .poles.closeup import UnclearPoles
+from .span import Undefined
+
+PLACES = 8  # at which the smallest patches must all fail
+MOST_FITS = 600  # on one line; an essential singularity takes about half as many
+AROUND = 8.0  # sides of the smallest patch: the stretch of a parallel line in which a fixed singularity must show
+
+
+def refuse_if_hopeless(function: Function, contour: Contour, rng: np.random.Generator, limit: int) -> None:
+    """Raise if, along some coordinate, even the smallest patches that the limit allows fail at random places."""
+    root = contour._cover()
+    for axis, half in enumerate(root.box):
+        side = max(np.sqrt(half.real * half.imag / limit), max(half.real, half.imag) / limit)
+        box, causes = complex(min(half.real, side), min(half.imag, side)), []
+        for anchor in contour._samples(root, rng, PLACES):
+            if (cause := _failure(function, anchor, axis, _line(anchor[axis], box), rng)) is None:
+                break
+            causes.append(cause)
+        if len(causes) == PLACES:
+            noise = float(np.median([cause.noise if isinstance(cause, Divergent) else 0 for cause in causes]))
+            if 0 < noise < singularities.NOISY:
+                raise singularities.noisy(function.name, noise)
+            raise singularities.too_many_pieces(function.name, Cell(anchor, root.box, root.axes), limit)
+
+
+def scout(
+    function: Function, cell: Cell, axis: int, contour: Contour, rng: np.random.Generator, smallest: Array
+) -> None:
+    """Cover a line through a cell, on which a singularity is a point. Refuse one that cannot be left out."""
+    free, fits = np.arange(len(cell.center)) == axis, 0
+    for anchor in contour._samples(cell, rng, 1):
+        pieces = deque([Cell(cell.center[free], cell.box[free], cell.axes[free])])
+        while pieces and (fits := fits + 1) <= MOST_FITS:
+            piece = pieces.popleft()
+            spot = Cell(np.where(free, piece.center, anchor), free * piece.box, free * piece.axes)
+            if not contour._may_meet(spot) or not (cause := _failure(function, anchor, axis, piece, rng)):
+                continue
+            if isinstance(cause, Undefined):
+                undefined = Undefined(np.where(free, cause.point, anchor))
+                singularities.diagnose(function, undefined, spot, contour, rng, first=False)
+            if piece.frame.radius[0] >= smallest[axis]:
+                pieces += piece.split(0, 4, rng)
+            elif not singularities.at_edge(spot, axis, contour):
+                refuse_if_moving(function, spot, axis, contour, rng, smallest)
+                if _is_essential(function, spot, axis, cause):
+                    raise singularities.not_analytic(function.name, spot, cause)
+
+
+def _is_essential(function: Function, spot: Cell, axis: int, cause: Unresolved) -> bool:
+    """Whether no cut, noise or poles explain a singular spot."""
+    if isinstance(cause, UnclearPoles) or function.accuracy or not spot.has_area[axis]:
+        return False
+    disc = Frame.polydisc(spot.center, AROUND * abs(spot.box))
+    margin = MARGIN * (abs(spot.center[axis]) + disc.scale[axis])
+    return jump_on(function, Rim(0), disc, axis, spot.center, margin) is None
+
+
+def refuse_if_moving(
+    function: Function, spot: Cell, axis: int, contour: Contour, rng: np.random.Generator, smallest: Array
+) -> None:
+    """Raise if a singular spot lies inside the region, and other lines along this coordinate are regular there."""
+    if len(spot.center) > 1 and not singularities.at_edge(spot, axis, contour):
+        half = AROUND * smallest[axis] * spot.box[axis] / abs(spot.box[axis])
+        others = contour._samples(contour._cover(), rng, 2)
+        if not any(_failure(function, other, axis, _line(spot.center[axis], half), rng) for other in others):
+            raise singularities.moving_singularity(function.name, spot.center)
+
+
+def _line(center: complex, half: complex) -> Cell:
+    """A cell in one coordinate, with the ellipse within its box."""
+    return Cell(np.array([center]), np.array([half]), np.array([half]))
+
+
+def _failure(function: Function, anchor: Array, axis: int, line: Cell, rng: np.random.Generator) -> Unresolved | None:
+    """Why a function does not fit along one coordinate, with the others as in `anchor`, or None if it does."""
+    try:
+        on_ellipses(function.along(anchor, axis), line, rng)
+    except Unresolved as cause:
+        return cause
+    return None

@@ -1,0 +1,1 @@
+"""Arrays, linear algebra, Faber polynomials, matrix polynomials, sketches and moments. They know of no problem."""

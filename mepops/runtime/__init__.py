@@ -1,0 +1,1 @@
+"""Workers, the time limit, the tally of work and the progress bar."""

@@ -1,0 +1,130 @@
+"""Independent tasks, run here or on joblib's workers, with one BLAS thread each."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..errors import MepopsError, Unresolved
+from . import clock, meter
+
+RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
+WORTH_SENDING = 0.12  # estimated seconds below which workers cost more than they save
+FREED_BYTES = 30 * 2**20  # just below the largest block that glibc learns from
+SHARED_BYTES = "32M"  # arrays from this size reach local workers through one shared file
+
+logger = logging.getLogger("mepops")
+_controller = cache(ThreadpoolController)
+_lock = threading.Lock()
+_limiters: list[Any] = []
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """One BLAS thread and no floating-point warnings, until the last thread in here leaves.
+
+    Threads slow small matrices down, and would make rounding depend on the number of workers.
+    """
+    with _lock:
+        _limiters.append(None if _limiters else _controller().limit(limits=1, user_api="blas"))
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        with _lock:
+            if limiter := _limiters.pop():
+                limiter.restore_original_limits()
+
+
+def _task(deadline: float, function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
+    """A task's result, and the values of the user's functions that it took."""
+    # Until a process has freed one large block, glibc returns every batch to the system: a quarter of the time.
+    np.empty(FREED_BYTES, np.uint8)
+    spent = meter.Meter()
+    with single_threaded(), clock.until(deadline):
+        try:
+            result = function(*arguments)
+        except clock.OutOfTime as stop:
+            result = stop  # raising it would cancel the other tasks, and lose what they have found
+    evaluations = spent.evaluations
+    meter.add(-evaluations)  # the sender adds them, and may be this very thread
+    return result, evaluations
+
+
+class Pool:
+    """Runs lists of tasks in order, and tells `report` how many were added and finished."""
+
+    def __init__(self, n_jobs: int | None = 1, report: Callable[[int, int], None] | None = None) -> None:
+        self.n_jobs, self.report = n_jobs, report or (lambda added, finished: None)
+
+    def sends(self, count: int, seconds: float = np.inf) -> bool:
+        """Whether so many tasks, taking about so long together, would go to workers."""
+        return self.n_jobs != 1 and count > 1 and seconds >= WORTH_SENDING
+
+    def map(
+        self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], seconds: float = np.inf
+    ) -> Iterator[Any]:
+        """The results of ``function(*task)``, in order."""
+        self.report(len(tasks), 0)
+        results = self._send(function, tasks) if self.sends(len(tasks), seconds) else (function(*t) for t in tasks)
+        for result in results:
+            self.report(0, 1)
+            yield result
+
+    def _send(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        """Run tasks on workers: again if a worker is lost, and here if they cannot be run there."""
+        done = 0
+        for restart in range(RESTARTS + 1):
+            try:
+                for result in self._dispatch(function, tasks[done:]):
+                    done += 1
+                    yield result
+                return
+            except (MepopsError, Unresolved):
+                raise
+            except Exception as error:
+                if not _is_loss(error):
+                    # Back ends differ in how they fail to pickle. A true error of the task will recur here.
+                    logger.warning("the workers cannot run this problem (%r); going on in one process", error)
+                    break
+                if restart == RESTARTS:
+                    raise
+                logger.warning("a worker was lost (%r); running %d tasks again", error, len(tasks) - done)
+        self.n_jobs = 1
+        yield from (function(*task) for task in tasks[done:])
+
+    def _dispatch(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        import cloudpickle
+        from joblib import Parallel, delayed, parallel
+
+        cloudpickle.dumps(tasks[0], 5, lambda buffer: None)  # a failure within joblib can leave its workers hanging
+        streams = parallel.get_active_backend()[0].supports_return_generator
+        run = Parallel(
+            self.n_jobs,
+            return_as="generator" if streams else "list",
+            batch_size=1,
+            pre_dispatch="all",
+            max_nbytes=SHARED_BYTES,
+        )
+        results = iter(run(delayed(_task)(clock.deadline(), function, *task) for task in tasks))
+        for result, evaluations in results:
+            meter.add(evaluations)
+            if isinstance(result, clock.OutOfTime):
+                list(results)  # the others end at the same deadline
+                raise result
+            yield result
+
+
+def _is_loss(error: Exception) -> bool:
+    """Whether a worker or its data was lost. Dask has its own errors for that, and is not imported here."""
+    from_dask = type(error).__module__.startswith(("distributed", "dask"))
+    return from_dask or isinstance(error, BrokenExecutor | CancelledError)
+
+
+SERIAL = Pool()

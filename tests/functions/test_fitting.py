@@ -1,0 +1,60 @@
+"""How many values a fit takes, and that nothing hides between them."""
+
+import numpy as np
+import pytest
+from helpers import assert_finds, solve
+from scipy import special
+
+import mepops
+from mepops.functions.nodes import node_sequence, nodes, sequence_interpolation
+from mepops.numerics.basis import faber, joukowski
+
+INTERVAL = mepops.RealBox([(-1, 1)])
+
+
+def recorded(function):
+    def wrapper(z):
+        wrapper.points.append(z)
+        return function(z)
+
+    wrapper.points = []
+    return wrapper
+
+
+@pytest.mark.parametrize("q", [0, 0.8, 1, -1])
+def test_the_sequence_is_nested_and_well_conditioned(q):
+    assert np.array_equal(node_sequence(q, 200)[:45], node_sequence(q, 45))
+    assert set(node_sequence(q, 81)) == set(nodes(q, 81))
+    rim = joukowski(np.exp(2j * np.pi * np.arange(500) / 500), q)
+    for count in range(9, 82, 9):
+        lebesgue = abs(faber(rim, q, count)[:, 0] @ sequence_interpolation(q, count)).sum(axis=1).max()
+        assert lebesgue < 30
+
+
+@pytest.mark.parametrize(("contour", "most"), [(mepops.Polydisc([5], 4.5), 80), (mepops.RealBox([(0.5, 9.5)]), 120)])
+def test_a_fit_takes_about_the_values_that_its_degree_needs(contour, most):
+    function = recorded(lambda z: special.jv(0, z))
+    assert_finds(solve(mepops.AnalyticMEP([function]), contour), special.jn_zeros(0, 3))
+    assert len(function.points) <= most
+
+
+def test_the_values_that_find_a_span_serve_the_fit():
+    rates = np.random.default_rng(0).uniform(0, 2, (6, 6))
+    function = recorded(lambda z: np.diag(np.arange(6) - z) + np.triu(np.exp(rates * z), 1))
+    assert_finds(solve(mepops.AnalyticMEP([function]), mepops.Polydisc([0], 1.5)), [0, 1])
+    assert len(function.points) <= 75
+
+
+@pytest.mark.parametrize("center", np.random.default_rng(0).uniform(-1, 1, 2))
+@pytest.mark.parametrize(
+    ("bell", "half_width", "rate", "vectorized"),
+    [
+        (lambda t: np.exp(-t * t), np.log(2) ** 0.5, 3e3, False),
+        (lambda t: 1 / (1 + t * t), 1, 1e4, False),
+        (lambda t: 1 / np.cosh(np.clip(t.real, -300, 300) + 1j * t.imag), np.arccosh(2), 1e3, False),
+        (lambda t: 1 / np.cosh(np.clip(t.real, -300, 300) + 1j * t.imag), np.arccosh(2), 2e4, True),
+    ],
+)
+def test_a_narrow_peak_does_not_hide(bell, half_width, rate, vectorized, center):
+    problem = mepops.AnalyticMEP([lambda x: 1 - 2 * bell(rate * (x - center))], vectorized=vectorized)
+    assert_finds(solve(problem, INTERVAL), center + np.array([-1, 1]) * half_width / rate)
