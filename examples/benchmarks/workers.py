@@ -1,0 +1,96 @@
+"""Estimate what many workers gain, from the processor time of each task in one process.
+
+Each batch of tasks that would be sent is timed task by task, with its pickling, and dealt out in order to the worker
+that is free first. All else stays in one process. Waiting for the network or for memory is left out.
+
+python examples/benchmarks/workers.py [JOB ...]
+"""
+
+import heapq
+import pickle
+import sys
+from time import process_time
+
+import cloudpickle
+import numpy as np
+from scipy import special
+
+import mepops
+from mepops.runtime.parallel import Pool
+
+WORKERS = 2, 8, 64
+
+
+def random_linear(seed, n, radius):
+    rng = np.random.default_rng(seed)
+    return mepops.LinearMEP(rng.standard_normal((2, 3, n, n))), mepops.Polydisc((0, 0), radius)
+
+
+def critical_points():
+    """The gradient in Problem 4 of Trefethen's hundred-digit challenge."""
+
+    def by_x(x, y):
+        waves = 50 * np.cos(50 * x) * np.exp(np.sin(50 * x)) + 70 * np.cos(x) * np.cos(70 * np.sin(x))
+        return waves - 10 * np.cos(10 * (x + y)) + x / 2
+
+    def by_y(x, y):
+        waves = 60 * np.exp(y) * np.cos(60 * np.exp(y)) + 80 * np.cos(80 * y) * np.cos(np.sin(80 * y))
+        return waves - 10 * np.cos(10 * (x + y)) + y / 2
+
+    return mepops.AnalyticMEP([by_x, by_y], vectorized=True), mepops.RealBox([(-1, 1)] * 2)
+
+
+def boundary_elements(n=240):
+    """The wavenumbers of an ellipse, from the double layer of Helmholtz's equation."""
+    angles = 2 * np.pi * np.arange(n) / n
+    points, tangents = np.cos(angles) + 0.7j * np.sin(angles), 0.7j * np.cos(angles) - np.sin(angles)
+    chords = points[:, None] - points + np.eye(n)
+    slants = (chords.conj() * tangents).imag / abs(chords)
+
+    def matrix(k):
+        kernel = 0.5j * np.pi * k * special.hankel1(1, k * abs(chords)) * slants
+        np.fill_diagonal(kernel, -0.35 / abs(tangents) ** 2)
+        return np.eye(n) - 2 / n * kernel
+
+    return mepops.AnalyticMEP([matrix]), mepops.Polyellipse([5], 3, 0.1)
+
+
+JOBS = {
+    "crowded": lambda: random_linear(5, 70, 1),
+    "large": lambda: random_linear(11, 400, 0.13),
+    "cells": critical_points,
+    "dear": boundary_elements,
+}
+
+
+def batches_of(problem, contour):
+    """The processor time of a run, and that of each task, by batch."""
+    batches = []
+
+    def dispatch(pool, function, tasks):
+        batches.append(seconds := [])
+        for task in tasks:
+            message, start = cloudpickle.dumps(task), process_time()
+            answer = cloudpickle.dumps(function(*pickle.loads(message)))
+            seconds.append(process_time() - start)
+            yield pickle.loads(answer)
+
+    Pool._dispatch, start = dispatch, process_time()
+    assert mepops.MultiBeyn(problem, contour, n_jobs=2).run().complete
+    return process_time() - start, batches
+
+
+def makespan(seconds, workers):
+    free = [0.0] * workers
+    for task in seconds:
+        heapq.heapreplace(free, free[0] + task)
+    return max(free)
+
+
+if __name__ == "__main__":
+    print(f"{'':10} {'seconds':>8} {'batches':>8} {'serial':>8}", *(f"{workers:6}" for workers in WORKERS))
+    for name in sys.argv[1:] or JOBS:
+        total, batches = batches_of(*JOBS[name]())
+        serial = total - sum(map(sum, batches))
+        gains = [total / (serial + sum(makespan(batch, workers) for batch in batches)) for workers in WORKERS]
+        print(f"{name:10} {total:8.1f} {len(batches):8} {serial / total:8.1%}", *(f"{gain:6.1f}" for gain in gains))
