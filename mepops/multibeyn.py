@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from time import time
 from typing import Any
 
@@ -133,7 +134,7 @@ class MultiBeyn:
         with self._running() as pool:
             survey = self._survey(self.contour, pool)
         self.result = assemble(survey, self.contour, spent)
-        return announced(self.result, survey)
+        return warn_if_incomplete(self.result, survey)
 
     def moments(self) -> Moments:
         """The quadrature's raw moments over the whole region, with no reduction, extraction or count.
@@ -170,7 +171,7 @@ class MultiBeyn:
             Method(self.quadrature, self.extractor), self.seed, self.polish, self.max_cells, starts=starts
         )
         route = Route(settings, pool, self.singular, shortcuts=self._default_parts and self.polish)
-        return unless_stopped(self.problem, lambda: route.solve(self.problem, contour))
+        return unless_stopped(self.problem, partial(route.solve, self.problem, contour))
 
     @contextmanager
     def _running(self) -> Iterator[Pool]:
@@ -180,7 +181,7 @@ class MultiBeyn:
             yield Pool(self.n_jobs, report)
 
 
-def announced(result: Result, survey: Survey) -> Result:
+def warn_if_incomplete(result: Result, survey: Survey) -> Result:
     """The result, after a warning if it is incomplete. Raises `Interrupted` if Ctrl-C ended the survey."""
     doubt = verdict(survey.final)
     if isinstance(doubt, Interruption):

@@ -1,7 +1,11 @@
-"""Which auxiliary problems lie between a user's problem and the solver.
+"""The way of a problem to the solver, from top to bottom.
 
-From the outside in: the whole spectrum if that is cheap, charts for an unbounded region, borders for a rank that must
-drop, a split form for large functions, and last the queue of cells.
+    solve      the whole spectrum, if that is cheap; a bound on a free coordinate, if one is known
+    in_charts  an unbounded region, as a few bounded ones
+    bounded    a rank that must drop, as square equations with borders
+    regular    large functions in split form; then the queue of cells
+
+Each step has a part of `auxiliary/` restate the problem, hands that to the next step, and has the part test the points.
 """
 
 from contextlib import suppress
@@ -11,27 +15,30 @@ from functools import partial
 import numpy as np
 
 from . import limits
-from .auxiliary.bordered import rank_drops, usual_rank
-from .auxiliary.bounds import bezout
-from .auxiliary.charts import in_charts, natural_scales
+from .auxiliary.bordered import Bordered, with_usual_ranks
+from .auxiliary.charts import Chart, atlas
 from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
-from .auxiliary.spectrum import MANY_PARAMETERS, MOST_LINEAR, is_wide, whole_spectrum
-from .contours import Contour, Polydisc, ProductContour, RealBox
-from .counting.verdict import verdict
+from .auxiliary.spectrum import crowds_at_center, whole_spectrum
+from .contours import Contour
+from .counting.verdict import Permanent
 from .errors import InputError, NotIsolatedError
 from .large.functions import with_large_functions
 from .large.split_form import LeavesSpan
 from .numerics.arrays import real_if_close
 from .numerics.linalg import LU
 from .problems import Problem
-from .problems.base import RankProblem
-from .problems.polynomial import PolynomialEquation
+from .problems.polynomial import is_polynomial
 from .runtime.parallel import Pool
+from .solver import queue
 from .solver.cell import Settings
-from .solver.queue import Survey, survey
+from .solver.queue import Survey, unsearched
 
-LARGEST_SURVEYED = 200  # rows up to which it is worth asking whether a region holds most of the spectrum
+BORDERS = 2  # tried before an incomplete result stands; its fault may lie with a spurious point
+NEEDS_BOUNDS = (
+    "an unbounded region needs a linear or polynomial problem. A function may have infinitely many "
+    "eigenvalues there, and its samples tell nothing of infinity. Bound every coordinate."
+)
 
 
 @dataclass(frozen=True)
@@ -45,59 +52,62 @@ class Route:
 
     def solve(self, problem: Problem, contour: Contour) -> Survey:
         """The eigenvalues of any problem in any region."""
-        _check_inverses(problem, contour, np.random.default_rng(self.settings.seed))
-        polynomial = all(isinstance(equation, PolynomialEquation) for equation in problem._equations)
-        if polynomial and self.shortcuts and (found := self.as_a_whole(problem, contour)):
-            return found
-        if not contour._unbounded:
-            return self.bounded(problem, contour)
-        if not polynomial:
-            raise InputError(
-                "an unbounded region needs a linear or polynomial problem. A function may have infinitely many "
-                "eigenvalues there, and its samples tell nothing of infinity. Bound every coordinate."
-            )
-        assert isinstance(contour, ProductContour)
-        if not self.singular and (smaller := enclosed(problem, contour)):
-            return self.bounded(problem, smaller)
-        return in_charts(problem, contour, contour.curves, contour._unbounded, self.bounded)
+        _check_inverses(problem, contour, self.rng())
+        if contour._unbounded and not is_polynomial(problem):
+            raise InputError(NEEDS_BOUNDS)
+        if self.shortcuts and (survey := whole_spectrum(problem, contour, self.rng(), self.pool)):
+            return survey
+        if self.shortcuts and crowds_at_center(problem, contour):
+            with suppress(NotIsolatedError):  # the curve may lie outside the region
+                if (survey := self.in_charts(problem, contour)).settled:
+                    return survey
+        if contour._unbounded and not self.singular:
+            contour = enclosed(problem, contour) or contour
+        return self.in_charts(problem, contour) if contour._unbounded else self.bounded(problem, contour)
 
-    def as_a_whole(self, problem: Problem, contour: Contour) -> Survey | None:
-        """The eigenvalues in a region that holds most of them, if all of them are easier to find."""
-        d = problem.dimension
-        if max(rows for rows, _ in problem._shapes) > LARGEST_SURVEYED:
-            return None
-        if d < MANY_PARAMETERS and not contour._admits(np.zeros((1, d), complex), np.zeros(1))[0]:
-            return None
-        scales = natural_scales(problem)
-        if found := whole_spectrum(problem, contour, scales, np.random.default_rng(self.settings.seed), self.pool):
-            return found
-        linear = not problem._usual_ranks and all(equation.degree == 1 for equation in problem._equations)
-        if linear and bezout(problem) > MOST_LINEAR and not contour._unbounded and is_wide(contour, scales):
-            # In one huge cell they would crowd at the centre. The charts spread them out.
-            everything = RealBox([(-np.inf, np.inf)] * d) if contour._real else Polydisc(np.zeros(d), np.inf)
+    def in_charts(self, problem: Problem, contour: Contour) -> Survey:
+        """The eigenvalues of a polynomial problem, from the charts of projective space."""
+        whole = Survey()
+        for chart in atlas(problem, contour):
+            if whole.stopped:
+                return whole + Survey([unsearched(problem, Permanent("a chart was not searched"))])
+            whole += self.in_chart(chart).tested(chart.restored)
+        return whole
+
+    def in_chart(self, chart: Chart) -> Survey:
+        """The eigenvalues in a chart's own coordinates. If the search fails, those at infinity may form a curve."""
+        if chart.axis is not None:
             with suppress(NotIsolatedError):
-                found = in_charts(problem, contour, everything.curves, list(range(d)), self.bounded)
-                return found if found.stopped or verdict(found.final) is None else None
-        return None
+                if (survey := self.bounded(chart.problem, chart.region)).settled:
+                    return survey
+        return self.bounded(chart.problem, chart.region, vanishing=chart.axis)
 
     def bounded(self, problem: Problem, contour: Contour, vanishing: int | None = None) -> Survey:
         """The eigenvalues in a bounded region, beside any curves on which the coordinate `vanishing` is zero."""
-        settings, rng = self.settings, np.random.default_rng(self.settings.seed)
-        if self.singular or vanishing is not None:
-            settings = replace(
-                settings, frame_search=partial(BesideComponents, vanishing=None if self.singular else vanishing)
-            )
+        settings, rng = self.settings, self.rng()
         if self.singular:
-            ranks = [usual_rank(equation, contour, rng) for equation in problem._equations]
-            ranks = list(map(min, ranks, problem._usual_ranks or ranks))
-            problem = RankProblem(problem._equations, problem.dimension, ranks)
-        return rank_drops(problem, contour, partial(self.regular, settings, rng), rng)
+            problem = with_usual_ranks(problem, contour, rng)
+            settings = replace(settings, frame_search=BesideComponents)
+        elif vanishing is not None:
+            settings = replace(settings, frame_search=partial(BesideComponents, vanishing=vanishing))
+        if problem._usual_ranks is None:
+            return self.regular(problem, contour, settings, rng)
+        for _ in range(BORDERS):
+            bordered = Bordered.random(problem, contour, rng)
+            survey = self.regular(bordered.problem, contour, settings, rng).tested(bordered.true_points)
+            if survey.settled:
+                break
+        return survey
 
-    def regular(self, settings: Settings, rng: np.random.Generator, problem: Problem, contour: Contour) -> Survey:
+    def regular(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
         """The eigenvalues of a square problem in a bounded region."""
         with suppress(LeavesSpan):
-            return survey(with_large_functions(problem, contour, rng), contour, settings, self.pool)
-        return survey(problem, contour, settings, self.pool)
+            return queue.survey(with_large_functions(problem, contour, rng), contour, settings, self.pool)
+        return queue.survey(problem, contour, settings, self.pool)
+
+    def rng(self) -> np.random.Generator:
+        """Each step draws afresh from the seed, so that it does not depend on which others ran."""
+        return np.random.default_rng(self.settings.seed)
 
 
 def _check_inverses(problem: Problem, contour: Contour, rng: np.random.Generator) -> None:

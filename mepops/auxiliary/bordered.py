@@ -15,22 +15,22 @@ from scipy import sparse
 
 from .. import limits
 from ..contours import Contour
-from ..counting.verdict import Doubt, Outcome, verdict
+from ..counting.verdict import Doubt, Outcome
 from ..numerics.arrays import EPS, Array, Matrix, dense, point_text, real_if_close
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import norm_bound, normalized, null_pairs, unit
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
-from ..problems.base import Equation
+from ..problems.base import Equation, RankProblem
 from ..runtime import clock
 from ..solver.membership import uncertainty
-from ..solver.queue import Search, Survey
 from .measures import backward_errors
 from .rank import DIRECT, ZERO, least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced
 FULL_RANK = 1e3 * EPS  # singular value of the balanced matrix, at a generic point, above which it is not zero
-BORDERS = 2  # tried before an incomplete result stands; its fault may lie with a spurious point
+
+UNDECIDED = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,8 @@ class Border:
         The vectors of the bordered equation, the `index`-th, show most true points at once. The least singular values
         take a factorisation each, so past the deadline the other points stay unclear.
         """
+        if not self.beside.size and not self.below.size:
+            return np.ones(len(pairs), bool), np.zeros(len(pairs), bool), pairs.left[index], pairs.right[index]
         blurs = pairs.errors * pairs.multiplicities[:, None] ** 2
         uncertainties = uncertainty(pairs.errors, pairs.multiplicities, radius, 0 * radius)
         values, slopes = np.zeros((2, len(pairs))), np.zeros(pairs.points.shape)
@@ -118,40 +120,45 @@ def usual_rank(equation: Equation, contour: Contour, rng: np.random.Generator) -
     return max(int((np.linalg.svd(dense(value), compute_uv=False) > FULL_RANK).sum()) for value in values)
 
 
-def rank_drops(problem: Problem, contour: Contour, search: Search, rng: np.random.Generator) -> Survey:
-    """The points at which each equation is below its usual rank."""
-    ranks, copies = problem._usual_ranks, problem.dimension // len(problem._equations)
-    if ranks is None:
-        return search(problem, contour)
-    for _ in range(BORDERS):
-        borders = [
-            Border.random(e, r, contour, rng)
-            for e, r in zip(problem._equations * copies, [*ranks] * copies, strict=True)
-        ]
-        survey = search(Problem([border.regular() for border in borders], len(borders)), contour)
-        survey = survey.tested(partial(true_points, borders[: len(ranks)], contour._scales, clock.deadline()))
-        if survey.stopped or verdict(survey.final) is None:
-            break
-    return survey
+def with_usual_ranks(problem: Problem, contour: Contour, rng: np.random.Generator) -> Problem:
+    """The problem that asks where each equation falls below the rank that it has at generic points."""
+    ranks = [usual_rank(equation, contour, rng) for equation in problem._equations]
+    return RankProblem(problem._equations, problem.dimension, list(map(min, ranks, problem._usual_ranks or ranks)))
 
 
-def true_points(borders: Sequence[Border], radius: Array, deadline: float, outcome: Outcome) -> Outcome:
-    """The outcome without its spurious points, and with the vectors of each original equation."""
-    pairs, everywhere = outcome.pairs, np.ones(len(outcome.pairs), bool)
-    answers = [
-        border.test(pairs, i, radius, deadline)
-        if border.beside.size or border.below.size
-        else (everywhere, ~everywhere, w, v)
-        for i, (border, w, v) in enumerate(zip(borders, pairs.left, pairs.right, strict=False))
-    ]
-    drops, unclear, left, right = zip(*answers, strict=True)
-    true = np.all(drops, axis=0)
-    undecided = ~true & np.all(np.logical_or(drops, unclear), axis=0)
-    pairs = replace(pairs, left=left, right=right)[true]
-    errors = [backward_errors(border.equation, pairs.points, v) for border, v in zip(borders, pairs.right, strict=True)]
-    reason = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
-    doubts = [Doubt(reason.format(point_text(point))) for point in outcome.pairs.points[undecided][:1]]
-    return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)
+@dataclass(frozen=True, eq=False)
+class Bordered:
+    """A border for each parameter. The first few belong to the `distinct` equations, and the others to copies."""
+
+    borders: Sequence[Border]
+    distinct: int
+    radius: Array
+    deadline: float
+
+    @classmethod
+    def random(cls, problem: Problem, contour: Contour, rng: np.random.Generator) -> "Bordered":
+        """Borders for a problem whose ranks must drop. A single equation gets d."""
+        ranked = list(zip(problem._equations, problem._usual_ranks or (), strict=True))
+        copies = problem.dimension // len(ranked)
+        borders = [Border.random(equation, rank, contour, rng) for equation, rank in ranked * copies]
+        return cls(borders, len(ranked), contour._scales, clock.deadline())
+
+    @property
+    def problem(self) -> Problem:
+        """The square, regular problem."""
+        return Problem([border.regular() for border in self.borders], len(self.borders))
+
+    def true_points(self, outcome: Outcome) -> Outcome:
+        """The outcome without its spurious points, and with the vectors of each original equation."""
+        pairs, borders = outcome.pairs, self.borders[: self.distinct]
+        answers = [border.test(pairs, index, self.radius, self.deadline) for index, border in enumerate(borders)]
+        drops, unclear, left, right = zip(*answers, strict=True)
+        true = np.all(drops, axis=0)
+        undecided = ~true & np.all(np.logical_or(drops, unclear), axis=0)
+        doubts = [Doubt(UNDECIDED.format(point_text(point))) for point in pairs.points[undecided][:1]]
+        pairs = replace(pairs, left=left, right=right)[true]
+        errors = [backward_errors(b.equation, pairs.points, v) for b, v in zip(borders, pairs.right, strict=True)]
+        return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)
 
 
 def _padded(size: int, matrix: Matrix) -> Matrix:

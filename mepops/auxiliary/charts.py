@@ -5,36 +5,29 @@ With F the free coordinates and x = z / scale, every point lies in one of |F| + 
 of degree D in the free coordinates stays a polynomial when multiplied by w_k^D. Points with w_k = 0 lie at infinity.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
 
 from .. import limits
-from ..contours import Circle, Contour, Curve, ProductContour, boxes
+from ..contours import Circle, Contour, ProductContour, boxes
 from ..contours.rectangle import Segment
-from ..counting.verdict import Outcome, Permanent, verdict
-from ..errors import NotIsolatedError
-from ..numerics.arrays import EPS, Array, dense, point_text
+from ..counting.verdict import Outcome, Permanent
+from ..numerics.arrays import EPS, Array, dense, point_text, real_if_close
 from ..numerics.balance import balance, scaled
-from ..numerics.linalg import combine, distances, generic, normalized, null_pairs
+from ..numerics.linalg import combine, distances, generic, normalized
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.components import solutions_in_slice
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
 from ..solver.membership import allowance, members, uncertainty
-from ..solver.queue import Survey, unsearched
 from .measures import backward_errors, measured
 
 SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
 RING = 1e4  # errors from zero within which a point may be part of one at infinity: 400 roundings, of a 25-fold one
 SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
-
-# Searches a chart. Its last argument is the coordinate w_k, if curves on which that vanishes are to be passed over.
-ChartSearch = Callable[[Problem, Contour, int | None], Survey]
 
 
 def natural_scales(problem: Problem) -> Array:
@@ -54,46 +47,88 @@ def natural_scales(problem: Problem) -> Array:
     return np.exp(logs) * (1 + generic(problem.dimension) / 20)  # no eigenvalue lies on a seam by design
 
 
-def in_charts(
-    problem: Problem, contour: Contour, curves: Sequence[Curve], free: list[int], search: ChartSearch
-) -> Survey:
-    """The eigenvalues in a region that lies in the product of `curves`, whose `free` coordinates have no bound."""
-    scales = np.where(np.isin(np.arange(problem.dimension), free), natural_scales(problem), 1)
-    units = [Segment((-1, 1), "") if isinstance(curve, Segment) else Circle(0, 1) for curve in curves]
-    region = ProductContour([units[axis] if axis in free else curve for axis, curve in enumerate(curves)])
-    whole = Survey()
+def atlas(problem: Problem, contour: Contour) -> list["Chart"]:
+    """Charts that cover a region. For a bounded one they cover the whole space, real or complex."""
+    d = problem.dimension
+    if contour._unbounded:
+        assert isinstance(contour, ProductContour)
+        free, curves = contour._unbounded, list(contour.curves)
+    else:
+        free, curves = list(range(d)), [Segment((-1, 1), "") if contour._real else Circle(0, 1)] * d
+    for axis in free:
+        curves[axis] = Segment((-1, 1), "") if isinstance(curves[axis], Segment) else Circle(0, 1)
+    is_free = np.isin(np.arange(d), free)
+    scales = np.where(is_free, natural_scales(problem), 1)
+    charts, region = [], ProductContour(curves)
     for chart in (None, *free):
-        equations = [_in_chart(equation, scales, free, chart) for equation in problem._equations]
+        equations = [_in_chart(equation, scales, is_free, chart) for equation in problem._equations]
         deflated = equations if chart is None or problem._usual_ranks else [_deflated(e, chart) for e in equations]
-        survey = _searched(problem._with_equations(deflated), region, chart, search)
-        fresh_vectors = any(a is not b for a, b in zip(equations, deflated, strict=True))
-        survey = survey.tested(partial(_restored, problem, contour, scales, free, chart, deflated, fresh_vectors))
-        whole = Survey(whole.final + survey.final, whole.subdivided + survey.subdivided)
-        if whole.stopped and chart != free[-1]:  # the charts still to come may hold any point
-            whole.final.append(unsearched(problem, Permanent("a chart was not searched")))
-            break
-    return whole
+        restated = problem._with_equations(deflated)
+        charts.append(Chart(restated, region, chart, is_free, scales, deflated == equations, problem, contour))
+    return charts
 
 
-def _searched(problem: Problem, region: Contour, chart: int | None, search: ChartSearch) -> Survey:
-    """Search a chart, and again if the eigenvalues at infinity may form a curve."""
-    try:
-        survey = search(problem, region, None)
-        if chart is None or survey.stopped or verdict(survey.final) is None:
-            return survey
-    except NotIsolatedError:
-        if chart is None:
-            raise
-    return search(problem, region, chart)
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A problem and a bounded region in the coordinates w of a chart, and the way back to the user's.
+
+    `axis` is the k with w_k = 1 / x_k, or None for chart 0.
+    """
+
+    problem: Problem
+    region: Contour
+    axis: int | None
+    is_free: Array
+    scales: Array
+    same_vectors: bool  # whether its equations have the null vectors of the user's
+    original: Problem
+    contour: Contour
+
+    def restored(self, outcome: Outcome) -> Outcome:
+        """The outcome in the user's coordinates and region, without the points at infinity."""
+        pairs, maybe_infinite = outcome.pairs, list[Permanent]()
+        if self.axis is not None:
+            pairs, maybe_infinite = _finite(pairs, self.axis, list(self.problem._equations))
+            pairs = self._inverted(pairs, self.axis)
+        pairs = replace(pairs, points=pairs.points * self.scales, errors=pairs.errors * self.scales)
+        radius = np.where(self.is_free, self.scales, self.contour._scales)
+        pairs, maybe_outside = members(pairs, self.contour, radius, radius)
+        return outcome.with_boxes(self._boxes).with_pairs(self._measured(pairs), *maybe_infinite, *maybe_outside)
+
+    def _inverted(self, pairs: Eigenpairs, axis: int) -> Eigenpairs:
+        """From w to x: x_k = 1 / w_k and x_j = w_j / w_k, with the errors to first order."""
+        divisors, divisor_errors = pairs.points[:, [axis]], pairs.errors[:, [axis]]
+        quotients = np.where(np.arange(len(self.scales)) == axis, 1, pairs.points) / divisors
+        errors = (pairs.errors + divisor_errors * abs(quotients)) / abs(divisors)
+        points = np.where(self.is_free, quotients, pairs.points)
+        return replace(pairs, points=points, errors=np.where(self.is_free, errors, pairs.errors))
+
+    def _measured(self, pairs: Eigenpairs) -> Eigenpairs:
+        """The eigenpairs with the vectors and the backward errors of the user's equations."""
+        equations = self.original._equations
+        if not self.same_vectors and len(pairs):
+            left, right = zip(*(_vectors(equation, pairs.points) for equation in equations), strict=True)
+            pairs = replace(pairs, left=left, right=right)
+        if not self.original._usual_ranks:
+            return measured(self.original, pairs)
+        errors = [backward_errors(e, pairs.points, v) for e, v in zip(equations, pairs.right, strict=True)]
+        return replace(pairs, backward_errors=np.max(errors, axis=0))
+
+    def _boxes(self, inner: Array) -> Array:
+        """Boxes in the user's coordinates round some in the chart."""
+        ranges = boxes.parts(inner)
+        if self.axis is not None:
+            ranges = np.where(self.is_free.repeat(2)[:, None], _quotient_ranges(inner, self.axis), ranges)
+        return boxes.from_parts(ranges * self.scales.repeat(2)[:, None])
 
 
-def _in_chart(equation: PolynomialEquation, scales: Array, free: list[int], chart: int | None) -> PolynomialEquation:
+def _in_chart(equation: PolynomialEquation, scales: Array, is_free: Array, chart: int | None) -> PolynomialEquation:
     """The equation in a chart's coordinates."""
     used = np.flatnonzero(equation._norms > 0) if equation._norms.any() else np.zeros(1, int)
     powers = equation.exponents[used]
     factors = (scales**powers).prod(axis=1)
     if chart is not None:
-        degrees = powers[:, free].sum(axis=1)
+        degrees = powers[:, is_free].sum(axis=1)
         powers[:, chart] = degrees.max() - degrees
     return PolynomialEquation(powers, tuple(f * equation.matrices[k] for f, k in zip(factors, used, strict=True)))
 
@@ -128,56 +163,18 @@ def _deflated(equation: PolynomialEquation, chart: int) -> PolynomialEquation:
     return equation
 
 
-def _restored(
-    problem: Problem,
-    contour: Contour,
-    scales: Array,
-    free: list[int],
-    chart: int | None,
-    equations: list[PolynomialEquation],
-    fresh_vectors: bool,
-    outcome: Outcome,
-) -> Outcome:
-    """The outcome in the user's coordinates and region, without the points at infinity of the chart's `equations`."""
-    doubts: list[Permanent] = []
-    pairs, outcome = outcome.pairs, outcome.with_boxes(partial(_restored_boxes, scales, free, chart))
-    if chart is not None:
-        pairs, doubts = _finite(pairs, chart, equations)
-        divisors = pairs.points[:, [chart]]
-        numerators = np.where(np.arange(len(scales)) == chart, 1, pairs.points)
-        relative = pairs.errors[:, [chart]] / abs(divisors)
-        is_free = np.isin(np.arange(len(scales)), free)
-        points = np.where(is_free, numerators / divisors, pairs.points)
-        errors = np.where(is_free, pairs.errors / abs(divisors) + relative * abs(points), pairs.errors)
-        pairs = replace(pairs, points=points, errors=errors)
-    pairs = replace(pairs, points=pairs.points * scales, errors=pairs.errors * scales)
-    radius = np.where(scales == 1, contour._scales, scales)
-    pairs, unsure = members(pairs, contour, radius, radius)
-    if fresh_vectors and len(pairs):
-        left, right = zip(*(_vectors(equation, pairs.points) for equation in problem._equations), strict=True)
-        pairs = replace(pairs, left=left, right=right)
-    if problem._usual_ranks:
-        each = [backward_errors(e, pairs.points, v) for e, v in zip(problem._equations, pairs.right, strict=True)]
-        return outcome.with_pairs(replace(pairs, backward_errors=np.max(each, axis=0)), *doubts, *unsure)
-    return outcome.with_pairs(measured(problem, pairs), *doubts, *unsure)
-
-
-def _restored_boxes(scales: Array, free: list[int], chart: int | None, inner: Array) -> Array:
-    """Boxes in the user's coordinates round some in a chart, by the arithmetic of discs.
+def _quotient_ranges(inner: Array, axis: int) -> Array:
+    """The ranges of the real and imaginary parts of 1 / w_k and each w_j / w_k in some boxes, by arithmetic of discs.
 
     The reciprocal of the disc (c, r) is (conj c, r) / (|c|^2 - r^2), if it does not hold zero.
     """
-    ranges, others = boxes.parts(inner), [axis for axis in free if axis != chart]
-    if chart is not None:
-        centers, radii = inner.mean(axis=2), abs(inner[..., 1] - inner[..., 0]) / 2
-        power = abs(centers[:, [chart]]) ** 2 - radii[:, [chart]] ** 2
-        center, radius = centers[:, [chart]].conj() / power, radii[:, [chart]] / power
-        radii[:, others] = abs(centers[:, others]) * radius + radii[:, others] * (abs(center) + radius)
-        centers[:, others] *= center
-        centers[:, [chart]], radii[:, [chart]] = center, radius
-        images = np.where(power[:, None] > 0, boxes.parts(boxes.around(centers, (1 + 1j) * radii)), [-np.inf, np.inf])
-        ranges = np.where(np.isin(np.arange(len(scales)), free).repeat(2)[:, None], images, ranges)
-    return boxes.from_parts(ranges * scales.repeat(2)[:, None])
+    centers, radii = inner.mean(axis=2), abs(inner[..., 1] - inner[..., 0]) / 2
+    power = abs(centers[:, [axis]]) ** 2 - radii[:, [axis]] ** 2
+    center, radius = centers[:, [axis]].conj() / power, radii[:, [axis]] / power
+    centers[:, axis], radii[:, axis] = 1, 0
+    product_radii = abs(centers) * radius + radii * (abs(center) + radius)
+    ranges = boxes.parts(boxes.around(centers * center, (1 + 1j) * product_radii))
+    return np.where(power[:, None] > 0, ranges, [-np.inf, np.inf])
 
 
 def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) -> tuple[Eigenpairs, list[Permanent]]:
@@ -211,12 +208,5 @@ def _beside_infinity(equations: list[PolynomialEquation], points: Array, chart: 
 
 def _vectors(equation: PolynomialEquation, points: Array) -> tuple[Array, Array]:
     """The left and right null vectors at some eigenvalues."""
-    lefts, rights = [], []
-    for point in points:
-        rows, columns = balance(combine(abs(point**equation.exponents).prod(axis=1), list(map(abs, equation.matrices))))
-        left, right, _, _ = null_pairs(
-            [scaled(equation.value(point if point.imag.any() else point.real), rows, columns)]
-        )
-        lefts.append(left[0] * rows)
-        rights.append(right[0] * columns)
-    return normalized(np.array(lefts)), normalized(np.array(rights))
+    left, right, _, _ = zip(*(equation.balanced_null_pair(real_if_close(point)) for point in points), strict=True)
+    return normalized(np.array(left)), normalized(np.array(right))

@@ -5,14 +5,14 @@ the other coordinates. Each equation so confines it to some boxes, and it must l
 differential equations, whose spectra run off in opposite directions, little is left.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from .. import limits
-from ..contours import Circle, Curve, ProductContour
+from ..contours import Circle, Contour, Curve, ProductContour
 from ..contours.rectangle import Segment
 from ..numerics.arrays import EPS, Array, Matrix, dense
 from ..numerics.implicit import Implicit
@@ -33,41 +33,54 @@ class Spectrum:
     halves: Array  # the real and imaginary parts are the half sides
     slopes: Array
 
+    @property
+    def finite(self) -> bool:
+        """Whether it is of use. A box that is NaN would meet no other, and its eigenvalues would be left out."""
+        return bool(np.isfinite(np.r_[self.centers, self.halves, self.slopes]).all())
+
+    def widened(self, radii: Array) -> "Spectrum":
+        """The boxes that hold the eigenvalues of M + E, while the other coordinates stay within their radii."""
+        return replace(self, halves=self.halves + MARGIN * (1 + 1j) * (self.slopes @ radii))
+
 
 _known: WeakKeyDictionary[PolynomialEquation, tuple[bytes, Spectrum | None]] = WeakKeyDictionary()
 
 
-def enclosed(problem: Problem, contour: ProductContour) -> ProductContour | None:
+def enclosed(problem: Problem, contour: Contour) -> ProductContour | None:
     """A bounded region with the same eigenvalues, if a useful one is found."""
-    free = contour._unbounded
-    if (
-        len(free) != 1
-        or problem.dimension == 1
-        or problem._usual_ranks
-        or any(isinstance(e.matrices[0], Implicit) for e in problem._equations)
-        or any(e.degree > 1 for e in problem._equations)
-    ):
+    if len(contour._unbounded) != 1 or not _suits(problem):
         return None
-    axis = free[0]
-    center = np.array([curve._cover()[0] if curve._bounded else 0 for curve in contour.curves])
-    spectra = [s for equation in problem._equations if (s := _spectrum(equation, axis, center)) is not None]
-    # A box that is NaN would meet no other, and its eigenvalues would be left out.
-    spectra = [s for s in spectra if np.isfinite(np.r_[s.centers, s.halves, s.slopes]).all()]
-    if len(spectra) < 2:
+    assert isinstance(contour, ProductContour)
+    (axis,), curves = contour._unbounded, list(contour.curves)
+    center = np.array([curve._cover()[0] if curve._bounded else 0 for curve in curves])
+    spectra = [_spectrum(equation, axis, center) for equation in problem._equations]
+    known = [spectrum.widened(contour._scales) for spectrum in spectra if spectrum and spectrum.finite]
+    if len(known) < 2 or (corners := _overlap(*known[:2])) is None:
         return None
-    boxes = [(s.centers, s.halves + MARGIN * (1 + 1j) * (s.slopes @ contour._scales)) for s in spectra]
-    (first, first_halves), (second, second_halves) = boxes[:2]
-    lows = _corner(np.maximum, (first - first_halves)[:, None], second - second_halves)
-    highs = _corner(np.minimum, (first + first_halves)[:, None], second + second_halves)
+    if (curve := _within(curves[axis], *corners)) is None:
+        return None
+    curves[axis] = curve
+    return ProductContour(curves)
+
+
+def _suits(problem: Problem) -> bool:
+    """Whether a problem has several square, linear equations whose entries are known."""
+    explicit = all(e.degree <= 1 and not isinstance(e.matrices[0], Implicit) for e in problem._equations)
+    return explicit and problem.dimension > 1 and not problem._usual_ranks
+
+
+def _overlap(first: Spectrum, second: Spectrum) -> tuple[complex, complex] | None:
+    """Two corners of a box round all that lies in a box of each equation. None if that rules out too little."""
+    lows = _corner(np.maximum, (first.centers - first.halves)[:, None], second.centers - second.halves)
+    highs = _corner(np.minimum, (first.centers + first.halves)[:, None], second.centers + second.halves)
     meet = (lows.real <= highs.real) & (lows.imag <= highs.imag)
-    if min(meet.shape) > 1 and min(meet.any(axis=0).mean(), meet.any(axis=1).mean()) > USEFUL:
+    share_left = min(meet.any(axis=0).mean(), meet.any(axis=1).mean())
+    if min(meet.shape) > 1 and share_left > USEFUL:
         return None
     if not meet.any():  # any region will do, and the count confirms that it is empty
-        meet.flat[np.argmin(abs(first[:, None] - second))] = True
+        meet.flat[np.argmin(abs(first.centers[:, None] - second.centers))] = True
     ends = np.r_[lows[meet], highs[meet]]
-    low, high = complex(ends.real.min(), ends.imag.min()), complex(ends.real.max(), ends.imag.max())
-    curve = _within(contour.curves[axis], low, high)
-    return None if curve is None else ProductContour([*contour.curves[:axis], curve, *contour.curves[axis + 1 :]])
+    return complex(ends.real.min(), ends.imag.min()), complex(ends.real.max(), ends.imag.max())
 
 
 def _corner(choose: np.ufunc, first: Array, second: Array) -> Array:

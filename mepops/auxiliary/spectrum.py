@@ -5,6 +5,7 @@ are as many finite, simple eigenvalues as the bound allows; otherwise the loop t
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -21,16 +22,17 @@ from ..polishing.newton import PROBE
 from ..polishing.points import Eigenpairs, Points
 from ..problems import Problem
 from ..problems.determinants import linear_eigenvalues
-from ..problems.polynomial import PolynomialEquation
-from ..runtime import clock
+from ..problems.polynomial import PolynomialEquation, is_linear, is_polynomial
 from ..runtime.parallel import Pool
 from ..solver.membership import members
 from ..solver.queue import Survey
-from .bordered import Border, true_points
+from .bordered import Bordered
 from .bounds import bezout, is_minimal, root_bound
+from .charts import natural_scales
 from .components import has_single_null_vectors
 from .homotopy import homotopy_candidates
 
+MOST_ROWS = 200  # up to which it is worth asking whether a region holds most of the spectrum
 MOST_LINEAR = 1100  # eigenvalues up to which one dense eigenproblem costs less than the charts
 MOST_PATHS = 512  # of a homotopy
 MANY_PARAMETERS = 4  # from which nested slices cost more than that, in any region
@@ -39,24 +41,12 @@ CANDIDATE_ERROR = 1e-8  # times (1 + |u|)^2: roughly that of a candidate, and wh
 APART = 10 * PROBE  # errors between two eigenvalues; the copies of a multiple one lie within a few
 
 
-def is_wide(contour: Contour, scales: Array) -> bool:
-    """Whether a region reaches far beyond the natural scales."""
-    turns = np.array([1, -1] if contour._real else [1, -1, 1j, -1j])
-    corners = WIDE * scales * turns[np.indices([len(turns)] * 2).reshape(2, -1).T][:, np.arange(len(scales)) % 2]
-    return bool(contour._admits(corners + 0j, np.zeros(corners.shape)).all())
-
-
-def whole_spectrum(
-    problem: Problem, contour: Contour, scales: Array, rng: np.random.Generator, pool: Pool
-) -> Survey | None:
+def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator, pool: Pool) -> Survey | None:
     """The eigenvalues in a region, out of all. None if this way does not pay, or does not reach the bound."""
-    d, paths = problem.dimension, bezout(problem)
-    linear = all(equation.degree == 1 for equation in problem._equations)
-    if not 0 < paths <= (MOST_LINEAR if linear else MOST_PATHS * (d > 2)):
+    if not _pays(problem, contour):
         return None
-    if (d < MANY_PARAMETERS and not is_wide(contour, scales)) or (problem._usual_ranks and not is_minimal(problem)):
-        return None
-    bound, frame = root_bound(problem), Frame.polydisc(np.zeros(d), scales)
+    scales, bound = natural_scales(problem), root_bound(problem)
+    frame = Frame.polydisc(np.zeros(len(scales)), scales)
     for pairs in (_of_tall if problem._usual_ranks else _of_square)(problem, frame, bound, rng, pool):
         errors = (pairs.errors / scales).max(axis=1)
         distinct = np.unique(first_of_each(pairs.points / scales, APART * errors))
@@ -64,6 +54,36 @@ def whole_spectrum(
             inside, doubts = members(pairs[distinct], contour, scales, np.minimum(contour._scales, scales))
             return Survey([Outcome(inside, evidence, tuple(doubts), Work(count=bound, cells=1))])
     return None
+
+
+def crowds_at_center(problem: Problem, contour: Contour) -> bool:
+    """Whether a bounded region is so wide that, in one cell, the many eigenvalues of a linear problem would crowd."""
+    if contour._unbounded or problem._usual_ranks or not _is_small(problem) or not is_linear(problem):
+        return False
+    return bezout(problem) > MOST_LINEAR and _is_wide(problem, contour)
+
+
+def _pays(problem: Problem, contour: Contour) -> bool:
+    """Whether all eigenvalues are easier to find than those in the region."""
+    if not _is_small(problem) or (problem._usual_ranks and not is_minimal(problem)):
+        return False
+    most = MOST_LINEAR if is_linear(problem) else MOST_PATHS * (problem.dimension > 2)
+    return 0 < bezout(problem) <= most and (problem.dimension >= MANY_PARAMETERS or _is_wide(problem, contour))
+
+
+def _is_small(problem: Problem) -> bool:
+    return is_polynomial(problem) and max(rows for rows, _ in problem._shapes) <= MOST_ROWS
+
+
+def _is_wide(problem: Problem, contour: Contour) -> bool:
+    """Whether a region reaches far beyond the natural scales, in every direction from the origin."""
+    d = problem.dimension
+    if not contour._admits(np.zeros((1, d), complex), np.zeros(1))[0]:
+        return False
+    turns = [1, -1] if contour._real else [1, -1, 1j, -1j]
+    directions = np.array(list(product(turns, repeat=2)), complex)[:, np.arange(d) % 2]
+    corners = WIDE * natural_scales(problem) * directions
+    return bool(contour._admits(corners, np.zeros(corners.shape)).all())
 
 
 def _of_square(
@@ -80,14 +100,13 @@ def _of_tall(problem: Problem, frame: Frame, bound: int, rng: np.random.Generato
 
     [P, U] is singular where N^T P is, if N spans the complement of U. That is smaller, and gives the candidates.
     """
-    (equation,), region = problem._equations, Polydisc(frame.center, frame.scale)
-    borders = [Border.random(equation, equation.shape[1], region, rng) for _ in frame.scale]
-    complements = [np.linalg.qr(b.beside, mode="complete")[0].T[len(borders) - 1 :] * b.rows for b in borders]
+    (equation,), d = problem._equations, problem.dimension
+    bordered = Bordered.random(problem, Polydisc(frame.center, frame.scale), rng)
+    complements = [np.linalg.qr(b.beside, mode="complete")[0].T[d - 1 :] * b.rows for b in bordered.borders]
     projected = [PolynomialEquation(equation.exponents, tuple(n @ a for a in equation.matrices)) for n in complements]
-    bordered = _localized([border.regular() for border in borders], frame)
+    equations = _localized(bordered.problem._equations, frame)
     for candidates in _candidates(_localized(projected, frame), bound, rng):
-        outcome = Outcome(_sharp(bordered, candidates, pool), None, ())
-        yield true_points(borders[:1], frame.scale, clock.deadline(), outcome).pairs
+        yield bordered.true_points(Outcome(_sharp(equations, candidates, pool))).pairs
 
 
 def _localized(equations: Sequence[Any], frame: Frame) -> list[LocalEquation]:

@@ -12,8 +12,9 @@ from scipy import sparse
 from .. import limits
 from ..errors import InputError, InputTypeError
 from ..numerics.arrays import Array, Matrix, dense, integer, matrix, sequence
+from ..numerics.balance import balance, scaled
 from ..numerics.implicit import Implicit, implicit
-from ..numerics.linalg import combine, dots, images, norm_estimate, times
+from ..numerics.linalg import combine, dots, images, norm_estimate, null_pairs, times
 from .base import Problem
 from .function import SMALL
 from .inverse import Inverse, Inverses, parse_inverses
@@ -44,6 +45,13 @@ class PolynomialEquation:
     def gradients(self, points: Array, left: Array, right: Array) -> Array:
         return times(self._slopes(points), np.transpose([dots(left, (m @ right.T).T) for m in self.matrices]))
 
+    def balanced_null_pair(self, point: Array) -> tuple[Array, Array, Array, Array]:
+        """The left and right null vectors at an eigenvalue, and the row and column factors that balance its terms."""
+        sizes = (np.where(point == 0, 1, abs(point)) ** self.exponents).prod(axis=1)
+        rows, columns = balance(combine(sizes, [abs(matrix) for matrix in self.matrices]))
+        (left,), (right,), _, _ = null_pairs([scaled(self.value(point), rows, columns)])
+        return left * rows, right * columns, rows, columns
+
     @property
     def degree(self) -> int:
         """The total degree, without zero terms."""
@@ -63,6 +71,16 @@ class PolynomialEquation:
     @cached_property
     def _norms(self) -> Array:
         return np.array([norm_estimate(matrix) for matrix in self.matrices])
+
+
+def is_polynomial(problem: Problem) -> bool:
+    """Whether every equation is a polynomial."""
+    return all(isinstance(equation, PolynomialEquation) for equation in problem._equations)
+
+
+def is_linear(problem: Problem) -> bool:
+    """Whether every equation is a polynomial of degree one."""
+    return is_polynomial(problem) and all(equation.degree == 1 for equation in problem._equations)
 
 
 def alike(matrices: Sequence[Matrix]) -> tuple[Matrix, ...]:

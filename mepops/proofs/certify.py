@@ -21,10 +21,10 @@ from scipy import linalg
 from .. import limits
 from ..errors import InputError, InputTypeError
 from ..numerics.arrays import Array, dense, integer, numbers
-from ..numerics.balance import balance, scaled
-from ..numerics.linalg import invert, null_pairs
+from ..numerics.balance import scaled
+from ..numerics.linalg import invert
 from ..problems import PolynomialMEP
-from ..problems.polynomial import PolynomialEquation, combine
+from ..problems.polynomial import PolynomialEquation
 from ..results.result import Result
 from ..runtime.parallel import single_threaded
 from .balls import constant_balls, double_balls, from_integers, import_flint, to_integers
@@ -170,14 +170,14 @@ class _System:
     def __init__(self, equations: Sequence[_Exact], point: Array, flint: Any) -> None:
         self.equations, self.flint = equations, flint
         self.starts = np.cumsum([0, *(equation.size for equation in equations)])
-        vectors, rows, columns, values = zip(*(_null_vector(e.rounded, point) for e in equations), strict=True)
+        _, vectors, rows, columns = zip(*(e.rounded.balanced_null_pair(point) for e in equations), strict=True)
         self.held = [
             int(start + abs(v / c).argmax()) for start, v, c in zip(self.starts, vectors, columns, strict=False)
         ]
-        self.guess, self.weights = np.concatenate(vectors), np.concatenate(columns)
+        self.guess, self.weights = np.concatenate(vectors) + 0j, np.concatenate(columns)
         self.ones = [flint.acb(entry) for entry in self.guess[self.held].tolist()]
 
-        jacobian = linalg.block_diag(*values) + 0j
+        jacobian = linalg.block_diag(*(dense(e.rounded.value(point)) for e in equations)) + 0j
         slopes = [
             np.transpose([s @ v for s in e.rounded.derivatives(point)]) for e, v in zip(equations, vectors, strict=True)
         ]
@@ -213,14 +213,6 @@ class _System:
                     row[place] = slope[index]
                 rows.append([entry * weight for entry, weight in zip(row, weights, strict=True)])
         return self.flint.acb_mat(rows)
-
-
-def _null_vector(equation: PolynomialEquation, point: Array) -> tuple[Array, Array, Array, Array]:
-    """In floating point: a null vector, the row and column factors that balance the equation, and its matrix."""
-    sizes = (np.where(point == 0, 1, abs(point)) ** equation.exponents).prod(axis=1)
-    rows, columns = balance(combine(sizes, [abs(matrix) for matrix in equation.matrices]))
-    value = dense(equation.value(point))
-    return null_pairs([scaled(value, rows, columns)])[1][0] * columns + 0j, rows, columns, value
 
 
 def _enclosure(equations: Sequence[_Exact], point: Array, digits: int, flint: Any) -> tuple[Any, ...] | None:

@@ -14,7 +14,7 @@ from ..contours import Polydisc, boxes
 from ..contours.product import as_center
 from ..counting.verdict import Doubt, Outcome, Permanent, Stopped, verdict
 from ..errors import InputError, LimitError, MepopsError, NotAnalyticError, NotIsolatedError
-from ..multibeyn import MultiBeyn, announced
+from ..multibeyn import MultiBeyn, warn_if_incomplete
 from ..numerics.arrays import Array, Matrix, integer, numbers
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import invert, null_pairs
@@ -87,7 +87,7 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     reach = question.reach(distinct(survey.final + survey.subdivided * bool(verdict(survey.final))))
     survey = question.within(reach, survey)
     result = assemble(survey, Polydisc(center, question.scales * max(reach, np.finfo(float).tiny)), spent)
-    return announced(result._rows(_order((result.eigenvalues - center) / question.scales)), survey)
+    return warn_if_incomplete(result._rows(_order((result.eigenvalues - center) / question.scales)), survey)
 
 
 def _order(offsets: Array) -> Array:

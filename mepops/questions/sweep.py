@@ -97,7 +97,8 @@ def sweep(family: Callable[[Any], Problem], values: ArrayLike, contour: Contour,
     points = [np.repeat(result.eigenvalues, result.multiplicities, axis=0) for result in results]
     with single_threaded(), clock.until(0 if interrupted else deadline):  # after Ctrl-C no problem is built again
         table = branches(checked, points, contour, partial(first_steps, lru_cache(NEIGHBOURS)(family), given, results))
-    return _announced(Sweep(checked, tuple(results), all(result.complete for result in results), table), interrupted)
+    complete = all(result.complete for result in results)
+    return _warn_if_incomplete(Sweep(checked, tuple(results), complete, table), interrupted)
 
 
 def _results(
@@ -164,7 +165,7 @@ def _predicted(seen: list[Array], values: list[Any], scales: Array) -> Array:
     return np.where(abs((predicted - last) / scales).max(axis=1, keepdims=True) < LONGEST_STEP, predicted, last)
 
 
-def _announced(swept: Sweep, interrupted: bool) -> Sweep:
+def _warn_if_incomplete(swept: Sweep, interrupted: bool) -> Sweep:
     """The sweep, after a warning if it is incomplete."""
     failed = [(value, result) for value, result in zip(swept.values, swept.results, strict=True) if not result.complete]
     if failed:

@@ -41,6 +41,14 @@ class Survey:
         """Whether the run was ended early."""
         return isinstance(verdict(self.final), Stopped)
 
+    @property
+    def settled(self) -> bool:
+        """Whether there is no use in trying another way: the list is complete, or the run was ended."""
+        return self.stopped or verdict(self.final) is None
+
+    def __add__(self, other: "Survey") -> "Survey":
+        return Survey(self.final + other.final, self.subdivided + other.subdivided)
+
     def tested(self, test: Callable[[Outcome], Outcome]) -> "Survey":
         """The survey after a test of every outcome, which no deadline cuts short."""
         with clock.until(np.inf):
@@ -48,10 +56,6 @@ class Survey:
             final = list(map(test, self.final))
             wanted = verdict(final) is not None
             return Survey(final, [test(o if wanted else o.with_pairs(o.pairs[:0])) for o in self.subdivided])
-
-
-# Finds the eigenvalues of a problem in a region.
-Search = Callable[[Problem, Contour], Survey]
 
 
 def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> Survey:

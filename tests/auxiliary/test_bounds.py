@@ -28,7 +28,7 @@ def tall(points, rng):
 
 def whole(problem):
     with np.errstate(all="ignore"):
-        return spectrum.whole_spectrum(problem, EVERYWHERE, natural_scales(problem), np.random.default_rng(0), SERIAL)
+        return spectrum.whole_spectrum(problem, EVERYWHERE, np.random.default_rng(0), SERIAL)
 
 
 @pytest.mark.parametrize(

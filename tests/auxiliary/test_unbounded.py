@@ -28,8 +28,7 @@ def test_the_whole_spectrum_by_either_way(options):
 
 
 def test_a_huge_disc_is_searched_in_charts(monkeypatch):
-    for module in ("auxiliary.spectrum", "route"):
-        monkeypatch.setattr(f"mepops.{module}.MOST_LINEAR", 0)
+    monkeypatch.setattr(spectrum, "MOST_LINEAR", 0)
     problem, disc = LinearMEP(matrices(2, 6, 7)), Polydisc((0, 0), 12)
     points, result = mepops.operator_determinants(problem), solve(problem, disc)
     assert_finds(result, points[disc.contains(points)])

@@ -7,6 +7,7 @@ from helpers import incomplete, matrices, solve
 from scipy import optimize
 
 import mepops
+from mepops.auxiliary.charts import atlas
 from mepops.contours import boxes
 from mepops.runtime import clock
 
@@ -65,14 +66,13 @@ def test_a_run_that_is_ended_at_any_moment(stop, calls):
 
 
 def test_boxes_come_back_from_the_charts():
-
-    from mepops.auxiliary.charts import _restored_boxes
-
-    rng, scales = np.random.default_rng(0), np.array([2.0, 3.0, 1.0])
+    region = mepops.Polydisc((0, 0, 0), (np.inf, np.inf, 1))
+    chart = atlas(mepops.LinearMEP(matrices(0, 2, 2, 2)), region)[-1]
+    rng, scales = np.random.default_rng(0), chart.scales
     for center in rng.uniform(-1, 1, (20, 3)) + 1j * rng.uniform(-1, 1, (20, 3)):
         w = center + 0.2 * (rng.uniform(-1, 1, (50, 3)) + 1j * rng.uniform(-1, 1, (50, 3)))
         with np.errstate(all="ignore"):
-            image = _restored_boxes(scales, [0, 1], 1, boxes.around(center, np.full(3, 0.2 + 0.2j)))
+            image = chart._boxes(boxes.around(center, np.full(3, 0.2 + 0.2j)))
         assert boxes.holds(image, scales * np.c_[w[:, 0] / w[:, 1], 1 / w[:, 1], w[:, 2]]).all()
         assert np.isfinite(image).all() == (abs(center[1]) > 0.2 * 2**0.5)
     problem = mepops.LinearMEP(matrices(0, 3, 3))

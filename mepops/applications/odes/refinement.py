@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 from ... import limits
 from ...contours import Contour, Polyellipse, RealBox
 from ...errors import IncompleteWarning, warn
-from ...multibeyn import MultiBeyn, announced
+from ...multibeyn import MultiBeyn, warn_if_incomplete
 from ...numerics.arrays import EPS, Array
 from ...numerics.basis import Frame
 from ...numerics.linalg import closest
@@ -180,7 +180,7 @@ def _listed(equations: Sequence[Collocation], level: Level, errors: Array, chang
     """The modes in the region itself, after a warning if they are rough."""
     rows = np.flatnonzero(_inside(level.result.eigenvalues, errors, contour))
     result = replace(level.result, contour=contour, errors=np.maximum(level.result.errors, errors))
-    result = announced(result._rows(rows), level.survey)
+    result = warn_if_incomplete(result._rows(rows), level.survey)
     unseen = not len(rows) and _rough(equations, level.sizes)
     if change > ROUGH and clock.is_over():
         if result.complete:
