@@ -19,12 +19,12 @@ from ..counting.verdict import Doubt, Outcome
 from ..numerics.arrays import EPS, Array, Matrix, dense, point_text, real_if_close
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import norm_bound, normalized, null_pairs, unit
+from ..polishing.measures import backward_errors
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation, RankProblem
 from ..runtime import clock
 from ..solver.membership import uncertainty
-from .measures import backward_errors
 from .rank import DIRECT, ZERO, least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced

@@ -19,11 +19,11 @@ from ..numerics.balance import balance, scaled
 from ..numerics.linalg import combine, distances, generic, normalized
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.components import solutions_in_slice
+from ..polishing.measures import backward_errors, measured
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
 from ..solver.membership import allowance, members, uncertainty
-from .measures import backward_errors, measured
 
 SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
 RING = 1e4  # errors from zero within which a point may be part of one at infinity: 400 roundings, of a 25-fold one

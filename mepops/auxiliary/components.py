@@ -20,8 +20,9 @@ from ..numerics.arrays import EPS, Array, point_text
 from ..numerics.linalg import closest, first_of_each, generic, invert, nearest, times
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.components import solutions_in_slice
-from ..polishing.newton import SAME, linearize, newton
+from ..polishing.newton import SAME, linearize
 from ..polishing.points import Points
+from ..polishing.roots import find_roots
 from ..solver.attempts import FrameSearch, Method
 from ..solver.nested import solve_slice
 from ..solver.polisher import ROUGHEST
@@ -101,7 +102,7 @@ class BesideComponents(FrameSearch):
 
     def sort_out(self, ends: Array, reaches: Array) -> None:
         """Keep the simple and the multiple eigenvalues that paths lead to. Every other path must end on a curve."""
-        roots = newton(self.system, ends, lambda u: ROUGHEST, lambda u: np.all(np.isfinite(u), axis=1))
+        roots = find_roots(self.system, ends, lambda u: ROUGHEST, lambda u: np.all(np.isfinite(u), axis=1))
         roots = roots[roots.simple]
         self.found.add_roots(roots[has_single_null_vectors(self.system, roots.points, roots.errors)])
         unexplained = ~_on_curve(self.system, ends, reaches)

@@ -8,8 +8,9 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..numerics.linalg import distances, first_of_each
 from ..numerics.table import Table
-from ..polishing.newton import SAME, Evaluable, Roots
+from ..polishing.newton import SAME, Evaluable
 from ..polishing.points import Points
+from ..polishing.roots import Roots
 from .verdict import Doubt
 
 

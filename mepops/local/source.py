@@ -13,7 +13,7 @@ from ..functions.poles.meromorphic import WithoutPoles, fit
 from ..numerics.arrays import EPS, Array, dense
 from ..numerics.balance import scaled
 from ..numerics.basis import Frame
-from ..numerics.linalg import batches, norm_estimate
+from ..numerics.linalg import batches, lengths, norm_estimate
 from ..numerics.polynomial import MatrixPolynomial
 from ..numerics.restriction import restricted, trimmed
 from ..problems.function import Function
@@ -142,6 +142,11 @@ class LocalEquation:
         """The balanced matrix at each global point times that point's vector."""
         runs = batches(len(points), self.entries)
         return np.array([a @ v for run in runs for a, v in zip(self.values(points[run]), vectors[run], strict=True)])
+
+    def residuals(self, points: Array, vectors: Array) -> tuple[Array, Array]:
+        """In the user's scaling, P v and the size of P, where v is the unit vector that a balanced one stands for."""
+        images = self.images(points, vectors) / self.rows
+        return images / lengths(vectors * self.columns)[:, None], self.magnitudes(points)
 
     def gradient(self, points: Array, left: Array, right: Array) -> Array:
         """The numbers w^H (dP/du_j) v for the balanced equation, at global points."""

@@ -217,6 +217,11 @@ def null_pairs(
     smallest singular value.
     """
     size, stacked = matrices[0].shape[0], isinstance(matrices, np.ndarray)
+    if stacked and size == 1:
+        numbers = np.asarray(matrices)[:, 0]
+        return np.ones_like(numbers), np.ones_like(numbers), numbers[:, 0], np.full(len(numbers), np.inf)
+    if stacked and guesses is not None and np.isrealobj(matrices):
+        guesses = guesses.real
     solve = _solver(matrices)
 
     def apply(vectors: Array) -> Array:

@@ -1,4 +1,8 @@
-"""The last Newton steps, on the user's own equations, and the vectors and errors that they yield."""
+"""The last Newton steps, on the user's own equations, and the vectors and errors that they yield.
+
+The search works on a model. Each of its eigenvalues is confirmed only if the user's equations hold there, as exactly as
+rounding and the eigenvalue's error allow. Errors and steps are in the cell's local coordinates, points in the user's.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,10 +11,11 @@ import numpy as np
 
 from ..local.source import LocalEquation
 from ..numerics.arrays import EPS, Array
-from ..numerics.linalg import first_of_each, invert, lengths, normalized, times
+from ..numerics.linalg import first_of_each, lengths, normalized, times
 from ..runtime.parallel import Pool
-from .errors import first_order, of_noisy_means
-from .newton import PROBE, SAME, SETTLED, Linearization, linearize
+from .errors import first_order, inverse_jacobians, of_noisy_means
+from .measures import backward_errors, condition_numbers
+from .newton import PROBE, SAME, SETTLED, Iterate, Linearization, newton
 from .points import Eigenpairs, Points
 
 FINAL_STEPS = 4  # the search leaves at least four digits
@@ -61,40 +66,61 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
     """The eigenpairs at points that are all real or all complex, and whether the equations hold at each."""
     scale = equations[0].local.frame.scale
     simple = found.multiplicities == 1
-    slopes = np.array([equation.local.bounds.ravel()[1:].sum() for equation in equations])
+    slopes = np.array([equation.local.bounds.ravel()[1:].sum() for equation in equations])  # bound |dP_i/du|
     grain = EPS * (abs(starts) / scale).max(axis=1)  # rounding z itself moves it by this much
     errors = found.errors + grain
-    trusted = PROBE * errors * np.max([equation.amplification(starts) for equation in equations], axis=0)
-    points, state = _refined(equations, starts, np.where(simple & polish, trusted, 0), slopes)
-    # A simple eigenvalue must have converged. A multiple one stays where the count put it.
-    explained = state.rounding + np.where(simple, grain, errors)[:, None] * slopes
-    confirmed = (abs(state.values) <= CONSISTENT * explained).all(axis=1)
 
-    inverses = invert(state.jacobians)
-    confirmed &= ~simple | _has_converged(state, inverses, errors)
-    attained = first_order(equations, points, state)
-    errors = np.where((simple & polish & confirmed)[:, None] & np.isfinite(attained), attained, errors[:, None])
-    zero = abs(points) <= np.minimum(2 * errors.max(axis=1, keepdims=True), ZERO) * scale
-    errors = np.maximum(errors, zero * abs(points) / scale)
-    points[zero] = 0
+    # A simple eigenvalue may move as far as the model can be wrong. A multiple one stays where the count put it.
+    amplification = np.max([equation.amplification(starts) for equation in equations], axis=0)
+    longest = np.where(simple & polish, PROBE * errors * amplification, 0)
+    points, state = _polished(equations, starts, longest, slopes)
+    inverses = inverse_jacobians(state)
 
-    left, right = zip(*map(LocalEquation.vectors, equations, state.left, state.right), strict=True)
-    norms = np.array([lengths(w) * lengths(v) for w, v in zip(left, right, strict=True)])
-    norms /= [equation.growth(points) for equation in equations]
-    unscaled = np.nan_to_num(scale[:, None] * inverses * norms.T[:, None])
-    pairs = Eigenpairs(
-        points + 0j,
-        errors * scale,
-        found.multiplicities,
-        found.guessed,
-        np.max([_backward_errors(p, points, v) for p, v in zip(equations, state.right, strict=True)], axis=0),
-        np.where(simple, np.linalg.svd(unscaled, compute_uv=False)[:, 0], np.inf),
-        tuple(map(normalized, left)),
-        tuple(map(normalized, right)),
-    )
-    zeros = zip(equations, state.left, state.right, strict=True)
-    poles = np.any([equation.is_pole(pairs.points, pairs.errors, w, v) for equation, w, v in zeros], axis=0)
+    explained = state.rounding + np.outer(np.where(simple, grain, errors), slopes)
+    consistent = (abs(state.values) <= CONSISTENT * explained).all(axis=1)
+    confirmed = consistent & (~simple | _has_converged(state, inverses, errors))
+
+    bounds = first_order(equations, points, state, inverses)
+    applies = (simple & polish & confirmed)[:, None] & np.isfinite(bounds)
+    points, errors = _with_exact_zeros(points, np.where(applies, bounds, errors[:, None]), scale)
+
+    pairs = _in_users_terms(equations, Points(points, errors, found.multiplicities, found.guessed), state, inverses)
+    sides = zip(equations, state.left, state.right, strict=True)
+    poles = np.any([equation.is_pole(pairs.points, pairs.errors, w, v) for equation, w, v in sides], axis=0)
     return pairs[~poles], confirmed[~poles]
+
+
+def _polished(
+    equations: Sequence[LocalEquation], starts: Array, longest: Array, slopes: Array
+) -> tuple[Array, Linearization]:
+    """Newton's method, with a first step below `longest`, and the last linearization of each point.
+
+    It ends with a step too slight to change the vectors, or when steps stop halving. Where a function is small, it
+    may be far more accurate than its size in the cell suggests, so its steps go on while they shrink fast.
+    """
+    scale, limits = equations[0].local.frame.scale, longest.copy()
+    sampled = any(equation.source.function for equation in equations)
+    least_rounding = [equation.least_rounding for equation in equations]
+    ended, states = [], []
+
+    def rule(iterate: Iterate) -> tuple[Array, Array]:
+        rows, state = iterate.rows, iterate.state
+        steps = iterate.steps if np.iscomplexobj(starts) else iterate.steps.real
+        sizes = abs(steps).max(axis=1)
+        rounding = np.minimum(state.rounding, least_rounding)
+        slight = (sizes[:, None] * slopes <= SETTLED * rounding).all(axis=1)
+        moves = (sizes < limits[rows]) & (iterate.number < FINAL_STEPS)
+        if iterate.number > 1:
+            above_rounding = (abs(state.values) > rounding).any(axis=1)
+            moves &= slight | above_rounding | (sampled & (sizes < FAST * limits[rows]))
+        limits[rows] = sizes / 2
+        going = moves & ~slight
+        ended.append(rows[~going])
+        states.append(state[~going])
+        return np.where(moves[:, None], iterate.points - scale * steps, iterate.points), going
+
+    points = newton(equations, starts, rule, FINAL_STEPS)
+    return points, Linearization.join(states)[np.argsort(np.concatenate(ended))]
 
 
 def _has_converged(state: Linearization, inverses: Array, errors: Array) -> Array:
@@ -107,38 +133,30 @@ def _has_converged(state: Linearization, inverses: Array, errors: Array) -> Arra
     return (steps <= PROBE * errors) & (by_rounding < np.maximum(1, PROBE * errors))
 
 
-def _refined(
-    equations: Sequence[LocalEquation], starts: Array, longest: Array, slopes: Array
-) -> tuple[Array, Linearization]:
-    """Newton's method, with local steps up to `longest`, and the last linearization of each point.
-
-    It ends with a step too slight to change the vectors, or when steps stop shrinking. Where a function is small, it
-    may be far more accurate than its size in the cell suggests, so its steps go on while they shrink fast.
-    """
-    points, scale = starts.copy(), equations[0].local.frame.scale
-    sampled = any(equation.source.function for equation in equations)
-    active, limits, parts, places = np.arange(len(points)), longest, [], []
-    for count in range(1, FINAL_STEPS + 1):
-        state = linearize(equations, points[active])
-        steps = times(invert(state.jacobians), state.values)
-        steps = steps if np.iscomplexobj(points) else steps.real
-        sizes = abs(steps).max(axis=1)
-        rounding = np.minimum(state.rounding, [equation.least_rounding for equation in equations])
-        slight = (sizes[:, None] * slopes <= SETTLED * rounding).all(axis=1)
-        moves = (sizes < limits) & (count < FINAL_STEPS)
-        if count > 1:
-            moves &= slight | (abs(state.values) > rounding).any(axis=1) | (sampled & (sizes < FAST * limits))
-        points[active[moves]] -= scale * steps[moves]
-        going = moves & ~slight
-        parts.append(state[~going])
-        places.append(active[~going])
-        active, limits = active[going], sizes[going] / 2
-        if not len(active):
-            break
-    return points, Linearization.join(parts)[np.argsort(np.concatenate(places))]
+def _with_exact_zeros(points: Array, errors: Array, scale: Array) -> tuple[Array, Array]:
+    """The points with zero for each coordinate that is only rounding, and errors that cover the change."""
+    sizes = abs(points) / scale
+    zero = sizes <= np.minimum(2 * errors.max(axis=1, keepdims=True), ZERO)
+    return np.where(zero, 0, points), np.maximum(errors, zero * sizes)
 
 
-def _backward_errors(equation: LocalEquation, points: Array, vectors: Array) -> Array:
-    """The norm of P v over that of v and the size of P, in the user's scaling, for balanced vectors v."""
-    sizes = np.maximum(equation.magnitudes(points), np.finfo(float).tiny)
-    return lengths(equation.images(points, vectors) / equation.rows) / sizes / lengths(vectors * equation.columns)
+def _in_users_terms(
+    equations: Sequence[LocalEquation], found: Points, state: Linearization, inverses: Array
+) -> Eigenpairs:
+    """The eigenpairs at global points, with the balancing and the cell's scale taken out of all that goes with them."""
+    points, scale = found.points, equations[0].local.frame.scale
+    left, right = zip(*map(LocalEquation.vectors, equations, state.left, state.right), strict=True)
+    # Row i of B is this many times that of the user's equation with unit vectors.
+    factors = [lengths(w) * lengths(v) / p.growth(points) for p, w, v in zip(equations, left, right, strict=True)]
+    unscaled = scale[:, None] * inverses * np.transpose(factors)[:, None]
+    backward = [backward_errors(equation, points, v) for equation, v in zip(equations, state.right, strict=True)]
+    return Eigenpairs(
+        points + 0j,
+        found.errors * scale,
+        found.multiplicities,
+        found.guessed,
+        np.max(backward, axis=0),
+        condition_numbers(unscaled, found.multiplicities),
+        tuple(map(normalized, left)),
+        tuple(map(normalized, right)),
+    )

@@ -25,85 +25,101 @@ STENCIL = np.cos(np.arange(1, 9) ** 1.2)  # in four such bounds; uneven, so that
 DEVIATIONS = 4.0  # of the measured noise, that bound it; the measure has only five degrees of freedom
 
 
-def first_order(equations: Sequence[LocalEquation], points: Array, state: Linearization) -> Array:
-    """The bound at global points, of the shape (m, d), from their last linearization."""
-    scale = equations[0].local.frame.scale
-    grains = EPS * abs(points) / scale
-    # A column of B may be below the others' rounding and yet accurate, so each is scaled before B is inverted.
+def inverse_jacobians(state: Linearization) -> Array:
+    """B^-1. A column of B may be below the others' rounding and yet accurate, so each is scaled first."""
     columns = abs(state.jacobians).max(axis=1) + np.finfo(float).tiny
-    inverses = invert(state.jacobians / columns[:, None]) / columns[:, :, None]
+    return invert(state.jacobians / columns[:, None]) / columns[:, :, None]
+
+
+def first_order(equations: Sequence[LocalEquation], points: Array, state: Linearization, inverses: Array) -> Array:
+    """The bound |B^-1| (|r| + noise) at global points, plus the rounding of z itself, of the shape (m, d)."""
+    grains = EPS * abs(points) / equations[0].local.frame.scale
     bounds = times(abs(inverses), abs(state.values) + state.rounding) + grains
-    loose = np.flatnonzero(np.isfinite(bounds).all(axis=1) & (bounds > LOOSE * (EPS + grains)).any(axis=1))
+    loose = np.isfinite(bounds).all(axis=1) & (bounds > LOOSE * (EPS + grains)).any(axis=1)
+    measurable = [i for i, equation in enumerate(equations) if _is_measurable(equation)]
+    if not measurable or not loose.any():
+        return bounds
     noise = state.rounding.copy()
-    for i, equation in enumerate(equations if len(loose) else ()):
-        function = equation.source.function
-        if function is not None and not function.accuracy and equation.size <= SMALL:
-            near = state[loose]
-            seen = _noise_near(equation, points[loose], bounds[loose].max(axis=1), near.left[i], near.right[i])
-            # A smooth error, as of an integrator, shows in the fit alone. It scales with the function's slope here.
-            fit = equation.source.polynomial
-            smooth = fit.noise / fit.bounds.sum() * abs(near.jacobians[:, i]) @ (fit.frame.scale / scale)
-            noise[loose, i] = np.fmin(noise[loose, i], DEVIATIONS * seen + smooth)
+    for i in measurable:
+        near = _noise_near(equations[i], points[loose], bounds[loose], state.left[i][loose], state.right[i][loose])
+        smooth = _smooth_error(equations[i], state.jacobians[loose, i])
+        noise[loose, i] = np.fmin(noise[loose, i], DEVIATIONS * near + smooth)
     return times(abs(inverses), abs(state.values) + noise) + grains
+
+
+def _is_measurable(equation: LocalEquation) -> bool:
+    """Whether it is a small function of no stated accuracy.
+
+    Its `rounding` is then the noise of its fit, which is that of its largest values. It may be many decades more
+    accurate where it is small.
+    """
+    function = equation.source.function
+    return function is not None and not function.accuracy and equation.size <= SMALL
+
+
+def _noise_near(equation: LocalEquation, points: Array, bounds: Array, left: Array, right: Array) -> Array:
+    """The standard deviation of w^H P v from a parabola, on a short line through each point. NaN if it is undefined."""
+    assert equation.source.function is not None
+    d = points.shape[1]
+    direction = (2 + generic(d)) * (1 + 0.7j if np.iscomplexobj(points) else 1) * equation.local.frame.scale
+    offsets = 2 * np.outer(bounds.max(axis=1), STENCIL)
+    lines = points[:, None] + offsets[:, :, None] * direction
+    values = scaled(equation.source.function.sample(lines.reshape(-1, d)), equation.rows, equation.columns)
+    products = np.einsum("mi,mkij,mj->km", left.conj(), values.reshape(*offsets.shape, *values.shape[1:]), right)
+    beyond_parabolas = np.linalg.qr(np.vander(STENCIL, 3), mode="complete")[0][:, 3:]
+    return np.linalg.norm(beyond_parabolas.T @ products, axis=0) / np.sqrt(beyond_parabolas.shape[1])
+
+
+def _smooth_error(equation: LocalEquation, gradients: Array) -> Array:
+    """An error that no short line shows, as of an integrator: the fit's relative noise times the function's slope."""
+    fit = equation.source.polynomial
+    slopes = abs(gradients) @ (fit.frame.scale / equation.local.frame.scale)
+    return fit.noise / fit.bounds.sum() * slopes
 
 
 def of_noisy_means(equations: Sequence[LocalEquation], found: Points) -> Array:
     """How far a function's noise may move the mean of each multiple eigenvalue; zero for the simple ones.
 
-    The mean is a contour integral of z P^-1 P', so on a circle of radius r round it alone, an error E of P changes it
-    by up to about r ||P^-1 E||. The counts that found it shook P by a constant, which leaves a mean as it is.
+    The sum of the eigenvalues in a circle of radius r is a contour integral of z trace(P^-1 P'), so an error E of P
+    changes it by up to about r ||P^-1 E||. The counts that found it moved P by a constant, which leaves it as it is.
     """
     errors = np.zeros(len(found))
-    for equation, row, radius in _noisy_circles(equations, found.points, found.multiplicities):
-        least = _least_on_circle(equation, found.points[row], radius)
-        errors[row] += radius * equation.model.noise / least / found.multiplicities[row]
+    for row, radius, share, _ in _noise_on_circles(equations, found.points, found.multiplicities):
+        errors[row] += radius * share / found.multiplicities[row]
     return errors
 
 
 def hidden_spreads(equations: Sequence[LocalEquation], points: Array, multiplicities: Array, noises: float) -> Array:
     """How far from each multiple eigenvalue, at these local points, noise lets distinct ones pass for it.
 
-    Round it the least singular value grows like r^k, where two circles give k. The counts tell apart what lies beyond
-    the radius at which it reaches so many `noises`.
+    The counts tell apart what lies beyond the radius at which the least singular value reaches so many `noises`.
     """
     spreads = np.zeros(len(points))
-    for equation, row, radius in _noisy_circles(equations, points, multiplicities):
-        outer, inner = (_least_on_circle(equation, points[row], r) for r in (radius, radius / 2))
-        order = np.clip(np.log2(outer / inner), 1, multiplicities[row])
-        spread = radius * min(1, noises * equation.model.noise / outer) ** (1 / order)
-        spreads[row] = max(spreads[row], spread)
+    for row, radius, share, order in _noise_on_circles(equations, points, multiplicities):
+        spreads[row] = max(spreads[row], radius * min(1, noises * share) ** (1 / order))
     return spreads
 
 
-def _noisy_circles(
+def _noise_on_circles(
     equations: Sequence[LocalEquation], points: Array, multiplicities: Array
-) -> Iterator[tuple[LocalEquation, int, float]]:
-    """Each noisy function, with the row of each multiple eigenvalue and the radius of a circle round it alone."""
-    for equation in equations if (multiplicities > 1).any() else ():
-        fit = equation.source.polynomial
-        if equation.source.function is None or fit.noise <= (NOISY + blur(fit.frame)) * fit.bounds.sum():
-            continue
-        for row in np.flatnonzero(multiplicities > 1):
-            others = np.delete(abs(points - points[row]).max(axis=1), row)
-            yield equation, int(row), others.min(initial=2 * WIDEST_CIRCLE) / 2
+) -> Iterator[tuple[int, float, float, float]]:
+    """For each noisy function and multiple eigenvalue: its row, the radius r of a circle round it alone, s and k.
 
-
-def _least_on_circle(equation: LocalEquation, center: Array, radius: float) -> float:
-    """The model's least singular value on a circle: its median at a few points."""
-    points = center + radius * np.exp(1j * np.pi * generic(4, len(center)))
-    return float(np.median(np.linalg.svd(equation.model.values(points), compute_uv=False)[:, -1]))
-
-
-def _noise_near(equation: LocalEquation, points: Array, bounds: Array, left: Array, right: Array) -> Array:
-    """The standard deviation of w^H P v from a parabola, on a short line through each point. NaN if it is undefined.
-
-    A fit's noise is that of its largest values. A function may be many decades more accurate where it is small.
+    Here s is the noise over the least singular value on that circle, and that value grows like r^k.
     """
-    assert equation.source.function is not None
-    d = points.shape[1]
-    direction = (2 + generic(d)) * (1 + 0.7j if np.iscomplexobj(points) else 1) * equation.local.frame.scale
-    lines = points[:, None] + 2 * (bounds[:, None] * STENCIL)[:, :, None] * direction
-    values = scaled(equation.source.function.sample(lines.reshape(-1, d)), equation.rows, equation.columns)
-    products = np.einsum("mi,mkij,mj->km", left.conj(), values.reshape(*lines.shape[:2], *values.shape[1:]), right)
-    rough = np.linalg.qr(np.vander(STENCIL, 3), mode="complete")[0][:, 3:]
-    return np.linalg.norm(rough.T @ products, axis=0) / np.sqrt(rough.shape[1])
+    multiple = np.flatnonzero(multiplicities > 1)
+    for equation in filter(_is_noisy, equations if len(multiple) else ()):
+        turns = np.exp(1j * np.pi * generic(4, points.shape[1]))
+        for row in multiple:
+            others = np.delete(abs(points - points[row]).max(axis=1), row)
+            radius = others.min(initial=2 * WIDEST_CIRCLE) / 2
+            circles = (equation.model.values(points[row] + r * turns) for r in (radius, radius / 2))
+            outer, inner = (np.median(np.linalg.svd(values, compute_uv=False)[:, -1]) for values in circles)
+            order = np.clip(np.log2(outer / inner), 1, multiplicities[row])
+            yield int(row), radius, equation.model.noise / outer, order
+
+
+def _is_noisy(equation: LocalEquation) -> bool:
+    """Whether it is a function with noise of its own, beyond the rounding of its argument."""
+    fit = equation.source.polynomial
+    return equation.source.function is not None and fit.noise > (NOISY + blur(fit.frame)) * fit.bounds.sum()

@@ -11,7 +11,7 @@ from ..numerics.arrays import Array
 from ..numerics.linalg import batches, invert, times
 from ..numerics.polynomial import MatrixPolynomial
 from ..numerics.table import Table
-from ..polishing.newton import Roots
+from ..polishing.roots import Roots
 from .filters import Filters
 from .pencils import pencil_roots
 from .resolvents import turned

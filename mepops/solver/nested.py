@@ -16,7 +16,8 @@ from ..extractors import Extractor, MixedMomentExtractor
 from ..numerics.arrays import Array
 from ..numerics.linalg import first_of_each
 from ..numerics.polynomial import MatrixPolynomial
-from ..polishing.newton import STEPS, Roots, linearize, newton
+from ..polishing.newton import STEPS, linearize
+from ..polishing.roots import Roots, find_roots
 from ..problems.determinants import linear_eigenvalues
 from ..quadrature import SliceQuadrature
 from ..quadrature.base import LocalProblem
@@ -131,7 +132,7 @@ def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: 
         return None
     starts = starts[carries_weight(filters, filters.order / 3, plan, starts)]
     exact = [replace(p, noise=0.0) for p in system]
-    roots = newton(exact, starts, lambda u: plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
+    roots = find_roots(exact, starts, lambda u: plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
     if roots.simple.all() and len(roots.distinct()) == len(starts):
         return roots
     return roots if not roots.simple.all() and not problem.perturbed else None

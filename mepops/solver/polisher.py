@@ -13,7 +13,8 @@ from ..counting.found import Clusters, Found
 from ..numerics.arrays import EPS, Array
 from ..numerics.linalg import generic, nearest
 from ..numerics.polynomial import MatrixPolynomial
-from ..polishing.newton import LONGEST_STEP, STEPS, Roots, newton
+from ..polishing.newton import LONGEST_STEP, STEPS
+from ..polishing.roots import Roots, find_roots
 from ..runtime.parallel import SERIAL, Pool
 
 # Weights are relative to the count's tolerance.
@@ -53,7 +54,7 @@ class Newton:
             return np.clip(1 / np.maximum(self.weight(points) * self.weight.tolerance, EPS), 1, LIGHT) * least
 
         least = min(self.weight.tolerance, ROUGHEST)
-        return newton(self.system, starts, accuracy, wanted, self.steps, known, self.longest)
+        return find_roots(self.system, starts, accuracy, wanted, self.steps, known, self.longest)
 
 
 class Polisher:

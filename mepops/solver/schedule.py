@@ -19,7 +19,7 @@ from ..numerics.arrays import numbers
 from ..numerics.basis import exponents, monomials
 from ..numerics.moments import Moments
 from ..numerics.sketch import Sketch, sketched
-from ..polishing.newton import Roots
+from ..polishing.roots import Roots
 from ..quadrature import Quadrature
 from ..quadrature.base import LocalProblem
 from . import sizes

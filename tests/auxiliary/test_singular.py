@@ -9,7 +9,7 @@ from helpers import SQUARE, UNIT, assert_finds, incomplete, local_equations, pla
 import mepops
 from mepops.auxiliary.components import BesideComponents, _at_own_root
 from mepops.local.source import Source
-from mepops.polishing.newton import newton
+from mepops.polishing.roots import find_roots
 
 SHARED = (0.1, 1, 1)
 
@@ -63,10 +63,10 @@ def test_a_tall_matrix_without_structure_has_no_eigenvalues():
 
 def test_a_crossing_of_the_curve_with_a_branch_is_not_isolated_though_it_passes_for_simple(monkeypatch):
     def credulous(*arguments):
-        roots = newton(*arguments)
+        roots = find_roots(*arguments)
         return replace(roots, simple=np.ones(len(roots), bool), errors=np.full(len(roots), 1e-14))
 
-    monkeypatch.setattr("mepops.auxiliary.components.newton", credulous)
+    monkeypatch.setattr("mepops.auxiliary.components.find_roots", credulous)
     system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
     search = BesideComponents([Source(p) for p in system], system, np.random.default_rng(0))
     with np.errstate(all="ignore"):  # as in a run

@@ -103,8 +103,8 @@ def test_a_function_that_casts_to_float():
 
 
 def test_roots_that_noise_merges_from_afar_are_not_vouched_for():
-    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - 0.32)))
+    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - 0.315)))
     with pytest.warns(mepops.IncompleteWarning, match="noise blurs"):
         result = mepops.MultiBeyn(problem, mepops.Polydisc(0, 1)).run()
     ((low, high),) = result.skipped[:, 0].real
-    assert 0.25 < low < 0.3 and 0.32 < high < 0.37
+    assert 0.25 < low < 0.3 and 0.315 < high < 0.365
