@@ -59,6 +59,9 @@ class Unresolved(Exception):
         super().__init__(reason)
         self.axis, self.severity = axis, severity
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).__new__, (type(self), *self.args), vars(self)  # subclasses take other arguments
+
 
 class Degenerate(Unresolved):
     """Internal: the solutions may not be isolated. No perturbation may hide that."""

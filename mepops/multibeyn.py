@@ -13,7 +13,7 @@ from .contours import Contour, ProductContour
 from .counting.verdict import Interruption, verdict
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from .extractors import Extractor, MixedMomentExtractor
-from .local.covering import patches
+from .local.patch import in_one_piece
 from .local.source import LocalEquation
 from .numerics.arrays import Array, integer, positive
 from .numerics.moments import Moments
@@ -149,10 +149,10 @@ class MultiBeyn:
         rng, frame = np.random.default_rng(self.seed), self.contour._cover().frame
         with single_threaded(), progress_bar(self.progress) as report:
             square = all(rows == columns for rows, columns in self.problem._shapes)
-            patch = next(patches(self.problem, self.contour, rng), None) if square else None
-            if patch is None or not patch.whole:
+            sources = in_one_piece(self.problem, self.contour, rng) if square else None
+            if sources is None:
                 raise InputError("raw moments need a square problem that one polynomial fits in the whole region")
-            equations = [LocalEquation(source, frame) for source in patch.sources]
+            equations = [LocalEquation(source, frame) for source in sources]
             size = max(equation.size for equation in equations)
             limits.require(size, limits.MAX_UNREDUCED_SIZE, "the size of an unreduced equation")
             system = [equation.whole for equation in equations]

@@ -3,7 +3,7 @@ import pytest
 from families import Known, diagonal, hidden
 
 import mepops
-from mepops.local.covering import patches
+from mepops.local.patch import in_one_piece
 from mepops.local.source import LocalEquation
 from mepops.numerics.basis import Frame
 
@@ -49,7 +49,7 @@ def assert_finds(result, points, multiplicities=1, tolerance=1e-10):
 def local_equations(problem, contour):
     """The solver's view of a problem in a polydisc."""
     frame = Frame.polydisc(np.array(contour.center) + 0j, np.array(contour.radius))
-    sources = next(patches(problem, contour, np.random.default_rng(0))).sources
+    sources = in_one_piece(problem, contour, np.random.default_rng(0))
     return [LocalEquation(source, frame, precise=True) for source in sources]
 
 

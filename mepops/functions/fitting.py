@@ -82,6 +82,14 @@ class Probe:
     swing: float  # the largest value on a line over the smallest
     samples: Array
 
+    @classmethod
+    def of(cls, samples: Array, sizes: Array, floor: float) -> "Probe":
+        """From the samples, and the sizes of their coefficients."""
+        needed = 1 + int(np.flatnonzero(sizes > floor).max(initial=0))
+        spare = 1 + needed // 5 + 2 * (needed > 4)  # other lines may need more than the probed ones
+        lengths = _norms(samples) + EPS**4
+        return cls(needed + spare, floor, float((lengths.max(axis=1) / lengths.min(axis=1)).max()), samples)
+
 
 def interpolate(span: Span, rng: np.random.Generator, even: bool = True, share: float = 0.0) -> MatrixPolynomial:
     """The polynomial that fits to full accuracy, or `Unresolved`. With `even`, also that if rows vary too widely.
@@ -136,24 +144,48 @@ def _probe(span: Span, axis: int, rng: np.random.Generator) -> Probe:
     anchors = span.rim(rng, LINES if len(span.frame.q) > 1 else 1)
     sequence, rounds, taken = rim.nodes(LINE_COUNTS[-1], nested=True), [], 0
     cheap = span.function.vectorized and span.function.size == 1  # a call then costs more than its values
-    for count in LINE_COUNTS:
+    for count in LINE_COUNTS[2::2] if cheap else LINE_COUNTS:
         if taken < count:
             rounds.append(on_lines(span, anchors, axis, sequence[taken : 3 * count if cheap else count]))
             taken += rounds[-1].shape[1]
         samples = np.concatenate(rounds, axis=1)[:, :count]
-        lengths = np.linalg.norm(samples, axis=2) + EPS**4
-        coefficients = rim.analysis(count, nested=True) @ samples
-        sizes = np.linalg.norm(coefficients, axis=2).max(axis=0) / lengths.max()
+        coefficients, sizes = _series(rim, samples)
         floor = _floor(sizes, noisiest, span.function.accuracy)
         if floor and not _may_be_a_weak_term(span, samples, coefficients, floor, noisiest):
-            needed = 1 + int(np.flatnonzero(sizes > floor).max(initial=0))
-            spare = 1 + needed // 5 + 2 * (needed > 4)  # other lines may need more than the probed ones
-            return Probe(needed + spare, floor, float((lengths.max(axis=1) / lengths.min(axis=1)).max()), samples)
+            return Probe.of(samples, sizes, floor)
+    if probe := _doubled(span, anchors, sizes):
+        return probe
     tail, before = _ends(sizes)
     noise = np.sqrt(count) / 2 * tail * (before < LEVEL * tail)
     flat = type(rim) is Rim and abs(rim.q) > FLAT
     outlier = span.frame.to_global(_outlier(samples, anchors, axis, rim.q)) if flat else None
     raise Divergent(axis, tail, samples[:, np.argsort(leja_order(rim.q))], noise, outlier)
+
+
+def _series(rim: Rim, samples: Array) -> tuple[Array, Array]:
+    """The coefficients on each line, and for each degree their largest norm over that of the largest value."""
+    coefficients = rim.analysis(samples.shape[1], nested=True) @ samples
+    return coefficients, _norms(coefficients).max(axis=0) / (_norms(samples).max() + EPS**4)
+
+
+def _norms(vectors: Array) -> Array:
+    return abs(vectors[..., 0]) if vectors.shape[-1] == 1 else np.linalg.norm(vectors, axis=-1)
+
+
+def _doubled(span: Span, anchors: Array, sizes: Array) -> Probe | None:
+    """The probe with twice the nodes, if the series falls fast enough to end in rounding errors there.
+
+    That costs less than four smaller cells for a scalar function of one variable, whose degree adds no work in slices.
+    Noise is not accepted, since the search for faint poles in it takes a series of half the length.
+    """
+    rim, (tail, before) = span.rims[0], _ends(sizes)
+    plain = span.function.size == len(span.rims) == 1 and not span.denominators and not span.function.accuracy
+    if not plain or type(rim) is not Rim or not tail * (tail / before) ** 4 <= QUIET * NOISIEST:
+        return None
+    samples = on_lines(span, anchors, 0, rim.nodes(2 * len(sizes), nested=True))
+    sizes = _series(rim, samples)[1]
+    floor = _floor(sizes, CONVERGED + blur(span.frame), 0.0)
+    return Probe.of(samples, sizes, floor) if floor else None
 
 
 def _ends(sizes: Array) -> tuple[float, float]:
@@ -205,10 +237,10 @@ def _interpolant(span: Span, probes: list[Probe], floor: float) -> tuple[MatrixP
     if np.prod(counts, dtype=float) > MOST_NODES:
         raise Unresolved("it varies too fast", int(np.argmax(counts)), 0)
     weights = probes[0].samples[0] if len(probes) == 1 else on_grid(span, counts)
-    largest = float(np.linalg.norm(weights, axis=-1).max())
+    largest = float(_norms(weights).max())
     for axis, rim in enumerate(span.rims):
         weights = along(rim.analysis(weights.shape[axis], nested=len(probes) == 1), weights, axis)
-    above = np.argwhere(np.linalg.norm(weights, axis=-1) > floor * largest / 4)
+    above = np.argwhere(_norms(weights) > floor * largest / 4)
     weights = weights[tuple(map(slice, np.minimum(above.max(axis=0, initial=0) + 1, counts)))]
     for axis, rim in enumerate(span.rims):
         weights = rim.in_faber(weights, axis)

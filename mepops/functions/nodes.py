@@ -11,7 +11,6 @@ from ..numerics.basis import along, faber, joukowski, multiplication
 INSET = 1 - 1e-9  # keeps samples in the region in spite of rounding
 TURN = 1 / 8  # of a step; then no node is the mirror image of another, and none coincide on a flat ellipse
 ROUND = 9  # nodes of the sequence that are taken together; there are as many rounds
-GOLDEN = (5**0.5 - 1) / 2
 LEJA_POINTS, LEJA_CANDIDATES = 104, 100  # on the edge of a box: the most that a grid takes, out of so many a side
 
 
@@ -33,13 +32,13 @@ def interpolation(q: float, count: int) -> Array:
 
 
 def node_sequence(q: float, count: int) -> Array:
-    """The first local nodes of one endless sequence on an ellipse, always to the same bits.
+    """The first local nodes of one sequence on an ellipse, always to the same bits.
 
-    It begins with the 81 `nodes`, in an order in which every multiple of nine is good for interpolation. No fit takes
-    more. The later ones follow by the golden angle.
+    It begins with the 81 `nodes`, in an order in which every multiple of nine is good for interpolation. Then come the
+    81 points halfway between them.
     """
-    later = on_ellipse(q, GOLDEN * np.arange(1, count - ROUND**2 + 1))
-    return np.concatenate([nodes(q, ROUND**2)[leja_order(q)[:count]], later])
+    turns = np.r_[leja_order(q), np.arange(ROUND**2) + 1 / 2][:count]
+    return on_ellipse(q, (turns + TURN) / ROUND**2)
 
 
 @lru_cache(maxsize=128)

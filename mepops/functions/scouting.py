@@ -11,10 +11,10 @@ from ..numerics.arrays import Array
 from ..numerics.basis import Frame
 from ..problems.function import Function
 from . import singularities
-from .cuts import MARGIN, jump_on
+from .fitter import on_ellipses
 from .fitting import Divergent
+from .jumps import MARGIN, Circuit
 from .nodes import Rim
-from .patch import on_ellipses
 from .poles.closeup import UnclearPoles
 from .span import Undefined
 
@@ -40,7 +40,7 @@ def refuse_if_hopeless(function: Function, contour: Contour, rng: np.random.Gene
             raise singularities.too_many_pieces(function.name, Cell(anchor, root.box, root.axes), limit)
 
 
-def scout(
+def refuse_on_line(
     function: Function, cell: Cell, axis: int, contour: Contour, rng: np.random.Generator, smallest: Array
 ) -> None:
     """Cover a line through a cell, on which a singularity is a point. Refuse one that cannot be left out."""
@@ -69,7 +69,7 @@ def _is_essential(function: Function, spot: Cell, axis: int, cause: Unresolved) 
         return False
     disc = Frame.polydisc(spot.center, AROUND * abs(spot.box))
     margin = MARGIN * (abs(spot.center[axis]) + disc.scale[axis])
-    return jump_on(function, Rim(0), disc, axis, spot.center, margin) is None
+    return Circuit(function, Rim(0), disc, axis, spot.center, margin).jump() is None
 
 
 def refuse_if_moving(

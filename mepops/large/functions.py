@@ -7,7 +7,6 @@ import numpy as np
 
 from ..contours import Contour
 from ..errors import Unresolved
-from ..local.source import Source
 from ..numerics.arrays import Array, real_if_close
 from ..numerics.linalg import LU, combine
 from ..numerics.polynomial import MatrixPolynomial
@@ -89,9 +88,10 @@ class LargeFunction(SplitFunction):
         return None
 
 
-def shares_spaces(source: Source) -> bool:
-    """Whether a cell of this source may use, and enlarge, what other cells have left."""
-    return isinstance(source.function, LargeFunction) and source.function.sharing
+def shares_spaces(problem: Problem) -> bool:
+    """Whether a cell may use, and enlarge, what other cells have left."""
+    functions = (getattr(equation, "function", None) for equation in problem._equations)
+    return any(isinstance(function, LargeFunction) and function.sharing for function in functions)
 
 
 def with_large_functions(problem: Problem, contour: Contour, rng: np.random.Generator) -> Problem:

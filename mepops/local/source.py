@@ -16,7 +16,7 @@ from ..numerics.basis import Frame
 from ..numerics.linalg import batches, lengths, norm_estimate
 from ..numerics.polynomial import MatrixPolynomial
 from ..numerics.restriction import restricted, trimmed
-from ..problems.function import Function
+from ..problems.function import SMALL, Function
 from ..problems.inverse import Inverse
 
 LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
@@ -38,6 +38,17 @@ class Source:
     def __sizeof__(self) -> int:
         # Dask sends an argument once, not per task, only if it knows it to be large.
         return self.polynomial.nbytes
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the user's equation."""
+        size = self.function.original.size if isinstance(self.function, WithoutPoles) else self.polynomial.size
+        return size, size
+
+    def is_regular_in(self, frame: Frame) -> bool:
+        """Whether a small fit was made in this very frame, and its own coefficients exclude every eigenvalue."""
+        polynomial = self.polynomial
+        return polynomial.frame is frame and polynomial.size <= SMALL and polynomial.regular
 
     @cached_property
     def norms(self) -> Array:
@@ -90,13 +101,6 @@ class LocalEquation:
         return trimmed(whole, SHORTENING * np.quantile(smallest, 0.1))
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """That of the user's equation."""
-        function = self.source.function
-        size = function.original.size if isinstance(function, WithoutPoles) else self.size
-        return size, size
-
-    @property
     def real(self) -> bool:
         """Whether the equation is real at real points."""
         return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
@@ -107,7 +111,7 @@ class LocalEquation:
 
     def vectors(self, left: Array, right: Array) -> tuple[Array, Array]:
         """The user's null vectors, from those of the balanced equation."""
-        size = self.shape[0]
+        size = self.source.shape[0]
         return (left * self.rows)[:, :size], (right * self.columns)[:, :size]
 
     def amplification(self, points: Array) -> Array:

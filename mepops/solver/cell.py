@@ -10,7 +10,18 @@ from .. import limits
 from ..contours import Contour, boxes
 from ..contours.cell import Cell
 from ..counting.crossings import SHAKE, SIGNIFICANT
-from ..counting.verdict import Doubt, Interruption, Outcome, Oversized, Permanent, Singular, Stopped, Work, objections
+from ..counting.verdict import (
+    Doubt,
+    Exclusion,
+    Interruption,
+    Outcome,
+    Oversized,
+    Permanent,
+    Singular,
+    Stopped,
+    Work,
+    objections,
+)
 from ..errors import Unresolved
 from ..large.equation import local_equation
 from ..local.source import Source
@@ -68,6 +79,10 @@ class Job:
 
 def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source) -> tuple[Outcome, list[Job]]:
     """Search one cell."""
+    box = boxes.around(job.cell.center, job.cell.box)
+    if settings.polish and any(source.is_regular_in(job.cell.frame) for source in sources):
+        none = Eigenpairs.none(len(sources), [source.shape for source in sources])
+        return Outcome(none, Exclusion(), (), Work(cells=1), box), []
     solver = CellSolver(settings, job, sources, pool or SERIAL)
     try:
         outcome = solver.outcome()
@@ -78,7 +93,7 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
         outcome = Outcome(solver.no_pairs, None, (Oversized(str(error)),), Work(cells=1))
         pieces = int(np.clip(ceil(error.severity), 3, MOST_PIECES))
         children = solver.children(error.axis or 0, pieces, np.inf, stalled=False)
-    return replace(outcome, boxes=boxes.around(job.cell.center, job.cell.box)), children
+    return replace(outcome, boxes=box), children
 
 
 class CellSolver:
@@ -94,7 +109,7 @@ class CellSolver:
             local_equation(s, self.frame, job.stalls > 0, seed) for s, seed in zip(sources, seeds, strict=True)
         ]
         self.clusters: Array | None = None  # boxes round those that the search has settled
-        self.no_pairs = Eigenpairs.none(len(sources), [equation.shape for equation in self.equations])
+        self.no_pairs = Eigenpairs.none(len(sources), [source.shape for source in sources])
 
     def outcome(self) -> Outcome:
         """Search, and confirm what was found, even if the search is ended early."""

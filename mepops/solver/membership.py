@@ -5,7 +5,8 @@ import numpy as np
 from ..contours import boxes
 from ..contours.region import Region
 from ..counting.verdict import Doubt, Permanent
-from ..functions.cuts import MARGIN, on_a_cut
+from ..functions.cuts import on_a_cut
+from ..functions.jumps import MARGIN
 from ..local.source import Source
 from ..numerics.arrays import EPS, Array, point_text
 from ..polishing.newton import SAME

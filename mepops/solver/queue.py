@@ -1,9 +1,8 @@
 """The queue of cells: cover the region, search each cell, and subdivide those that are not complete."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 import numpy as np
 
@@ -12,19 +11,21 @@ from ..contours import Contour, boxes
 from ..contours.cell import Cell
 from ..counting.verdict import Doubt, Outcome, Permanent, Singular, Stopped, Work, verdict
 from ..errors import NotIsolatedError
+from ..functions.fitter import Fitter
 from ..large.functions import shares_spaces
-from ..local.covering import patches
-from ..local.source import Source
+from ..local.covering import Covering
+from ..local.patch import Patch, fitted, try_out
 from ..numerics.arrays import Array
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..runtime import clock
+from ..runtime.meter import Meter
 from ..runtime.parallel import Pool
 from .cell import INTERRUPTED, OUT_OF_TIME, Job, Settings, solve_cell
 
 STALLS_IN_A_ROW = 4  # subdivisions of a failing cell whose count does not fall
 STALLS_IN_ALL = 40  # such cells; a fault that subdividing does not mend would multiply them
-WAVE = 32  # patches that are fitted before they are searched, so that a run that is ended early has results
+LEAST_WAVE = 8  # cells that are fitted side by side: the pieces of two failures
 
 logger = logging.getLogger("mepops")
 
@@ -66,7 +67,7 @@ def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -
         queue.leave_out(Permanent(gap.reason, gap.advice), gap.cells)
     if isinstance(ending, Stopped):
         mirrored = [replace(job.cell, center=job.cell.center.conj()) for job in queue.open if job.mirrored]
-        queue.leave_out(ending, [*queue.covering.open, *(job.cell for job in queue.open), *mirrored])
+        queue.leave_out(ending, [*(job.cell for job in queue.open), *mirrored])
     elif not any(outcome.evidence for outcome in queue.survey.final):
         for doubt in (doubt for outcome in queue.survey.final for doubt in outcome.doubts):
             if isinstance(doubt, Singular):
@@ -89,74 +90,103 @@ def unsearched(problem: Problem, doubt: Doubt, part: Array | None = None) -> Out
     return Outcome(Eigenpairs.none(problem.dimension, problem._shapes), None, (doubt,), boxes=part)
 
 
+@dataclass(frozen=True)
+class Report:
+    """What came of a job: its patch and, if every equation fitted, the search's outcome and its further jobs."""
+
+    patch: Patch
+    outcome: Outcome | None = None
+    children: Sequence[Job] = ()
+    seconds: float = 0.0
+
+
+def work(problem: Problem, settings: Settings, fitter: Fitter, job: Job, patch: Patch, pool: Pool | None) -> Report:
+    """Fit the equations in a cell, and search it. Nothing but the arguments enters, so any worker may do it."""
+    spent, rng = Meter(), np.random.default_rng([settings.seed, len(job.key), *job.key, 1])
+    patch = fitted(problem, replace(fitter, rng=rng), job.cell, patch)
+    if patch.failure:
+        return Report(patch, seconds=spent.seconds)
+    outcome, children = solve_cell(settings, job, pool, *patch.sources)
+    return Report(patch if children else Patch(), outcome, children, spent.seconds)
+
+
 class _Queue:
-    """Whenever a run ends, each part of the region is in a final outcome, an `open` job, or still with the covering."""
+    """Whenever a run ends, each part of the region is in a final outcome, an `open` job, or a gap of the covering."""
 
     def __init__(self, problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> None:
-        self.problem, self.contour, self.settings, self.pool = problem, contour, settings, pool
+        self.problem, self.settings, self.pool = problem, settings, pool
         self.survey, self.room, self.stalls = Survey(), settings.max_cells, 0
-        self.covering = patches(problem, contour, np.random.default_rng(settings.seed))
-        self.open: dict[Job, None] = {}
-        self.unfitted = self.first_jobs()
-        self.fitted: list[tuple[Job, list[Source]]] = []
+        self.covering = Covering(problem, contour, np.random.default_rng(settings.seed))
+        self.open = {Job(contour, self.covering.radius, self.covering.fitter.root, (0,)): Patch()}
+        self.seconds_each = np.inf  # in the last wave; it decides only where the next one runs
 
     def run(self) -> Survey:
-        """Search wave after wave, until no cell is left or the run must end."""
-        wave: list[tuple[Job, list[Source]]] = []
-        while not self.survey.stopped and (wave := wave or self.next_wave()):
-            if len(wave) > self.room:
-                wave = wave[: self.room]
+        """Work wave after wave, until no job is left or the run must end."""
+        try_out(self.problem, self.covering.fitter)
+        while self.open and not self.stopped:
+            if self.room:
+                self.run_wave(self.next_wave()[: self.room])
+            else:
                 spent = f"the budget of {self.settings.max_cells} cells is spent"
                 self.leave_out(Stopped(spent, "Try a larger max_cells, or search the skipped boxes one by one."), [])
-            wave = self.search(wave)
         return self.survey
 
-    def next_wave(self) -> list[tuple[Job, list[Source]]]:
-        """The jobs of further patches."""
-        wave, self.fitted = [*self.fitted, *islice(self.unfitted, WAVE - len(self.fitted))], []
-        return wave
+    @property
+    def stopped(self) -> bool:
+        return any(isinstance(doubt, Stopped) for outcome in self.survey.final for doubt in outcome.doubts)
 
-    def first_jobs(self) -> Iterator[tuple[Job, list[Source]]]:
-        """A job for each patch on which the equations are known."""
-        radius = self.contour._cover().frame.radius
-        for index, patch in enumerate(self.covering, 1):
-            job = Job(self.contour, radius, patch.cell, (0 if patch.whole else index,))
-            self.open[job] = None
-            yield job, patch.sources
+    def is_fitted(self, patch: Patch) -> bool:
+        return len(patch.sources) == len(self.problem._equations)
 
-    def search(self, wave: list[tuple[Job, list[Source]]]) -> list[tuple[Job, list[Source]]]:
-        """Search some cells side by side, and return their pieces that are still to do."""
-        # Cells that share the spaces of a large function take their turns in this process.
-        seconds = 0 if any(shares_spaces(source) for _, sources in wave for source in sources) else np.inf
+    def next_wave(self) -> list[Job]:
+        """All jobs that need no fit, and of the others the deepest and worst: those reach a singularity soonest.
+
+        Waves grow with the work done, so that a refusal comes early and yet a long run has few of them.
+        """
+        ready = [job for job, patch in self.open.items() if self.is_fitted(patch)]
+        others = [job for job, patch in self.open.items() if not self.is_fitted(patch)]
+        others.sort(key=lambda job: _urgency(self.open[job]), reverse=True)
+        return ready + others[: max(LEAST_WAVE, self.covering.fits // 3)]
+
+    def run_wave(self, wave: list[Job]) -> None:
+        """Work on some cells side by side. Those that share the spaces of a large function take turns here."""
+        seconds = 0 if shares_spaces(self.problem) else len(wave) * self.seconds_each
         inner = None if self.pool.sends(len(wave), seconds) else self.pool
-        answers = self.pool.map(solve_cell, [(self.settings, job, inner, *sources) for job, sources in wave], seconds)
-        self.room -= len(wave)
-        pending = []
-        for (job, sources), (outcome, children) in zip(wave, answers, strict=True):
-            doubt = verdict([outcome])
-            logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), doubt or "")
-            stalled = any(child.stalls > job.stalls for child in children)
-            self.stalls += stalled
-            if children and not (stalled and (job.stalls >= STALLS_IN_A_ROW or self.stalls > STALLS_IN_ALL)):
-                self.survey.subdivided += _with_mirror_image(job, outcome)
-                pending += [(child, sources) for child in children]
-                self.open |= dict.fromkeys(children)
-            else:
-                self.survey.final += _with_mirror_image(job, outcome)
+        tasks = [(self.problem, self.settings, self.covering.fitter, job, self.open[job], inner) for job in wave]
+        self.seconds_each = 0.0
+        for job, report in zip(wave, self.pool.map(work, tasks, seconds), strict=True):
+            self.covering.fits += not self.is_fitted(self.open[job])
+            self.seconds_each += report.seconds / len(wave)
+            self.open |= dict.fromkeys(self.successors(job, report), report.patch)
             del self.open[job]
-            if INTERRUPTED in outcome.doubts:
-                return []
-            if len(self.fitted) < WAVE and not isinstance(doubt, Stopped):  # while workers search other cells
-                self.fitted += islice(self.unfitted, 1)
+            if report.outcome and INTERRUPTED in report.outcome.doubts:
+                return
         found = sum(len(outcome.pairs) for outcome in self.survey.final)
         limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
-        logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(pending))
-        return pending
+        logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(self.open))
+
+    def successors(self, job: Job, report: Report) -> Sequence[Job]:
+        """Record a job's outcome, if it has one, and return the jobs that take its place."""
+        if (outcome := report.outcome) is None:
+            pieces = enumerate(self.covering.pieces(job.cell, report.patch), 1)
+            return [replace(job, cell=cell, key=(*job.key, index)) for index, cell in pieces]
+        logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), verdict([outcome]) or "")
+        stalled = any(child.stalls > job.stalls for child in report.children)
+        self.room, self.stalls = self.room - 1, self.stalls + stalled
+        if not report.children or (stalled and (job.stalls >= STALLS_IN_A_ROW or self.stalls > STALLS_IN_ALL)):
+            self.survey.final += _with_mirror_image(job, outcome)
+            return []
+        self.survey.subdivided += _with_mirror_image(job, outcome)
+        return report.children
 
     def leave_out(self, doubt: Doubt, cells: Sequence[Cell]) -> None:
         """Record that some cells were not searched."""
         centers, halves = np.reshape([(c.center, c.box) for c in cells], (-1, 2, self.problem.dimension)).swapaxes(0, 1)
         self.survey.final.append(unsearched(self.problem, doubt, boxes.around(centers, halves)))
+
+
+def _urgency(patch: Patch) -> tuple[int, float]:
+    return patch.signs.depth, patch.failure.severity if patch.failure else 0.0
 
 
 def _with_mirror_image(job: Job, outcome: Outcome) -> list[Outcome]:

@@ -19,7 +19,7 @@ from ...numerics.linalg import first_of_each, generic
 from ...numerics.polynomial import MatrixPolynomial
 from ...problems.split import SplitFunction
 from ..fitting import LINE_COUNTS, LINES, MISFIT, NOISIEST, SCATTER, blur, on_grid, on_lines
-from ..nodes import INSET, interpolation, nodes
+from ..nodes import INSET, ROUND, interpolation, nodes
 from ..span import Span, Undefined
 from .closeup import MOST_POLES, Pole, Section, UnclearPoles, roots_of
 
@@ -195,6 +195,8 @@ def check_faint_poles(span: Span, fitted: MatrixPolynomial, rng: np.random.Gener
         faint = bool(span.denominators) | (sizes < FAINT_TERM * bounds.sum())
         terms = np.flatnonzero(faint & (fitted.norms > 0))
     for axis, q in enumerate(span.frame.q) if noisy or len(terms) else ():
+        if fitted.degrees[axis] >= LINE_COUNTS[-1] - ROUND:
+            raise Unresolved("its series is too long to show a faint pole", axis, 0)
         line = Section(span, axis, inner_point(span, rng))
         samples = on_lines(span, line.anchor[None], axis, nodes(q, LINE_COUNTS[-1]))
         tails = abs(interpolation(q, LINE_COUNTS[-1])[HIGH:] @ samples[0]).max(axis=0)

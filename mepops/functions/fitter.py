@@ -1,0 +1,187 @@
+"""One function's polynomial in one cell: on its ellipses if that can be, and otherwise on one side of a cut."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from ..contours import Contour
+from ..contours.cell import Cell
+from ..errors import Unresolved
+from ..numerics.arrays import Array
+from ..numerics.balance import scaled
+from ..numerics.linalg import norm_bound
+from ..problems.function import Function
+from . import singularities
+from .cuts import box_rim, fit_in_box, on_the_line
+from .fitting import FLAT, MISFIT, Divergent, OneSided, Peak
+from .growth import divided, growth_of
+from .jumps import MARGIN, POLYGON, Circuit, Cut, CutLine, Jump
+from .nodes import Rim
+from .poles.meromorphic import Fit, WithoutPoles, fit
+from .span import Undefined
+
+SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What the failures of a cell's ancestors have shown."""
+
+    depth: int = 0  # their number
+    cuts: frozenset[int] = frozenset()  # the coordinates in which a function has jumped
+    curved: frozenset[int] = frozenset()  # those in which the last cut followed no line
+    peaks: tuple[Array, ...] = ()  # points at which one was unlike itself at the others; no later fit may miss them
+
+    def within(self, cell: Cell) -> "Signs":
+        """Those that concern one piece."""
+        return replace(self, peaks=tuple(z for z in self.peaks if cell.owns(z[None], np.zeros(1))[0]))
+
+    def after(self, failure: Unresolved, cell: Cell) -> "Signs":
+        """The signs with those of one more failure."""
+        curved = frozenset([failure.axis] if isinstance(failure, Cut) and not failure.line else [])
+        narrow = isinstance(failure, Peak) or (abs(cell.frame.q) > FLAT).any()
+        outlier = getattr(failure, "outlier", None)
+        peaks = (*self.peaks, outlier) if narrow and outlier is not None else self.peaks
+        return Signs(self.depth + 1, self.cuts, curved, peaks)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """Fits functions in the cells of one region, which its `root` cell covers."""
+
+    contour: Contour
+    root: Cell
+    rng: np.random.Generator
+    margins: Array  # by which samples keep clear of a cut
+    lengths: Array  # by which cells are measured; for an area the root of that, so that a strip counts as small
+    lines: tuple[tuple[CutLine, ...], ...]  # for each coordinate, where cuts are likely or have been seen
+
+    @classmethod
+    def of(cls, contour: Contour, rng: np.random.Generator) -> "Fitter":
+        """The fitter of a region, which expects cuts on the axes."""
+        root = contour._cover()
+        margins = MARGIN * (abs(root.center) + root.frame.radius)
+        lengths = np.where(root.has_area, (root.axes.real * root.axes.imag) ** 0.5, root.frame.radius)
+        return cls(contour, root, rng, margins, lengths, ((CutLine(0, 1j), CutLine(0, 1)),) * len(margins))
+
+    def with_line(self, axis: int, line: CutLine) -> "Fitter":
+        """The fitter that knows of one more line."""
+        places = [other.place for other in self.lines[axis] if other.across == line.across]
+        if (abs(np.array(places) - line.place) < self.margins[axis] / 4).any():
+            return self
+        return replace(self, lines=(*self.lines[:axis], (*self.lines[axis], line), *self.lines[axis + 1 :]))
+
+    def attempts(self, function: Function, cell: Cell, signs: Signs) -> tuple[Fit | Unresolved, Signs]:
+        """The fit or its failure, and the signs for the pieces. A jump that explains a failure brings a new attempt."""
+        searched = signs.curved
+        while True:
+            rims = list(map(Rim, cell.frame.q))
+            try:
+                for axis in sorted(signs.cuts):
+                    rims[axis] = self.rim(function, cell, axis, axis in searched, axis in signs.curved)
+                return self.fit(function, cell, rims, signs), signs
+            except Unresolved as error:
+                failure = error
+            singularities.diagnose(function, failure, cell, self.contour, self.rng, first=not signs.depth)
+            suspects = [axis for axis in _may_jump(failure, cell) if axis not in searched]
+            cuts = {axis for axis in suspects if self.jump(function, cell, axis, rims[axis], True)}
+            if not cuts:
+                return failure, signs.after(failure, cell)
+            signs, searched = replace(signs, cuts=signs.cuts | cuts), searched | cuts
+
+    def fit(self, function: Function, cell: Cell, rims: list[Rim], signs: Signs) -> Fit:
+        """The polynomial from values on these rims, or `Unresolved`."""
+        even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * self.lengths).all())
+        share = float(np.minimum(cell.frame.radius / self.root.frame.radius, 1).prod())
+        if any(type(rim) is not Rim for rim in rims):
+            model = fit_in_box(function, cell, rims, self.rng, even, share)
+        else:
+            flattened = self.over_growth(function, cell, even, share) if signs.depth else None
+            model = flattened or on_ellipses(function, cell, self.rng, even, share)
+        _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
+        return model
+
+    def beside_lines(self, cell: Cell, rims: list[Rim]) -> list[Array]:
+        """Points on both sides of each line that may be a cut, where it enters the rims.
+
+        The jumps at two close cuts may cancel, as in sqrt(z - a) sqrt(z - b). Only the strip between them shows them.
+        """
+        points, frame = [], cell.frame
+        for axis in np.flatnonzero(cell.has_area):
+            polygon = frame.center[axis] + frame.scale[axis] * rims[axis].point(POLYGON)
+            for line in self.lines[axis]:
+                for z, side in product(line.crossings(polygon)[-1:], (-1, 1)):
+                    beside = z + side * self.margins[axis] * line.across
+                    points.append(np.where(np.arange(len(rims)) == axis, beside, cell.center))
+        return points
+
+    def over_growth(self, function: Function, cell: Cell, even: bool, share: float) -> Fit | None:
+        """The fit of the function over its growth. None if the plain fit may do better.
+
+        The division magnifies errors where the function is small. Only a series that is still falling rules those out.
+        """
+        if (growth := growth_of(function, cell.frame, even)) is None:
+            return None
+        try:
+            return replace(on_ellipses(divided(function, growth), cell, self.rng, even, share), growth=growth)
+        except Unresolved as cause:
+            if isinstance(cause, Divergent) and not cause.noise:
+                raise
+        return None
+
+    def rim(self, function: Function, cell: Cell, axis: int, anywhere: bool, rough: bool) -> Rim:
+        """The ellipse if the function does not jump on it, or else the box's edge. Raises `Cut` if it jumps on both."""
+        ellipse = Rim(cell.frame.q[axis])
+        if not (jump := self.jump(function, cell, axis, ellipse, anywhere, rough)):
+            return ellipse
+        if cell.axes[axis].real > cell.box[axis].real:  # else it is the region's own ellipse, within its box
+            edge = box_rim(cell, axis, self.margins[axis])
+            if not (jump := self.jump(function, cell, axis, edge, anywhere, rough)):
+                return edge
+        raise jump.cut(cell, self.anchor(cell))
+
+    def jump(
+        self, function: Function, cell: Cell, axis: int, rim: Rim, anywhere: bool, rough: bool = False
+    ) -> Jump | None:
+        """A jump on one coordinate's rim: on the known lines, or `anywhere`."""
+        circuit = Circuit(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis])
+        lines = self.lines[axis]
+        jump = circuit.jump(lines, rough and len(cell.center) == 1) if anywhere else circuit.jump_on(lines)
+        if jump and len(jump.values.undefined):  # that is a fault inside the region, and no cut
+            singularities.diagnose(function, Undefined(jump.values.undefined), cell, self.contour, self.rng, False)
+        return jump
+
+    def anchor(self, cell: Cell) -> Array:
+        """A random point of a cell, in the region if one is found."""
+        return cell.center if len(cell.center) == 1 else [*self.contour._samples(cell, self.rng, 1), cell.center][0]
+
+
+def _may_jump(failure: Unresolved, cell: Cell) -> list[int]:
+    """The coordinates in which a jump may explain a failure. It leaves a series level, and not falling."""
+    if not failure.severity or isinstance(failure, Cut) or (isinstance(failure, Divergent) and not failure.noise):
+        return []
+    axes = range(len(cell.center)) if failure.axis is None else [failure.axis]
+    return [axis for axis in axes if cell.has_area[axis]]
+
+
+def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, even: bool = False, share: float = 0) -> Fit:
+    """The fit on a cell's ellipses. If a cut runs along an interval, it is the fit of the real values alone."""
+    try:
+        return fit(function, cell.frame, rng, even, share)
+    except OneSided as sign:
+        singularities.refuse_conjugate(function, sign.point, cell)
+        return fit(
+            on_the_line(function, cell.frame, np.flatnonzero(~cell.has_area).tolist()), cell.frame, rng, even, share
+        )
+
+
+def _check_at(model: Fit, points: list[Array]) -> None:
+    """Raise `Peak` if a fit without poles is wrong at one of some global points."""
+    if not points or isinstance(model.function, WithoutPoles):
+        return
+    polynomial, z = model.polynomial, np.array(points)
+    values = scaled(model.function.sample(z), model.rows, model.columns)
+    for point, value, fitted in zip(z, values, polynomial.values(polynomial.frame.to_local(z)), strict=True):
+        if norm_bound(value - fitted) > MISFIT * polynomial.noise:
+            raise Peak(point)
