@@ -177,8 +177,13 @@ class MultiBeyn:
     def _running(self) -> Iterator[Pool]:
         """One BLAS thread, the deadline and the progress bar, for as long as a run lasts."""
         deadline = min(clock.deadline(), time() + (self.max_seconds or np.inf))
-        with single_threaded(), clock.until(deadline), progress_bar(self.progress) as report:
-            yield Pool(self.n_jobs, report)
+        with (
+            single_threaded(),
+            clock.until(deadline),
+            progress_bar(self.progress) as report,
+            Pool(self.n_jobs, report).in_use() as pool,
+        ):
+            yield pool
 
 
 def warn_if_incomplete(result: Result, survey: Survey) -> Result:

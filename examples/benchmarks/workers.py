@@ -67,11 +67,12 @@ def batches_of(problem, contour):
     """The processor time of a run, and that of each task, by batch."""
     batches = []
 
-    def dispatch(pool, function, tasks):
+    def dispatch(pool, function, tasks, each):
         batches.append(seconds := [])
         for task in tasks:
             message, start = cloudpickle.dumps(task), process_time()
-            answer = cloudpickle.dumps(function(*pickle.loads(message)))
+            with Pool().in_use():
+                answer = cloudpickle.dumps(function(*pickle.loads(message)))
             seconds.append(process_time() - start)
             yield pickle.loads(answer)
 

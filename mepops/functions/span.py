@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import Unresolved
-from ..numerics.arrays import EPS, Array, stored
+from ..numerics.arrays import EPS, Array, dense, stored
 from ..numerics.balance import balance, scaled
 from ..numerics.basis import Frame
 from ..numerics.linalg import batches, norm_bound, norm_bounds, sign_embedding
@@ -208,18 +208,20 @@ class SampledSpan(Span):
         runs = batches(len(points), max(self.basis.shape[1], 16))
         return np.concatenate([self._flatten(self._sample(points[run])) @ self.basis.T for run in runs])
 
-    def split(self, value: Any) -> tuple[Array, float]:
-        """The c_k of one value, and the largest entry that they leave, over the value's largest."""
-        (flat,) = self._flatten(value[None] if isinstance(value, np.ndarray) else [value])
-        parts = np.array([flat.real, flat.imag]) @ self.basis.T
-        rest = abs([1, 1j] @ (parts @ self.basis) - flat).max()
-        if np.count_nonzero(flat) < np.count_nonzero(stored(value)):  # it has entries outside the pattern
-            rest = np.inf
-        return [1, 1j] @ parts, float(rest / (abs(flat).max() or 1))
+    def split(self, values: Any) -> tuple[Array, float]:
+        """The c_k of some values, and the largest entry that they leave of any, over that value's largest."""
+        flat = self._flatten(values)
+        parts = np.r_[flat.real, flat.imag]
+        coordinates = parts @ self.basis.T
+        parts -= coordinates @ self.basis
+        rest = np.hypot(*np.split(abs(parts).max(axis=1), 2)) / (abs(flat).max(axis=1) + np.finfo(float).tiny)
+        if self.pattern is not None and np.count_nonzero(flat) < sum(np.count_nonzero(stored(v)) for v in values):
+            rest[:] = np.inf  # one has entries outside the pattern
+        return coordinates[: len(flat)] + 1j * coordinates[len(flat) :], float(rest.max())
 
     def _flatten(self, samples: Any) -> Array:
         if self.pattern is None:
-            stack = samples if isinstance(samples, np.ndarray) else np.array([m.toarray() for m in samples])
+            stack = samples if isinstance(samples, np.ndarray) else np.array(list(map(dense, samples)))
             return scaled(stack, self.rows, self.columns).reshape(len(samples), -1)
         return np.array([self._entries(sample) for sample in samples]) * self._factors
 

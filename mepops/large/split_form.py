@@ -1,6 +1,7 @@
 """A large function whose values span few matrices, put into split form."""
 
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from ..functions.nodes import ROUND
 from ..functions.span import SampledSpan, drawing
 from ..numerics.arrays import Array, stored
 from ..numerics.balance import scaled
+from ..numerics.linalg import batches
 from ..problems.function import Function
 from ..problems.split import SplitFunction
+
+AT_ONCE = 16  # times the entries of a usual batch are sampled together, so that workers can share them out
 
 
 class LeavesSpan(Exception):
@@ -30,18 +34,20 @@ class Coefficients:
 
     def __call__(self, points: Array) -> Array:
         """The f_k at each point, with NaN where P is undefined. Each value is dear, and is asked for once."""
-        for point in points + 0j:
-            if point.tobytes() not in self.known:
-                self.known[point.tobytes()] = self._at(point)
-        return np.reshape([self.known[point.tobytes()] for point in points + 0j], (len(points), len(self.span.basis)))
+        keys = [point.tobytes() for point in points + 0j]
+        new = {key: point for key, point in zip(keys, points + 0j, strict=True) if key not in self.known}
+        for run in batches(len(new), self.span.basis.shape[1] // AT_ONCE) if new else ():
+            self.known.update(zip(list(new)[run], self._at(np.array(list(new.values())[run])), strict=True))
+        return np.reshape([self.known[key] for key in keys], (len(points), len(self.span.basis)))
 
-    def _at(self, point: Array) -> Array:
-        (value,) = self.function.sample(point[None])
-        if not np.isfinite(stored(value)).all():
-            return np.full(len(self.span.basis), np.nan + 0j)
-        coordinates, rest = self.span.split(value)
-        if rest > MISFIT * CONVERGED:
-            raise LeavesSpan
+    def _at(self, points: Array) -> Array:
+        values = self.function.sample(points)
+        defined = np.array([np.isfinite(stored(value)).all() for value in values])
+        coordinates = np.full((len(points), len(self.span.basis)), np.nan + 0j)
+        if defined.any():
+            coordinates[defined], rest = self.span.split(values if defined.all() else list(compress(values, defined)))
+            if not rest <= MISFIT * CONVERGED:
+                raise LeavesSpan
         return coordinates
 
 

@@ -35,10 +35,6 @@ class Source:
     inverse: Inverse | None = None  # the user's own solver
     growth: Growth | None = None  # by which the user's function was divided
 
-    def __sizeof__(self) -> int:
-        # Dask sends an argument once, not per task, only if it knows it to be large.
-        return self.polynomial.nbytes
-
     @property
     def shape(self) -> tuple[int, int]:
         """That of the user's equation."""
@@ -77,9 +73,6 @@ class LocalEquation:
         self._rows, self._columns = rows, columns
         self.rows, self.columns = rows * source.rows, columns * source.columns
         self.size, self.entries, self.noise = self.local.size, self.local.entries, 0.0
-
-    def __sizeof__(self) -> int:
-        return self.local.nbytes
 
     @cached_property
     def whole(self) -> MatrixPolynomial:

@@ -73,11 +73,6 @@ class MatrixPolynomial:
         stored = max(matrix.size for matrix in self.matrices[:3])
         return int(max(stored, self.weights[0].size, self.size * len(self.norms)))
 
-    @property
-    def nbytes(self) -> int:
-        """About how much memory it takes."""
-        return 8 * (self.weights.size + sum(matrix.size for matrix in self.matrices))
-
     @cached_property
     def real(self) -> bool:
         """Whether all coefficients are real."""

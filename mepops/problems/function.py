@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from scipy import sparse
 
 from ..errors import InputError, InputTypeError, NotAnalyticError
 from ..numerics.arrays import Array, Matrix, dense, matrix, number, numbers, point_text
-from ..runtime import clock, meter
+from ..runtime import clock, meter, parallel
 
 SMALL = 64  # rows up to which a sparse matrix is handled faster as a dense one
 SCALARS, BUFFERS = (complex, float), (list, np.ndarray)
 ROUGHEST = 1e-4  # accuracy up to which eigenvalues can still be counted
 SINGLE = 4 * float(np.finfo(np.float32).eps)  # the accuracy that values in single precision imply
+ENTRY_SECONDS = 1e-7  # for each entry of a value: a function that is faster gains nothing on a worker
 OFF_AXIS = 1e-3  # of the region: the imaginary part that shows whether a function drops it
 
 
@@ -47,6 +49,7 @@ class Function:
     unconfined: "Function | None" = None  # the function of which this is the part on one side of a cut
     real_only = False  # whether it has turned out to take no complex numbers
     _accuracy, _real_type = 0.0, False
+    _seconds = 0.0  # for one value, if that is more than it takes to send it
 
     def __init__(
         self, function: Any, name: str, vectorized: bool, accuracy: float = 0.0, origins: Sequence["Function"] = ()
@@ -104,15 +107,26 @@ class Function:
             stack = self._unstack(raw, len(points))
             self._checked(stack[0], points[0])
             return stack
-        results = []
-        for point in points.tolist():
-            clock.check()
-            try:
-                value = self._value_at(point)
-            except Exception:
-                value = np.nan
-            results.append(value if isinstance(value, SCALARS) else _kept(value))
-        return self._stack(results, points)
+        return self._stack(self._one_by_one(points.tolist()), points)
+
+    def _one_by_one(self, points: list[list[complex]]) -> list[Any]:
+        """The raw values, from workers if the last ones took long. Where they are computed changes none of them."""
+        pool, start = parallel.current(), perf_counter()
+        if pool.sends(len(points), seconds := len(points) * self._seconds):
+            return list(pool.map(Function._kept_value, [(self, point) for point in points], seconds))
+        results = list(map(self._kept_value, points))
+        if results and pool.n_jobs != 1:
+            each = (perf_counter() - start) / len(results)
+            self._seconds = each if each > ENTRY_SECONDS * getattr(results[0], "size", 1) else 0.0
+        return results
+
+    def _kept_value(self, point: list[complex]) -> Any:
+        clock.check()
+        try:
+            value = self._value_at(point)
+        except Exception:
+            return np.nan
+        return value if isinstance(value, SCALARS) else _kept(value)
 
     def along(self, point: Array, axis: int) -> "Function":
         """The function of one coordinate, with the others as in `point`."""

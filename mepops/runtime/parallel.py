@@ -5,17 +5,21 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..errors import MepopsError, Unresolved
 from . import clock, meter
+from .cluster import Store, unpacked
 
 RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
 WORTH_SENDING = 0.12  # estimated seconds below which workers cost more than they save
+PARCEL_SECONDS = 0.05  # of the tasks in one message, which itself costs a millisecond or two
 FREED_BYTES = 30 * 2**20  # just below the largest block that glibc learns from
 SHARED_BYTES = "32M"  # arrays from this size reach local workers through one shared file
 
@@ -47,7 +51,7 @@ def _task(deadline: float, function: Callable[..., Any], *arguments: Any) -> tup
     # Until a process has freed one large block, glibc returns every batch to the system: a quarter of the time.
     np.empty(FREED_BYTES, np.uint8)
     spent = meter.Meter()
-    with single_threaded(), clock.until(deadline):
+    with single_threaded(), clock.until(deadline), Pool().in_use():
         try:
             result = function(*arguments)
         except clock.OutOfTime as stop:
@@ -62,6 +66,17 @@ class Pool:
 
     def __init__(self, n_jobs: int | None = 1, report: Callable[[int, int], None] | None = None) -> None:
         self.n_jobs, self.report = n_jobs, report or (lambda added, finished: None)
+        self._store = Store()
+
+    @contextmanager
+    def in_use(self) -> Iterator["Pool"]:
+        """Make it the `current` one, for this thread and this block."""
+        token = _current.set(self)
+        try:
+            yield self
+        finally:
+            _current.reset(token)
+            self._store.clear()
 
     def sends(self, count: int, seconds: float = np.inf) -> bool:
         """Whether so many tasks, taking about so long together, would go to workers."""
@@ -72,17 +87,18 @@ class Pool:
     ) -> Iterator[Any]:
         """The results of ``function(*task)``, in order."""
         self.report(len(tasks), 0)
-        results = self._send(function, tasks) if self.sends(len(tasks), seconds) else (function(*t) for t in tasks)
+        sent = self.sends(len(tasks), seconds)
+        results = self._send(function, tasks, seconds) if sent else (function(*task) for task in tasks)
         for result in results:
             self.report(0, 1)
             yield result
 
-    def _send(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+    def _send(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], seconds: float) -> Iterator[Any]:
         """Run tasks on workers: again if a worker is lost, and here if they cannot be run there."""
         done = 0
         for restart in range(RESTARTS + 1):
             try:
-                for result in self._dispatch(function, tasks[done:]):
+                for result in self._dispatch(function, tasks[done:], seconds / len(tasks)):
                     done += 1
                     yield result
                 return
@@ -95,20 +111,24 @@ class Pool:
                     break
                 if restart == RESTARTS:
                     raise
+                self._store.clear()
                 logger.warning("a worker was lost (%r); running %d tasks again", error, len(tasks) - done)
         self.n_jobs = 1
         yield from (function(*task) for task in tasks[done:])
 
-    def _dispatch(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
-        import cloudpickle
-        from joblib import Parallel, delayed, parallel
+    def _dispatch(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], each: float) -> Iterator[Any]:
+        """One call of joblib. Tasks of about `each` seconds travel in parcels, of which every worker gets several."""
+        from joblib import Parallel, delayed, effective_n_jobs, parallel
 
         cloudpickle.dumps(tasks[0], 5, lambda buffer: None)  # a failure within joblib can leave its workers hanging
-        streams = parallel.get_active_backend()[0].supports_return_generator
+        backend = parallel.get_active_backend()[0]
+        if type(backend).__name__ == "DaskDistributedBackend":
+            function, tasks = unpacked, self._store.packed(backend.client, function, tasks)
+        parcel = min(PARCEL_SECONDS / each, len(tasks) / (4 * effective_n_jobs(self.n_jobs)))
         run = Parallel(
             self.n_jobs,
-            return_as="generator" if streams else "list",
-            batch_size=1,
+            return_as="generator" if backend.supports_return_generator else "list",
+            batch_size=max(int(parcel), 1),
             pre_dispatch="all",
             max_nbytes=SHARED_BYTES,
         )
@@ -128,3 +148,9 @@ def _is_loss(error: Exception) -> bool:
 
 
 SERIAL = Pool()
+_current: ContextVar[Pool] = ContextVar("pool", default=SERIAL)
+
+
+def current() -> Pool:
+    """The pool of the run that this thread leads. On a worker, and outside a run, it is `SERIAL`."""
+    return _current.get()

@@ -75,9 +75,6 @@ class SliceProblem:
     perturbed: bool = False
     solved: dict[tuple[tuple[int, int], ...], tuple[Roots, float] | None] = field(default_factory=dict)
 
-    def __sizeof__(self) -> int:
-        return sum(equation.nbytes for equation in self.system)  # tells Dask to send it once
-
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "last"} | {"solved": {}}
 

@@ -40,9 +40,6 @@ class Newton:
     steps: int
     longest: float
 
-    def __sizeof__(self) -> int:
-        return sum(equation.nbytes for equation in self.system)  # tells Dask to send it once
-
     def run(self, starts: Array, known: Array, clusters: Clusters) -> Roots:
         """Where the starts come to rest, apart from the known roots and clusters."""
 

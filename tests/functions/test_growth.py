@@ -6,7 +6,7 @@ from scipy.special import lambertw
 
 from mepops import AnalyticMEP, MultiBeyn, NotAnalyticError, ProductContour, RealBox, Rectangle, SplitMEP
 from mepops.contours.cell import SHAPES, Cell, covering_axes
-from mepops.functions import patch
+from mepops.functions import fitter
 from mepops.functions.growth import growth_of
 from mepops.numerics.basis import Frame
 from mepops.problems.function import Function
@@ -42,7 +42,7 @@ def test_the_division_saves_cells_and_changes_no_answer(monkeypatch):
     assert_same(result, ROOTS)
     assert result.condition_numbers == pytest.approx(1 / abs(slope(result.eigenvalues[:, 0])), rel=1e-4)
     assert (abs(result.eigenvalues - ROOTS).min(axis=1) <= result.errors[:, 0] + 1e-15).all()
-    monkeypatch.setattr(patch, "growth_of", lambda *_: None)
+    monkeypatch.setattr(fitter, "growth_of", lambda *_: None)
     assert solved(problem).diagnostics.cells > 2 * result.diagnostics.cells
 
 

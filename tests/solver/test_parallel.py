@@ -99,7 +99,41 @@ def test_dask_is_sent_large_matrices_once(client, monkeypatch):
         result = solve(problem, LINE, n_jobs=-1)
     assert_finds(result, expected)
     assert result.diagnostics.cells > 4
-    assert [type(data).__name__ for data in scattered] == ["Source"]
+    matrices = problem._equations[0].matrices
+    assert [sum(data[0] is matrix for data in scattered) for matrix in matrices] == [1, 1]
+
+
+def test_dask_is_sent_an_array_again_only_if_it_has_changed(client, monkeypatch):
+    array, scattered, scatter = np.ones(2**16), [], Client.scatter
+    monkeypatch.setattr(Client, "scatter", lambda self, data, **o: scattered.append(1) or scatter(self, data, **o))
+    with joblib.parallel_config(backend="dask"), parallel.Pool(-1).in_use() as pool:
+        sums = [list(pool.map(np.sum, [(array,)] * 3)) for _ in range(2)]
+        array[0] = 0
+        sums.append(list(pool.map(np.sum, [(array,)] * 3)))
+    assert sums == [[2**16] * 3, [2**16] * 3, [2**16 - 1] * 3]
+    assert len(scattered) == 2
+
+
+def test_the_values_of_a_slow_function_come_from_workers(monkeypatch, tmp_path):
+    def bell(x):
+        (tmp_path / str(os.getpid())).touch()
+        return np.exp(-x * x) - 0.5
+
+    monkeypatch.setattr(parallel, "WORTH_SENDING", 1e-9)
+    one, two = (solve(mepops.AnalyticMEP(bell), LINE, n_jobs=n) for n in (1, 2))
+    assert len(list(tmp_path.iterdir())) > 1
+    assert_finds(two, np.sqrt(np.log(2)) * np.array([-1, 1]))
+    assert np.array_equal(one.eigenvalues, two.eigenvalues)
+    assert one.diagnostics.evaluations == two.diagnostics.evaluations
+
+
+def test_cuts_and_poles_are_found_alike_on_workers(monkeypatch):
+    monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
+    problem = mepops.AnalyticMEP(lambda z: (np.sqrt(z - 1.1 - 0.3j) - 0.1 - 1j) * np.tan(9 * z))
+    one, two = (solve(problem, mepops.Polydisc(0.2j, 1), n_jobs=n, max_cells=60) for n in (1, 2))
+    assert len(one) > 3
+    assert np.array_equal(one.eigenvalues, two.eigenvalues)
+    assert np.array_equal(one.skipped, two.skipped)
 
 
 def test_dask_recovers_matrices_that_a_killed_worker_held(client, monkeypatch, tmp_path):
