@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from .. import limits
 from ..contours import Contour
 from ..contours.local import local_contour
 from ..counting.count import Count
@@ -22,21 +22,17 @@ from ..numerics.basis import Frame
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.points import Points
 from ..quadrature import Quadrature, SliceQuadrature
-from ..quadrature.base import LocalProblem
 from ..runtime.parallel import SERIAL, Pool
 from ..slices.sums import Slices
 from . import sizes
-from .forecast import forecast_nodes
-from .loop import search
-from .nested import extraction, solve_slice
+from .nested import ScheduleKind, run_loop, solve_slice
+from .nodes import finer_nodes, forecast_nodes
 from .polisher import Polisher
-from .schedule import Deflation, Integral, Schedule, Truncation
+from .schedule import Deflation, Thinning, Truncation
 from .slicing import PERTURBATIONS, make_slices
 
 CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
-UNDERESTIMATED = 1.5  # by so much a count must pass the mark for more nodes, to be worth making again
 DEEPEST = 6  # searches within searches, each at least ten times smaller
-AFFORDABLE = limits.MAX_SUBPROBLEMS / 50  # nested slices up to which a second attempt doubles the nodes
 
 logger = logging.getLogger("mepops")
 
@@ -64,7 +60,7 @@ class FrameSearch:
         depth: int = 0,
     ) -> None:
         self.sources, self.system, self.rng, self.pool, self.depth = list(sources), list(system), rng, pool, depth
-        # The last equation is only factorised, so it should be the dearest.
+        # The last equation is only factorised, so it should be the largest.
         self.reorder(sorted(range(len(system)), key=lambda i: system[i].size * system[i].degrees.max()))
         self.found, self.work = Found.none(self.system), Work(cells=1)
         self.evidence: Evidence | None = None
@@ -92,52 +88,53 @@ class FrameSearch:
         elif method.quadrature._filtered or wanted is None:
             self.attempts(method)
         else:
-            self.beside_the_count(method, local_contour(contour, self.system[0].frame), wanted)
+            self.beside_the_count(method, contour, wanted)
 
     def attempts(self, method: Method) -> None:
         """Run the loop on up to two sets of slices. The second has more nodes, and another equation last."""
-        fixed = method.quadrature._slice_nodes
-        usual = sizes.first_nodes(self.system, warm=len(self.starts) > 0)
-        forecast = forecast_nodes(self.system, usual, self.rng)
-        nodes = np.full(len(self.system), fixed) if fixed else forecast
-        for attempt in range(len(PERTURBATIONS)):
+        nodes, fixed = forecast_nodes(self.system, self.rng), method.quadrature._slice_nodes
+        for number in range(len(PERTURBATIONS)):
             self.evidence, self.doubts = None, []
             try:
-                nodes = self.attempt(method, nodes, attempt)
+                self.attempt(method, np.full_like(nodes, fixed) if fixed else nodes, number)
             except Degenerate as error:
                 self.doubts.append(Doubt(str(error)))
                 return
             except Unresolved as error:
                 self.doubts.append(Doubt(str(error)))
-            if (self.evidence and self.evidence.holds) or any(isinstance(doubt, Oversized) for doubt in self.doubts):
+            if self.is_explained() or any(isinstance(doubt, Oversized) for doubt in self.doubts):
                 return
-            logger.debug("attempt %d with %s nodes failed: %s", attempt + 1, nodes, self.objections[0].reason)
-            if not fixed and sizes.subproblems(len(self.system), 2 * nodes.max()) <= AFFORDABLE:
-                nodes = 2 * nodes
+            logger.debug("attempt %d failed: %s", number + 1, self.objections[0].reason)
+            nodes = finer_nodes(nodes)
 
-    def attempt(self, method: Method, nodes: Array, attempt: int) -> Array:
-        """Count, and run the loop from the points known so far. Returns the number of nodes used."""
-        d = len(self.system)
-        if attempt and self.system[-1].size <= 2 * self.system[0].size:
-            self.reorder([d - 1, *range(d - 1)])
-        total, capacity = self.count_on(nodes, attempt), sizes.capacity(self.system, nodes.min())
-        crowded = not self.depth and capacity < total <= 2 * sizes.most_eigenvalues(self.system)
-        if not crowded or total <= CHEAP_TRY:
-            more = sizes.nodes_for(total / UNDERESTIMATED, d, nodes.min())
-            if more > nodes.min() and not method.quadrature._slice_nodes:
-                self.count_on(nodes := np.maximum(nodes, more), attempt)
-            earlier, self.found = self.found.all, Found.none(self.system)
-            integral = self.integral(method, local_contour(None, self.system[0].frame))
-            self.loop(
-                Deflation(integral, self.count, self.found, self.rng),
-                method,
-                np.r_[self.starts, earlier.points[~earlier.guessed]],
-            )
-        if crowded and not (self.evidence and self.evidence.holds):
+    def attempt(self, method: Method, nodes: Array, number: int) -> None:
+        """Count on new slices, and run the loop from the points known so far, unless the cell is far too crowded."""
+        if number:
+            self.rotate()
+        self.count_on(nodes, number)
+        crowded = self.is_crowded()
+        if not crowded or self.count.total <= CHEAP_TRY:
+            earlier = self.found.all
+            starts = np.r_[self.starts, earlier.points[~earlier.guessed]]
+            self.found = Found.none(self.system)
+            self.loop((Thinning, Deflation), method, starts=starts)
+        if crowded and not self.is_explained():
             self.doubts.append(Oversized("a cell holds too many eigenvalues"))
-        return nodes
 
-    def beside_the_count(self, method: Method, contour: Contour, wanted: Callable[[Points], Array]) -> None:
+    def is_crowded(self) -> bool:
+        """Whether the count calls for smaller cells.
+
+        A count far above Bezout's bound comes from an eigenvalue close to a node, and a search within a search has no
+        smaller cells.
+        """
+        capacity = sizes.capacity(self.system, self.count.filters.order)
+        return not self.depth and capacity < self.count.total <= 2 * sizes.most_eigenvalues(self.system)
+
+    def is_explained(self) -> bool:
+        """Whether the evidence holds."""
+        return bool(self.evidence and self.evidence.holds)
+
+    def beside_the_count(self, method: Method, contour: Contour | None, wanted: Callable[[Points], Array]) -> None:
         """Run the loop with a quadrature that sees only the inside of its contour.
 
         The count also weighs eigenvalues outside, and only its own slices can show those. So they are found first,
@@ -151,30 +148,32 @@ class FrameSearch:
             self.found.forget(wanted)
         if self.evidence is None or not wanted(known).any():
             return
-        inside = wanted(known) | contour._admits(known.points, np.zeros(known.points.shape))
+        local = local_contour(contour, self.system[0].frame)
+        inside = wanted(known) | local._admits(known.points, np.zeros(known.points.shape))
         rank = int(known.multiplicities[inside].sum())
-        self.loop(Truncation(self.integral(method, contour), self.count, self.found, self.rng, rank, roots), method)
+        self.loop([partial(Truncation, rank=rank, known=roots)], method, contour)
 
-    def count_on(self, nodes: Array, attempt: int) -> float:
-        """Solve a set of slices, and return their count."""
+    def count_on(self, nodes: Array, attempt: int) -> None:
+        """Solve a set of slices, and take their count."""
         self.slices: Slices = make_slices(self.system, nodes, self.rng, self.pool, attempt)
         self.count = Count(self.slices, self.slices.plan.goal)
         self.work.slices += self.slices.work
         self.work.count = self.count.total
-        return self.count.total
 
-    def integral(self, method: Method, contour: Contour) -> Integral:
-        """The quadrature, with a problem that shares the count's slices."""
-        return Integral(method.quadrature, LocalProblem(self.system, lambda: self.slices, self.pool), contour)
-
-    def loop(self, schedule: Schedule, method: Method, starts: Array | None = None) -> None:
+    def loop(
+        self,
+        schedules: Sequence[ScheduleKind],
+        method: Method,
+        contour: Contour | None = None,
+        starts: Array | None = None,
+    ) -> None:
         """Run the loop, and take the count's leftover as evidence."""
         self.evidence = None
         clusters = Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng)
         polisher = Polisher(self.system, self.count, self.found, clusters.settle, pool=self.pool)
         if starts is not None and len(starts):
             polisher.add(starts)
-        search(schedule, extraction(method.extractor, self.system, self.slices.filters, self.slices.plan), polisher)
+        schedule = run_loop(schedules, method.quadrature, method.extractor, self.slices, polisher, self.rng, contour)
         self.evidence = self.count.tally(self.found)
         self.work.nodes += schedule.integral.problem.nodes
         self.work.singular_values = schedule.singular_values
@@ -190,6 +189,11 @@ class FrameSearch:
         inner = FrameSearch(self.sources, self.localize(frame), self.rng, SERIAL, self.depth + 1)
         inner.run(Method())
         return None if inner.objections else inner.found.all
+
+    def rotate(self) -> None:
+        """Let another equation be the last, unless the slices would then cost far more."""
+        if self.system[-1].size <= 2 * self.system[0].size:
+            self.reorder([-1, *range(len(self.system) - 1)])
 
     def reorder(self, order: list[int]) -> None:
         """Permute the equations."""

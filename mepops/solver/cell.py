@@ -36,6 +36,7 @@ from . import sizes
 from .attempts import FrameSearch, Method
 from .diagnosis import SingularEquation, busiest_axis, refuse_degenerate
 from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, on_cuts, uncertainty
+from .nodes import usual_nodes
 from .plain import unpolished
 
 PROGRESSING = 0.7  # a count below this share of its parent's shows that subdividing helps
@@ -185,7 +186,7 @@ class CellSolver:
         axis = busiest_axis(system, self.frame, self.rng)
         if any(isinstance(doubt, Oversized) for doubt in against):
             limits.require(count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
-            aim = min(sizes.AIMED_PER_CELL, PROGRESSING * sizes.capacity(system, sizes.first_nodes(system)))
+            aim = min(sizes.AIMED_PER_CELL, PROGRESSING * sizes.capacity(system, usual_nodes(system)))
             is_area = self.cell.box[axis].real and self.cell.box[axis].imag  # its pieces' ellipses overlap twofold
             pieces = np.clip(ceil((2 if is_area else 1) * count / aim), 2, MOST_PIECES)
             return self.children(axis, int(pieces), count, stalled=False)

@@ -1,16 +1,20 @@
 """The loop: integrate, extract, polish and count, until the count is explained."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
-from ..extractors import Extractor
+from ..extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
 from ..extractors.base import Subsolve
 from ..numerics.arrays import Array, numbers
 from ..numerics.moments import Moments
+from ..runtime.parallel import SERIAL, Pool
 from .polisher import Polisher
 from .schedule import Schedule
+
+STATELESS = HankelExtractor, MixedMomentExtractor, RecursiveExtractor  # a copy on a worker does the same as these
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,11 @@ class Extraction:
         points = points.reshape(-1, moments.dimension) + 0j
         return points[np.isfinite(points).all(axis=1)]
 
+    def from_each(self, offered: Sequence[Moments], pool: Pool) -> Array:
+        """The candidates from several sets of moments, side by side unless the extractor is the user's."""
+        pool = pool if type(self.extractor) in STATELESS else SERIAL
+        return np.concatenate(list(pool.map(self, [(moments,) for moments in offered])))
+
 
 def search(schedule: Schedule, extract: Extraction, polisher: Polisher) -> None:
     """Add eigenvalues to ``polisher.found`` until they explain the count, or the schedule ends.
@@ -40,14 +49,10 @@ def search(schedule: Schedule, extract: Extraction, polisher: Polisher) -> None:
     has the quadrature integrate, and offers the moments for as long as they are of use. Only then does the count
     suggest points of its own, and those are marked as guessed.
     """
-    count, found = polisher.count, polisher.found
-    if count.explained_by(found):
-        return
-    for refinements in schedule.sketches():
-        for moments in refinements:
-            polisher.add(extract(moments))
-            if count.explained_by(found):
+    while not polisher.is_done() and schedule.draw():
+        while offered := schedule.offer():
+            gain = polisher.add(extract.from_each(offered, polisher.pool))
+            if polisher.is_done():
                 return
+            schedule.record(gain)
         polisher.guess(thorough=schedule.exhausted)
-        if count.explained_by(found):
-            return

@@ -1,6 +1,6 @@
 """Smaller problems that arise on the way, solved by the same loop: slices, and an extractor's subsets of equations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,7 +8,7 @@ from math import prod
 
 import numpy as np
 
-from ..contours.local import local_contour
+from ..contours import Contour
 from ..counting.count import TOLERANCE, Count
 from ..counting.found import Found
 from ..errors import Degenerate, Unresolved
@@ -19,21 +19,22 @@ from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.newton import STEPS, linearize
 from ..polishing.roots import Roots, find_roots
 from ..problems.determinants import linear_eigenvalues
-from ..quadrature import SliceQuadrature
-from ..quadrature.base import LocalProblem
-from ..runtime.parallel import SERIAL
+from ..quadrature import Quadrature, SliceQuadrature
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, carries_weight
 from ..slices.sums import SUM_ROUNDING, Slices
+from .integral import Integral
 from .loop import Extraction, search
 from .polisher import Polisher
-from .schedule import Deflation, Integral
+from .schedule import Deflation, Schedule, Thinning
 
 IMPATIENT_STEPS = 12  # of Newton's method, where a slow root only calls for a perturbation
 TOLERATED = 1e-3  # leftover of a slice's count that is accepted when no further root can be found
 DISTINCT = 1e-9  # local distance from which two solutions of a subset of the equations are two
 # By its number of parameters: the eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion.
 TINY_SIZES = 0, 0, 64, 256
+
+ScheduleKind = Callable[[Integral, Count, Found, np.random.Generator], Schedule]
 
 
 class _NotSimple(Exception):
@@ -79,12 +80,29 @@ def _searched(slices: Slices, rng: np.random.Generator) -> Polisher:
     found = Found.none(system)
     patience = (_pass_over, STEPS) if slices.problem.perturbed else (_give_up, IMPATIENT_STEPS)
     polisher = Polisher(system, count, found, *patience)
-    problem = LocalProblem(system, lambda: slices, SERIAL)
-    integral = Integral(SliceQuadrature(), problem, local_contour(None, system[0].frame))
-    extract = extraction(MixedMomentExtractor(), system, slices.filters, slices.plan)
+    schedules = Thinning, partial(Deflation, tolerated=TOLERATED)
     with suppress(_NotSimple):
-        search(Deflation(integral, count, found, rng, TOLERATED), extract, polisher)
+        run_loop(schedules, SliceQuadrature(), MixedMomentExtractor(), slices, polisher, rng)
     return polisher
+
+
+def run_loop(
+    schedules: Sequence[ScheduleKind],
+    quadrature: Quadrature,
+    extractor: Extractor,
+    slices: Slices,
+    polisher: Polisher,
+    rng: np.random.Generator,
+    contour: Contour | None = None,
+) -> Schedule:
+    """Set the loop up on some slices, and run it with one kind of schedule after another. Returns the last."""
+    system = polisher.newton.system
+    integral = Integral(quadrature, system, lambda: slices, contour, polisher.pool)
+    extract = extraction(extractor, system, slices.filters, slices.plan)
+    for kind in schedules:
+        schedule = kind(integral, polisher.count, polisher.found, rng)
+        search(schedule, extract, polisher)
+    return schedule
 
 
 def extraction(extractor: Extractor, system: Sequence[MatrixPolynomial], filters: Filters, plan: Plan) -> Extraction:

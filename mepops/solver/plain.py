@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 
 from ..contours import Contour
-from ..contours.local import local_contour
 from ..counting.verdict import Work
 from ..errors import InputError, Unresolved
 from ..numerics.moments import Moments
@@ -14,13 +13,13 @@ from ..numerics.polynomial import MatrixPolynomial
 from ..numerics.sketch import random_sketch
 from ..polishing.points import Points
 from ..quadrature import Quadrature
-from ..quadrature.base import LocalProblem
 from ..runtime.parallel import Pool
 from ..slices.filters import Filters
 from . import sizes
 from .attempts import Method
+from .integral import Integral
 from .nested import extraction
-from .schedule import Integral
+from .nodes import nodes_for_degree, usual_nodes
 from .slicing import make_plan, make_slices
 
 RANK = 24  # of the Hankel matrix, since nothing was counted
@@ -36,18 +35,18 @@ def raw_moments(
     pool: Pool,
 ) -> tuple[Moments, int]:
     """The quadrature's best moments, and the number of boundary nodes that it took."""
-    nodes = quadrature._slice_nodes or sizes.first_nodes(system)
+    nodes = quadrature._slice_nodes or usual_nodes(system)
     columns, degree = sizes.hankel_shape(system, nodes, RANK)
     sketch = random_sketch([p.size for p in system], quadrature.sketch_size or columns, rng)
-    nodes = quadrature._slice_nodes or max(nodes, 2 * ((quadrature.degree or 2 * degree) // 2) + 6)
-    problem = LocalProblem(system, cache(partial(make_slices, system, nodes, rng, pool)), pool)
+    nodes = quadrature._slice_nodes or nodes_for_degree(system, quadrature.degree or 2 * degree)
+    integral = Integral(quadrature, system, cache(partial(make_slices, system, nodes, rng, pool)), contour, pool)
     try:
-        levels = list(Integral(quadrature, problem, local_contour(contour, system[0].frame)).moments(sketch, degree))
+        levels = list(integral.moments(sketch, degree))
     except Unresolved as error:
         raise InputError(f"the moments could not be computed: {error}") from None
     if not levels:
         raise InputError(f"{type(quadrature).__name__}.integrate yielded no moments")
-    return levels[-1], problem.nodes
+    return levels[-1], integral.problem.nodes
 
 
 def unpolished(
@@ -59,6 +58,6 @@ def unpolished(
     if np.isnan(moments.error):
         falls = values[:-1] / np.maximum(values[1:], GAP * values[0])
         moments.error = values[1 + falls.argmax()] if falls.max(initial=0) > CLEAR_FALL else GAP * values[0]
-    filters = Filters.around(system[0].frame.q, sizes.first_nodes(system), rng)
+    filters = Filters.around(system[0].frame.q, usual_nodes(system), rng)
     candidates = extraction(method.extractor, system, filters, make_plan(len(system)))(moments)
     return Points.of(candidates, ERROR), Work(cells=1, nodes=nodes, singular_values=values)

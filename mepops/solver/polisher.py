@@ -10,7 +10,7 @@ import numpy as np
 
 from ..counting.count import Count, Weight
 from ..counting.found import Clusters, Found
-from ..numerics.arrays import EPS, Array
+from ..numerics.arrays import Array
 from ..numerics.linalg import generic, nearest
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.newton import LONGEST_STEP, STEPS
@@ -21,7 +21,6 @@ from ..runtime.parallel import SERIAL, Pool
 FOLLOWED = 0.02  # weight from which a candidate is polished; many lighter ones add up
 URGENT = 0.1  # weight from which a doubtful point is settled without delay
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it can be taken out of the moments
-LIGHT = 1000.0  # the most by which a root of small weight may be rougher
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
 TRUSTED = 0.75  # of the usual distance between eigenvalues: the longest Newton step; a longer one passes many by
 CUBE_SECONDS = 4e-9  # a rough time for polishing one candidate, per n^3
@@ -46,12 +45,8 @@ class Newton:
         def wanted(points: Array) -> Array:
             return (self.weight(points) > FOLLOWED**2) & clusters.outside(points)
 
-        def accuracy(points: Array) -> Array:
-            # What counts is a root's error times its weight, so light ones outside the cell may stay rough.
-            return np.clip(1 / np.maximum(self.weight(points) * self.weight.tolerance, EPS), 1, LIGHT) * least
-
-        least = min(self.weight.tolerance, ROUGHEST)
-        return find_roots(self.system, starts, accuracy, wanted, self.steps, known, self.longest)
+        accuracy = min(self.weight.tolerance, ROUGHEST)
+        return find_roots(self.system, starts, lambda points: accuracy, wanted, self.steps, known, self.longest)
 
 
 class Polisher:
@@ -72,34 +67,58 @@ class Polisher:
         self.real = all(equation.real for equation in system)
         self.candidates = self.doubtful = np.zeros((0, len(system)), complex)
 
-    def add(self, candidates: Array) -> None:
-        """Keep the simple roots that the candidates lead to, and settle the heavy ones among the other points."""
-        self.candidates, roots = candidates, self.polished(candidates)
-        self.found.add_roots(roots[roots.simple])
-        doubtful = roots.points[~roots.simple]
+    def is_done(self) -> bool:
+        """Whether the eigenvalues found explain the count."""
+        return self.count.explained_by(self.found)
+
+    def add(self, candidates: Array) -> int:
+        """Keep the simple roots that the candidates lead to, and settle the heavy ones among the other points.
+
+        Returns how many eigenvalues that adds.
+        """
+        before, ends = self.found.total, self.polished(candidates)
+        self.found.add_roots(ends[ends.simple])
+        doubtful = ends.points[~ends.simple]
         weights = self.count.weight(doubtful)
-        self.doubtful = doubtful[np.argsort(-weights, kind="stable")[: (weights > FOLLOWED).sum()]]
+        heaviest = doubtful[np.argsort(-weights, kind="stable")]
+        self.candidates, self.doubtful = candidates, heaviest[: (weights > FOLLOWED).sum()]
         if len(self.doubtful) > 2:  # they may all have stopped short of one point of high multiplicity
             middle = self.polished(self.count.center_of_missing(self.found))
             self.settle(middle.points[~middle.simple][:1])
-        self.settle(self.doubtful[: (weights > URGENT).sum()])
+        self.settle(heaviest[: (weights > URGENT).sum()])
+        return self.found.total - before
 
     def guess(self, thorough: bool) -> None:
-        """Try the point that the count's leftover suggests. If `thorough`, count round all that may hide more."""
-        middle = self.polished(center := self.count.center_of_missing(self.found))
-        self.found.add_roots(middle[middle.simple], guessed=True)
-        if thorough:
-            before = self.found.total
-            self.settle(middle.points[~middle.simple][:1], guessed=True)
-            self.settle(self.doubtful)
-            if self.found.total == before:
-                self.settle(self.suspects(), thorough=True)
-            if self.found.total == before and not len(middle):  # towards a large cluster, Newton's method only crawls
-                self.settle(center[self.count.weight(center) > URGENT], guessed=True)
+        """Try the mean of the missing eigenvalues, which the count gives. If only one point is missing, that is it.
+
+        If `thorough`, the moments have no simple root left to give. So multiple eigenvalues are sought in three
+        places, each only if those before have added nothing.
+        """
+        center = self.count.center_of_missing(self.found)
+        ends = self.polished(center)
+        self.found.add_roots(ends[ends.simple], guessed=True)
+        if not thorough:
+            return
+
+        # Where Newton's method came to rest, but could not show a simple root.
+        before = self.found.total
+        self.settle(ends.points[~ends.simple][:1], guessed=True)
+        self.settle(self.doubtful)
+        if self.found.total != before:
+            return
+
+        # At known eigenvalues, whose multiplicity may be higher than it seemed.
+        self.recount(self.suspects())
+        if self.found.total != before:
+            return
+
+        # At the mean itself if Newton's method lost it, since towards a large cluster that only crawls.
+        if not len(ends):
+            self.settle(center[self.count.weight(center) > URGENT], guessed=True)
 
     def suspects(self) -> Array:
         """Roots that still draw candidates, and provisional clusters, as far as the count's leftover sits on them."""
-        if not len(self.candidates) or self.count.explained_by(self.found):
+        if not len(self.candidates) or self.is_done():
             return self.candidates[:0]
         roots, clusters = self.found.roots.points, self.found.clusters
         points = np.r_[roots[nearest(roots, self.candidates) < STICKY], clusters.centers[clusters.provisional]]
@@ -107,13 +126,19 @@ class Polisher:
         excess = self.count.excess(self.found, points)
         return points[np.argsort(-excess)[: (excess > URGENT).sum()]]
 
-    def settle(self, points: Array, guessed: bool = False, thorough: bool = False) -> None:
-        """Have the clusters round some points settled, in order, until the count is explained."""
+    def settle(self, points: Array, guessed: bool = False) -> None:
+        """Have the clusters round some points settled, in order, unless they are known or nothing is missing."""
+        for point in points:
+            if self.found.clusters.outside(point[None])[0] and not self.is_done():
+                self._settle(point, guessed, False)
+
+    def recount(self, points: Array) -> None:
+        """The same with an exact count round each, which also replaces a provisional cluster with that centre."""
         for point in points:
             clusters = self.found.clusters
-            reopened = thorough and (clusters.centers[clusters.provisional] == point).all(axis=1).any()
-            if (reopened or clusters.outside(point[None])[0]) and not self.count.explained_by(self.found):
-                self._settle(point, guessed, thorough)
+            provisional = (clusters.centers[clusters.provisional] == point).all(axis=1).any()
+            if (provisional or clusters.outside(point[None])[0]) and not self.is_done():
+                self._settle(point, False, True)
 
     def polished(self, candidates: Array) -> Roots:
         """Newton's method on the candidates that carry weight. Of a conjugate pair it takes only one."""

@@ -6,32 +6,28 @@ Ranks are cut freely here. That costs candidates only, since no sketch or Hankel
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from opt_einsum import contract
 
-from ..contours import Contour
 from ..counting.count import Count
 from ..counting.found import Found
-from ..errors import InputError, Unresolved
-from ..numerics.arrays import numbers
 from ..numerics.basis import exponents, monomials
 from ..numerics.moments import Moments
-from ..numerics.sketch import Sketch, sketched
+from ..numerics.sketch import sketched
 from ..polishing.roots import Roots
-from ..quadrature import Quadrature
-from ..quadrature.base import LocalProblem
 from . import sizes
+from .integral import Integral
 from .polisher import FOLLOWED
 
 SKETCHES = 100  # on one set of slices; all but a few must bring new roots
 IDLE_SKETCHES = 2  # that may bring nothing, though they had room, before the slices are given up
 SATURATED = 1e-2  # least over median singular value above which a Hankel matrix is too small
 FRUITFUL = 0.25  # new roots, over the size of a full-rank Hankel matrix, from which it is used again
-CROWDING = 0.7  # missing eigenvalues, over the size of the largest Hankel matrix, that make a cell crowded
-SMALL_RANK, THINNING = 165, 0.15  # the size used in such a cell, while it brings this share of new roots
-LEAST_RANK = 24  # of the Hankel matrix for the few eigenvalues that earlier candidates did not lead to
+FULL = 0.7  # missing eigenvalues, over the size of the largest Hankel matrix, that it can tell apart
+SMALL_RANK, THINNING = 165, 0.15  # the size used while more are missing, as long as it brings this share of new roots
+SIDE_BY_SIDE = 8  # the most small Hankel matrices in one round
 CHANCE = 4.0  # times what a fit explains of random numbers: the least that it must explain of moments
 ROOM = 2.0  # size of a rough Hankel matrix over the number of eigenvalues in the contour
 EXTRA_RANKS = 0, 1, 2, 4, 8  # tried beyond the number of eigenvalues, since rough moments show no gap
@@ -39,54 +35,157 @@ EXTRA_RANKS = 0, 1, 2, 4, 8  # tried beyond the number of eigenvalues, since rou
 logger = logging.getLogger("mepops")
 
 
-@dataclass(frozen=True)
-class Integral:
-    """A quadrature, with the problem and the contour that it is given."""
-
-    quadrature: Quadrature
-    problem: LocalProblem
-    contour: Contour
-
-    def moments(self, sketch: Sketch, row_degree: int) -> Iterator[Moments]:
-        """Ever better moments, for Hankel rows of a degree.
-
-        Unless the quadrature knows their error, it is their distance from those before, and NaN for the first.
-        """
-        degree = self.quadrature.degree or 2 * row_degree + 1
-        powers = exponents(self.problem.dimension, degree)
-        name, shape = f"the result of {type(self.quadrature).__name__}.integrate", (len(powers), *[sketch.size] * 2)
-        previous, self.problem.error = None, None
-        for level in self.quadrature.integrate(self.problem, self.contour, sketch, powers):
-            if self.problem.error is not None and not np.isfinite(self.problem.error):
-                raise Unresolved("the moments overflow")
-            values = numbers(level, name)
-            if values.shape != shape:
-                raise InputError(f"{name} must have the shape {shape}, not {values.shape}")
-            change = np.nan if previous is None else float(np.linalg.norm(values - previous, axis=(1, 2)).max())
-            previous = values
-            error = change if self.problem.error is None else self.problem.error
-            yield Moments(values, degree, self.problem._equations[0].frame, sketch, error)
-
-
 class Schedule(ABC):
-    """The moments that the loop works through."""
+    """The loop has it `draw` a sketch, asks it to `offer` moments, and has it `record` what those brought."""
 
     exhausted = True  # whether the last moments brought nothing new, though they had room for more
 
     def __init__(self, integral: Integral, count: Count, found: Found, rng: np.random.Generator) -> None:
         self.integral, self.count, self.found, self.rng = integral, count, found, rng
         self.system, self.nodes = integral.problem._equations, count.filters.order
+        self.largest = sizes.largest_rank(self.system, self.nodes)
+        self.drawn = 0  # sketches so far
+        self.degree = 1  # of the Hankel rows
         self.singular_values = np.zeros(0)  # of the largest Hankel matrix
 
     @abstractmethod
-    def sketches(self) -> Iterator[Iterator[Moments]]:
-        """For each sketch in turn, the moments to extract from."""
+    def draw(self) -> bool:
+        """Go on to a new sketch. False if none would help."""
 
-    def integrate(self, rank: int, least_degree: int = 1) -> tuple[Iterator[Moments], int]:
-        """The moments between a new sketch, for a Hankel matrix of about that size, and the degree of its rows."""
-        columns, degree = sizes.hankel_shape(self.system, self.nodes, rank, least_degree)
+    @abstractmethod
+    def offer(self) -> list[Moments]:
+        """The moments to extract from next. None are left when the sketch is spent."""
+
+    def record(self, gain: int) -> None:  # noqa: B027
+        """Note how many new roots the last offer brought."""
+
+    def integrate(self, rank: int) -> Iterator[Moments]:
+        """Ever better moments between a new sketch, for a Hankel matrix of about that size."""
+        columns, self.degree = sizes.hankel_shape(self.system, self.nodes, rank, self.degree)
         sketch = self.integral.problem.slices().sketch(self.integral.quadrature.sketch_size or columns, self.rng)
-        return self.integral.moments(sketch, degree), degree
+        self.drawn += 1
+        return self.integral.moments(sketch, self.degree)
+
+    def missing(self) -> float:
+        """About how many eigenvalues are not found yet."""
+        return float(abs(self.count.leftover(self.found)[0]))
+
+    def deflated(self, moments: Moments) -> Moments:
+        """The moments less F(u) u^alpha L^H Res R of each simple root u found."""
+        roots = self.found.roots
+        if not len(roots):
+            return moments
+        columns, rows = sketched(moments.sketch, roots.left, roots.right)
+        columns = columns * (self.count.filters(roots.points) / np.linalg.det(roots.jacobians))[:, None]
+        factors = monomials(roots.points, exponents(moments.dimension, moments.degree))
+        return moments._without(np.array([(columns.T * factor) @ rows for factor in factors.T]))
+
+
+class Deflation(Schedule):
+    """For moments that are exact, and weigh each eigenvalue by the count's filter.
+
+    The roots found are subtracted, so one Hankel matrix of bounded size serves again and again. When it stops bringing
+    roots, the next sketch is twice as wide. The search may end with a leftover up to `tolerated`, if nothing helps.
+    """
+
+    def __init__(
+        self, integral: Integral, count: Count, found: Found, rng: np.random.Generator, tolerated: float = 0.0
+    ) -> None:
+        super().__init__(integral, count, found, rng)
+        self.tolerated = tolerated
+        self.rank = 0  # the size of the Hankel matrix
+        self.idle = 0  # sketches that brought nothing, though they had room
+        self.gain = 0  # of the last offer
+        self.repeats = False  # whether its moments are worth another deflation
+        self.needs_degree = False  # whether they had columns to spare, but too low a degree
+
+    def draw(self) -> bool:
+        if not self.drawn:
+            expected = sizes.expected_rank(self.integral.problem.slices(), self.count, self.missing(), FOLLOWED)
+            self.rank = min(expected, self.largest)
+        elif self.drawn >= SKETCHES or not self.enlarge():
+            return False
+        self.known = self.found.total
+        self.approximations = self.integrate(self.rank)
+        return True
+
+    def enlarge(self) -> bool:
+        """Choose the size and degree of the next Hankel matrix. False if the last sketch shows that none will help."""
+        if self.needs_degree:
+            self.degree += 2
+            return True
+        if self.exhausted and self.count.tally(self.found).defect < self.tolerated:
+            return False
+        if self.found.total <= self.known:
+            self.idle += self.exhausted
+            fixed = self.integral.quadrature.sketch_size and self.integral.quadrature.degree
+            if self.idle >= IDLE_SKETCHES or self.rank >= self.largest or fixed:
+                return False
+        if self.rank < self.largest or self.gain <= 0:
+            self.degree += 1
+        self.rank = min(2 * self.rank, self.largest)
+        return True
+
+    def offer(self) -> list[Moments]:
+        if not self.repeats:
+            self.whole = next(self.approximations, None)
+        if self.whole is None:
+            return []
+        self.offered = self.deflated(self.whole)
+        self.singular_values = max(self.singular_values, self.offered.singular_values, key=len)
+        return [self.offered]
+
+    def record(self, gain: int) -> None:
+        values = self.offered.singular_values
+        logger.debug("a Hankel matrix of size %d brought %d roots", len(values), gain)
+        full_rank = values[-1] > self.offered.error
+        too_small = full_rank and self.rank < self.largest
+        self.gain = gain
+        self.exhausted = gain <= 0 and (not full_rank or values[-1] <= SATURATED * np.median(values))
+        self.needs_degree = self.shares_vectors()
+        self.repeats = gain > (FRUITFUL * len(values) if too_small else 0) and not self.needs_degree
+
+    def shares_vectors(self) -> bool:
+        """Whether a Hankel matrix with room to spare brought few of the missing roots, which a higher degree mends.
+
+        Roots that merely crowd together also cost it some rank, and for them a higher degree is worse.
+        """
+        values = self.offered.singular_values
+        least = values[-1] if self.rank < self.largest else values[len(values) // 2]
+        can_rise = not self.integral.quadrature.degree and self.degree < sizes.highest_degree(self.nodes)
+        return can_rise and not least > self.offered.error and 0 < self.gain < FRUITFUL * self.missing()
+
+
+class Thinning(Schedule):
+    """For such moments too, while more eigenvalues are missing than the largest Hankel matrix can tell apart.
+
+    All candidates are rough then, and those of small matrices cost least. Different sketches lead to different roots,
+    so several serve in each round: as many as give about one candidate for each missing root.
+    """
+
+    exhausted = False
+    fruitful = True  # whether the last round brought enough roots
+
+    def draw(self) -> bool:
+        if self.drawn or self.largest < 2 * SMALL_RANK or not (width := self.width()):
+            return False
+        self.wholes = [whole for _ in range(width) for whole in islice(self.integrate(SMALL_RANK), 1)]
+        return True
+
+    def width(self) -> int:
+        """How many sketches the next round takes."""
+        missing = self.missing()
+        if not (self.fruitful and missing > FULL * self.largest):
+            return 0
+        return int(np.clip(missing / SMALL_RANK, 1, SIDE_BY_SIDE))
+
+    def offer(self) -> list[Moments]:
+        self.offered = [self.deflated(whole) for whole in self.wholes[: self.width()]]
+        return self.offered
+
+    def record(self, gain: int) -> None:
+        logger.debug("%d small Hankel matrices brought %d roots", len(self.offered), gain)
+        self.fruitful = gain >= THINNING * SMALL_RANK * len(self.offered)
 
 
 class Truncation(Schedule):
@@ -101,20 +200,25 @@ class Truncation(Schedule):
     ) -> None:
         super().__init__(integral, count, found, rng)
         self.rank, self.known = rank, known
+        self.cuts: list[float] = []  # singular values at which the present moments are still to be cut off
 
-    def sketches(self) -> Iterator[Iterator[Moments]]:
-        yield self.truncations(self.integrate(int(ROOM * self.rank) + EXTRA_RANKS[-1])[0])
+    def draw(self) -> bool:
+        if self.drawn:
+            return False
+        self.approximations = self.integrate(int(ROOM * self.rank) + EXTRA_RANKS[-1])
+        return True
 
-    def truncations(self, approximations: Iterator[Moments]) -> Iterator[Moments]:
-        """Each approximation, with its error set to one singular value after another."""
-        for moments in approximations:
-            self.singular_values = moments.singular_values
-            if self.known is not None and _is_noise(moments, self.known):
-                continue
-            values = np.append(moments.singular_values, 0)
-            for rank in np.unique(np.minimum([*(self.rank + np.array(EXTRA_RANKS)), len(values)], len(values) - 1)):
-                moments.error = values[rank]
-                yield moments
+    def offer(self) -> list[Moments]:
+        while not self.cuts:
+            if (moments := next(self.approximations, None)) is None:
+                return []
+            self.moments, self.singular_values = moments, moments.singular_values
+            if self.known is None or not _is_noise(moments, self.known):
+                values = np.append(self.singular_values, 0)
+                ranks = np.minimum(self.rank + np.array(EXTRA_RANKS), len(values) - 1)
+                self.cuts = values[np.union1d(ranks, len(values) - 1)].tolist()
+        self.moments.error = self.cuts.pop(0)
+        return [self.moments]
 
 
 def _is_noise(moments: Moments, roots: Roots) -> bool:
@@ -130,102 +234,3 @@ def _is_noise(moments: Moments, roots: Roots) -> bool:
     explained = np.vdot(products, np.linalg.lstsq(gram, products)[0]).real
     by_chance = CHANCE * len(roots) / values.size
     return bool(by_chance < 1 / 2 and not explained > by_chance * np.vdot(values, values).real)
-
-
-class Deflation(Schedule):
-    """For moments that are exact, and weigh each eigenvalue by the count's filter.
-
-    The roots found are subtracted, so one Hankel matrix of bounded size serves again and again. When it stops bringing
-    roots, the next sketch is twice as wide. The search may end with a leftover up to `tolerated`, if nothing helps.
-    """
-
-    def __init__(
-        self, integral: Integral, count: Count, found: Found, rng: np.random.Generator, tolerated: float = 0.0
-    ) -> None:
-        super().__init__(integral, count, found, rng)
-        self.tolerated = tolerated
-        self.largest = sizes.largest_rank(self.system, self.nodes)
-        self.rank = 0
-        self.gain, self.rank_deficient, self.half_empty = 0, True, True  # of the last Hankel matrix
-        self.row_degree = 0
-
-    def sketches(self) -> Iterator[Iterator[Moments]]:
-        thinned = self.largest >= 2 * SMALL_RANK and self.is_crowded()
-        if thinned:
-            yield self.thinnings(self.integrate(SMALL_RANK)[0])
-        quadrature, degree, idle = self.integral.quadrature, 1, 0
-        expected = sizes.expected_rank(self.integral.problem.slices(), self.count, FOLLOWED)
-        if self.found.total and not thinned:  # earlier candidates have led to most of them
-            expected = max(expected - 2 * self.found.total, LEAST_RANK)
-        self.rank = min(expected, self.largest)
-        for _ in range(SKETCHES):
-            before = self.found.total
-            approximations, degree = self.integrate(self.rank, degree)
-            yield self.deflations(approximations)
-            if self.shares_vectors():
-                degree += 2
-                continue
-            if self.exhausted and self.count.tally(self.found).defect < self.tolerated:
-                return
-            if self.found.total <= before:
-                idle += self.exhausted
-                if idle >= IDLE_SKETCHES or self.rank >= self.largest or (quadrature.sketch_size and quadrature.degree):
-                    return
-            degree += self.rank < self.largest or self.gain <= 0
-            self.rank = min(2 * self.rank, self.largest)
-
-    def is_crowded(self) -> bool:
-        """Whether more are missing than the largest Hankel matrix can tell apart."""
-        return bool(abs(self.count.leftover(self.found)[0]) > CROWDING * self.largest)
-
-    def thinnings(self, approximations: Iterator[Moments]) -> Iterator[Moments]:
-        """Small Hankel matrices while the cell is crowded. All candidates are rough then, and theirs cost least."""
-        self.exhausted = False
-        for whole in approximations:
-            while self.is_crowded():
-                before = self.found.total
-                yield self.deflated(whole)
-                if self.found.total - before < THINNING * SMALL_RANK:
-                    break
-
-    def deflations(self, approximations: Iterator[Moments]) -> Iterator[Moments]:
-        """Each approximation without the roots found, for as long as that brings enough new ones."""
-        for whole in approximations:
-            while True:
-                before, moments = self.found.total, self.deflated(whole)
-                yield moments
-                self.observe(moments, self.found.total - before)
-                too_small = not self.rank_deficient and self.rank < self.largest
-                if self.gain <= too_small * FRUITFUL * len(moments.singular_values) or self.shares_vectors():
-                    break
-
-    def observe(self, moments: Moments, gain: int) -> None:
-        """Note what a Hankel matrix brought, and whether it had room for more."""
-        values = moments.singular_values
-        self.gain, self.rank_deficient = gain, not values[-1] > moments.error
-        self.half_empty = not values[len(values) // 2] > moments.error
-        self.exhausted = gain <= 0 and (self.rank_deficient or values[-1] <= SATURATED * np.median(values))
-        logger.debug("a Hankel matrix of size %d brought %d roots", len(values), gain)
-
-    def shares_vectors(self) -> bool:
-        """Whether a Hankel matrix with room to spare brought few of the missing roots, which a higher degree mends.
-
-        Roots that merely crowd together also cost it some rank, and for them a higher degree is worse.
-        """
-        if not (self.rank_deficient if self.rank < self.largest else self.half_empty):
-            return False
-        if self.gain <= 0 or self.integral.quadrature.degree:
-            return False
-        can_rise = self.row_degree < sizes.highest_degree(self.nodes)
-        return can_rise and self.gain < FRUITFUL * abs(self.count.leftover(self.found)[0])
-
-    def deflated(self, moments: Moments) -> Moments:
-        """The moments less F(u) u^alpha L^H Res R of each simple root u found."""
-        roots, self.row_degree = self.found.roots, (moments.degree - 1) // 2
-        if len(roots):
-            columns, rows = sketched(moments.sketch, roots.left, roots.right)
-            columns = columns * (self.count.filters(roots.points) / np.linalg.det(roots.jacobians))[:, None]
-            factors = monomials(roots.points, exponents(moments.dimension, moments.degree))
-            moments = moments._without(np.array([(columns.T * factor) @ rows for factor in factors.T]))
-        self.singular_values = max(self.singular_values, moments.singular_values, key=len)
-        return moments

@@ -1,4 +1,4 @@
-"""How many nodes, columns and moments a system needs."""
+"""How many columns and moments a system needs, and how many eigenvalues a cell can hold."""
 
 from collections.abc import Sequence
 from math import ceil, comb, factorial, prod
@@ -7,17 +7,12 @@ from ..counting.count import Count
 from ..numerics.polynomial import MatrixPolynomial
 from ..slices.sums import Slices
 
-NODES = {1: 64, 2: 32, 3: 12}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
-FEW, FAINT = 12, 1e-3  # up to so many eigenvalues, from terms no fainter than this, half as many nodes do
-MANY, MANY_NODES = 400, 40  # from this n_1 n_2 so many nodes pay, by keeping eigenvalues outside away
-CHEAP_SLICE = 80  # rows of a slice up to which that holds
-BUSY, BUSY_NODES = 200, 64  # from so many eigenvalues so many nodes pay, for the same reason
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
 WIDE_SKETCH = 36  # columns from which a higher degree is cheaper than more columns ...
 CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
-LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less ...
-DEAR_NEWTON = 50  # ... up to so many rows of an equation, from which it grows with them, to at most twice that
+LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
+FEW = 12  # eigenvalues that any cell may hold
 MOST_PER_CELL = 12_000  # eigenvalues; subdividing costs threefold, but keeps memory and rounds bounded
 AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
 AMPLE = 6  # size of a first Hankel matrix, over the count, that is passed only if the slices show many more roots
@@ -29,27 +24,6 @@ def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> 
     return prod(p.size * p.total_degree(faint) for p in system)
 
 
-def first_nodes(system: Sequence[MatrixPolynomial], warm: bool = False) -> int:
-    """Nodes per coordinate for the first attempt.
-
-    More nodes keep eigenvalues outside the cell out of the moments. That matters less if they are nearly known.
-    """
-    d = len(system)
-    if warm and d == 2:
-        return max(first_nodes(system) // 2, NODES[3])
-    nodes = NODES.get(d, 8)
-    if d <= 2 and most_eigenvalues(system, FAINT) <= FEW:
-        return nodes // 2
-    if d == 2 and max(p.size * p.degrees.max() for p in system) <= CHEAP_SLICE:
-        return MANY_NODES if prod(p.size for p in system) >= MANY else nodes
-    return nodes
-
-
-def nodes_for(count: float, dimension: int, nodes: int) -> int:
-    """The nodes, or more if a cell with so many eigenvalues gains by them."""
-    return max(nodes, BUSY_NODES) if count > BUSY and dimension <= 2 else nodes
-
-
 def highest_degree(nodes: int) -> int:
     """Of the Hankel rows, with so many nodes."""
     return min((nodes - SPARE_NODES - 1) // 2, HIGHEST_DEGREE)
@@ -57,8 +31,7 @@ def highest_degree(nodes: int) -> int:
 
 def largest_rank(system: Sequence[MatrixPolynomial], nodes: int) -> int:
     """The size of the largest Hankel matrix that is of use."""
-    growth = min(max(max(p.size for p in system) / DEAR_NEWTON, 1), 2**0.5) ** 2
-    return min(int(LARGEST_RANK * growth), _reach(system, nodes))
+    return min(LARGEST_RANK, _reach(system, nodes))
 
 
 def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
@@ -66,9 +39,9 @@ def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:
     return min(MOST_PER_CELL, max(FILLING * _reach(system, nodes), FEW))
 
 
-def expected_rank(slices: Slices, count: Count, lightest: float) -> int:
-    """The count, widened by the eigenvalues outside the cell whose weight is at least `lightest` tolerances."""
-    d, total = len(slices.system), count.total + 3
+def expected_rank(slices: Slices, count: Count, missing: float, lightest: float) -> int:
+    """The number `missing`, widened by the eigenvalues outside the cell that weigh at least `lightest` tolerances."""
+    d, total = len(slices.system), missing + 3
     rank = 1.5 * (count.tolerance * lightest) ** (-d / count.filters.order) * total
     if d > 1:  # with r roots of each equation along each coordinate there are d! r^d, and on a slice the like for d - 1
         roots = (len(slices.points) / slices.filters.orders.sum() / factorial(d - 1)) ** (1 / (d - 1))

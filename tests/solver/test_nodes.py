@@ -7,7 +7,8 @@ from helpers import SQUARE, UNIT, assert_finds, matrices, reference, solve
 import mepops
 from mepops.local.source import LocalEquation, Source
 from mepops.numerics.polynomial import MatrixPolynomial
-from mepops.solver import attempts, forecast, schedule
+from mepops.solver import attempts, loop, schedule
+from mepops.solver.nodes import forecast_nodes, permanent, windings
 
 
 def system(problem, contour=UNIT):
@@ -23,12 +24,12 @@ def on_axes(xs, ys):
 @pytest.mark.parametrize("contour", [UNIT, SQUARE])
 def test_windings_count_the_roots_along_each_coordinate(contour):
     equations = system(on_axes([0.1, -0.4, 0.5j * 0.1, 9], [0.2, 7, -8]), contour)
-    roots = forecast.windings(equations, 2, np.random.default_rng(0)).mean(axis=1)
+    roots = windings(equations, 2, np.random.default_rng(0)).mean(axis=1)
     assert np.allclose(roots, [[3, 0], [0, 1]], atol=0.01)
 
 
 def test_the_permanent():
-    assert forecast.permanent(np.array([[1, 2], [3, 4]])) == 10
+    assert permanent(np.array([[1, 2], [3, 4]])) == 10
 
 
 @pytest.mark.parametrize(
@@ -41,7 +42,7 @@ def test_the_permanent():
     ],
 )
 def test_nodes_follow_the_roots_near_the_cell(xs, ys, contour, nodes):
-    assert forecast.forecast_nodes(system(on_axes(xs, ys), contour), 32, np.random.default_rng(0)).tolist() == nodes
+    assert forecast_nodes(system(on_axes(xs, ys), contour), np.random.default_rng(0)).tolist() == nodes
 
 
 @pytest.mark.parametrize("contour", [UNIT, SQUARE])
@@ -54,14 +55,15 @@ def test_the_coordinates_may_differ_in_their_nodes(nodes, contour, monkeypatch):
     assert result.diagnostics.slices == sum(nodes) / 2
 
 
-def test_a_crowded_cell_is_thinned_out_by_small_hankel_matrices(monkeypatch):
-    sizes, deflated = [], schedule.Deflation.deflated
+def test_many_eigenvalues_are_thinned_out_by_several_small_hankel_matrices_a_round(monkeypatch):
+    rounds, from_each = [], loop.Extraction.from_each
 
-    def recorded(self, moments):
-        sizes.append(len(moments.singular_values))
-        return deflated(self, moments)
+    def recorded(self, offered, pool):
+        rounds.append([len(moments.singular_values) for moments in offered])
+        return from_each(self, offered, pool)
 
-    monkeypatch.setattr(schedule.Deflation, "deflated", recorded)
+    monkeypatch.setattr(loop.Extraction, "from_each", recorded)
     problem, contour = mepops.LinearMEP(matrices(0, 25, 25)), mepops.Polydisc((0, 0), 2)
     assert_finds(solve(problem, contour), reference(problem, contour), tolerance=1e-8)
-    assert sizes[0] < 1.1 * schedule.SMALL_RANK < max(sizes)
+    assert len(rounds[0]) > 1
+    assert max(rounds[0]) < 1.1 * schedule.SMALL_RANK < max(map(max, rounds))
