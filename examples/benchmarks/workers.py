@@ -76,7 +76,16 @@ def batches_of(problem, contour):
             seconds.append(process_time() - start)
             yield pickle.loads(answer)
 
-    Pool._dispatch, start = dispatch, process_time()
+    def in_threads(pool, function, tasks):
+        batches.append(seconds := [])
+        results = []
+        for task in tasks:
+            start = process_time()
+            results.append(function(*task))
+            seconds.append(process_time() - start)
+        return results
+
+    Pool._dispatch, Pool._in_threads, start = dispatch, in_threads, process_time()
     assert mepops.MultiBeyn(problem, contour, n_jobs=2).run().complete
     return process_time() - start, batches
 

@@ -3,9 +3,9 @@
 import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any
 
@@ -92,6 +92,26 @@ class Pool:
         for result in results:
             self.report(0, 1)
             yield result
+
+    def share(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], seconds: float) -> list[Any]:
+        """The same results, from threads of this process. It is for BLAS's work on arrays that are too large to send.
+
+        The tasks must change nothing that they share, and call no code of the user's.
+        """
+        if self.sends(len(tasks), seconds):
+            return self._in_threads(function, tasks)
+        return [function(*task) for task in tasks]
+
+    def _in_threads(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
+        from joblib import cpu_count, effective_n_jobs
+
+        deadline: Any = np.array(clock.deadline())
+        with ThreadPoolExecutor(min(effective_n_jobs(self.n_jobs), cpu_count())) as threads, clock.until(deadline):
+            try:
+                futures = [threads.submit(copy_context().run, function, *task) for task in tasks]
+                return [future.result() for future in futures]
+            finally:
+                deadline[...] = -np.inf  # after an error or Ctrl-C, the other tasks end at their next look at the clock
 
     def _send(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], seconds: float) -> Iterator[Any]:
         """Run tasks on workers: again if a worker is lost, and here if they cannot be run there."""

@@ -23,7 +23,7 @@ from ..counting.verdict import (
     objections,
 )
 from ..errors import Unresolved
-from ..large.equation import local_equation
+from ..large.equation import local_equation, models
 from ..local.source import Source
 from ..numerics.arrays import Array
 from ..polishing.confirm import confirm
@@ -114,7 +114,7 @@ class CellSolver:
 
     def outcome(self) -> Outcome:
         """Search, and confirm what was found, even if the search is ended early."""
-        system = [equation.model for equation in self.equations]
+        system = models(self.equations, self.pool)
         if not self.settings.polish:
             candidates, work = unpolished(system, self.settings.method, self.whole, self.rng, self.pool)
             return Outcome(self.confirmed(candidates)[0], None, (UNPOLISHED,), work)

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from dask.distributed import Client, LocalCluster
 from helpers import UNIT, assert_finds, matrices, solve
+from scipy import sparse
 from threadpoolctl import threadpool_info
 
 import mepops
-from mepops.runtime import parallel
+from mepops.runtime import clock, parallel
 
 LINE = mepops.RealBox([(-1, 1)])
 ZEROS = np.pi * np.arange(-63, 64) / 200
@@ -174,3 +175,31 @@ def test_a_function_that_cannot_be_pickled_runs_here(caplog):
 
     assert_finds(solve(mepops.AnalyticMEP([guarded]), LINE, n_jobs=2), ZEROS)
     assert "going on in one process" in caplog.text
+
+
+@pytest.mark.parametrize("n", [90, 2000], ids=["dense", "sparse"])
+def test_large_equations_are_reduced_side_by_side(monkeypatch, n):
+    """With the eigenvalues s_k of the second difference, z1 + z2 = s_k and z1 - z2 = s_l."""
+    shared, in_threads = [], parallel.Pool._in_threads
+    monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
+    monkeypatch.setattr(parallel.Pool, "_in_threads", lambda *arguments: shared.append(1) or in_threads(*arguments))
+    second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)) * (n + 1) ** 2
+    second, unit = (second.toarray(), np.eye(n)) if n < 100 else (second, sparse.eye_array(n))
+    problem = mepops.LinearMEP([[second, -unit, -unit], [second, -unit, unit]])
+    one, two = (solve(problem, mepops.RealBox([(0, 30), (-20, 20)]), n_jobs=jobs) for jobs in (1, 2))
+    s1, s2 = (2 * (n + 1) * np.sin(np.array([1, 2]) * np.pi / (2 * n + 2))) ** 2
+    assert shared
+    assert_finds(two, [[s1, 0], [(s1 + s2) / 2, (s1 - s2) / 2], [(s1 + s2) / 2, (s2 - s1) / 2]], tolerance=1e-7)
+    assert np.array_equal(one.eigenvalues, two.eigenvalues)
+    assert np.array_equal(one.right_vectors[0], two.right_vectors[0])
+
+
+def test_an_error_in_one_thread_ends_the_others():
+    def task(fails):
+        while not fails:
+            clock.check()
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        parallel.Pool(2).share(task, [(True,), (False,)], np.inf)
+    clock.check()
