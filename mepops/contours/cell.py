@@ -51,18 +51,9 @@ class Cell:
         across = max(1, round(np.sqrt(pieces * short / long)))
         if long < SLENDER * short / 2:
             across = max(across, 2)  # halves of a square need ellipses as large as the whole
-        return self._grid(axis, [max(2, -(-pieces // across)), across][:: 1 if width >= height else -1], rng)
-
-    def narrowed(self, axis: int, across: complex, rng: np.random.Generator) -> list["Cell"]:
-        """Halve one coordinate's box in the direction 1 or 1j, and cut the halves so that they are not slender."""
-        width, length = (self.box[axis] / across).real, abs((self.box[axis] / across).imag)
-        counts = [2, min(int(2 * length / (SLENDER * width)) + 1, 8)]
-        return self._grid(axis, counts[:: 1 if across == 1 else -1], rng)
-
-    def _grid(self, axis: int, counts: list[int], rng: np.random.Generator) -> list["Cell"]:
-        """One coordinate's box in so many columns and rows."""
+        counts = [max(2, -(-pieces // across)), across][:: 1 if width >= height else -1]
         edges = []
-        for count, half in zip(counts, (self.box[axis].real, self.box[axis].imag), strict=True):
+        for count, half in zip(counts, (width, height), strict=True):
             jitter = np.r_[0, rng.uniform(SEAM_JITTER / 2, SEAM_JITTER, count - 1), 0]
             edges.append(half * (2 * (np.arange(count + 1) + jitter) / count - 1))
         return [

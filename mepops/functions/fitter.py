@@ -121,7 +121,7 @@ class Fitter:
 
         The division magnifies errors where the function is small. Only a series that is still falling rules those out.
         """
-        if (growth := growth_of(function, cell.frame, even)) is None:
+        if (growth := growth_of(function, cell.frame)) is None:
             return None
         try:
             return replace(on_ellipses(divided(function, growth), cell, self.rng, even, share), growth=growth)

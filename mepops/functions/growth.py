@@ -10,13 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import Unresolved
 from ..numerics.arrays import Array
 from ..numerics.basis import Frame
 from ..numerics.linalg import generic
 from ..problems.function import Function
 from ..problems.split import SplitFunction
-from .fitting import WIDEST_RANGE
 from .nodes import on_ellipse
 
 PAIRS = 4  # of conjugate points on the rims, for each coordinate
@@ -35,19 +33,10 @@ class Growth:
         return np.exp((points - self.center) @ self.rates)
 
 
-class TooWide(Unresolved):
-    """Even over its growth a function varies too widely, and most in the direction `across`, which is 1 or 1j."""
-
-    def __init__(self, axis: int, across: complex) -> None:
-        super().__init__("its size varies too widely", axis, 0)
-        self.across = across
-
-
-def growth_of(function: Function, frame: Frame, even: bool = False) -> Growth | None:
+def growth_of(function: Function, frame: Frame) -> Growth | None:
     """The least-squares fit of Re(a.u) + b to log |f| on the rims. None if that explains little, or is not finite.
 
-    Noise of a declared size would grow where the function is small, so such a function is left as it is. With
-    `even`, a range that no fit would pass raises `TooWide`, which spares that fit.
+    Noise of a declared size would grow where the function is small, so such a function is left as it is.
     """
     if function.size != 1 or function.accuracy:
         return None
@@ -59,10 +48,7 @@ def growth_of(function: Function, frame: Frame, even: bool = False) -> Growth | 
         return None
     plane = np.linalg.lstsq(np.c_[points.real, -points.imag, np.ones(len(points))], logs, rcond=GRAIN**2)[0]
     rates = GRAIN * np.round((plane[:d] + 1j * plane[d:-1]) / GRAIN)
-    rest = logs - (points @ rates).real
-    if even and d == 1 and 0 <= abs(frame.q[0]) < 1 and rest.max() - np.sort(rest)[2] > -np.log(WIDEST_RANGE):
-        raise TooWide(0, 1 if rest @ np.cos(4 * np.pi * np.r_[turns, -turns][:, 0]) > 0 else 1j)
-    if np.ptp(logs) - np.ptp(rest) < np.log(NARROWER):
+    if np.ptp(logs) - np.ptp(logs - (points @ rates).real) < np.log(NARROWER):
         return None
     return Growth(frame.center, rates / frame.scale)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..contours import Contour
 from ..errors import Unresolved
 from ..numerics.arrays import Array, real_if_close
-from ..numerics.linalg import LU, combine
+from ..numerics.linalg import LU, combine, distances
 from ..numerics.polynomial import MatrixPolynomial
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
@@ -30,7 +30,7 @@ class LargeFunction(SplitFunction):
     def __init__(self, function: SplitFunction, center: Array, seed: Seed) -> None:
         vars(self).update(vars(function))
         self.center, self.seed, self.sharing = center, seed, True
-        self._misfits: dict[MatrixPolynomial, list[tuple[Array, Array]]] = {}
+        self._misfits: dict[MatrixPolynomial, tuple[Array, Array]] = {}  # local points, and its errors there
         self.at_center = real_if_close(function.factors(center[None])[0])
         self.common = function.balanced(abs(self.at_center))
 
@@ -48,14 +48,14 @@ class LargeFunction(SplitFunction):
         """
         if fit.matrices is not self.common.matrices:
             return self.factors(points)
-        local, known = fit.frame.to_local(points), self._misfits.setdefault(fit, [])
-        fitted = fit.factors(local + 0j)[:, 0] / self.common.norms
-        for point, place, factors in zip(points, local, fitted, strict=True):
-            misfit = next((misfit for other, misfit in known if abs(place - other).max() < NEARBY), None)
-            if misfit is None:
-                known.append((place, misfit := self.factors(point[None])[0] - factors))
-            factors += misfit
-        return fitted
+        local = fit.frame.to_local(points) + 0j
+        fitted = fit.factors(local)[:, 0] / self.common.norms
+        places, misfits = self._misfits.get(fit, (local[:0], fitted[:0]))
+        new = ~(distances(local, places) < NEARBY).any(axis=1)
+        if new.any():
+            places, misfits = np.r_[places, local[new]], np.r_[misfits, self.factors(points[new]) - fitted[new]]
+            self._misfits[fit] = places, misfits
+        return fitted + misfits[distances(local, places).argmin(axis=1)] if len(points) else fitted
 
     def projector_for(self, polynomial: MatrixPolynomial) -> Projector | None:
         """The shared projector, if it serves a cell's polynomial."""

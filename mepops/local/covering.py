@@ -15,7 +15,6 @@ from ..errors import Unresolved
 from ..functions import singularities
 from ..functions.fitter import Fitter, Signs
 from ..functions.fitting import Divergent
-from ..functions.growth import TooWide
 from ..functions.jumps import Cut
 from ..functions.poles.closeup import UnclearPoles
 from ..functions.poles.denominators import MovingPoles
@@ -93,12 +92,10 @@ class Covering:
         return gaps
 
     def subdivided(self, failure: Failure) -> list[Cell]:
-        """Halves, or quarters if the fit was far off. For a wide range they are narrow across its level lines."""
+        """Halves, or quarters if the fit was far off."""
         cell, cause = failure.cell, failure.cause
         if self.fits > MOST_FITS * (1 + bool(self.strip)):
             raise singularities.too_many_pieces(failure.function.name, cell, MOST_FITS)
-        if isinstance(cause, TooWide):
-            return cell.narrowed(failure.axis, cause.across, self.rng)
         far = isinstance(cause, Cut) or (isinstance(cause, Divergent) and cause.severity > FAR_FROM_CONVERGED)
         return cell.split(failure.axis, 4 if far else 2, self.rng)
 

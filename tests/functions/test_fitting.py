@@ -7,6 +7,7 @@ from scipy import special
 
 import mepops
 from mepops.functions.nodes import node_sequence, nodes, sequence_interpolation
+from mepops.local.patch import in_one_piece
 from mepops.numerics.basis import faber, joukowski
 
 INTERVAL = mepops.RealBox([(-1, 1)])
@@ -58,3 +59,20 @@ def test_the_values_that_find_a_span_serve_the_fit():
 def test_a_narrow_peak_does_not_hide(bell, half_width, rate, vectorized, center):
     problem = mepops.AnalyticMEP([lambda x: 1 - 2 * bell(rate * (x - center))], vectorized=vectorized)
     assert_finds(solve(problem, INTERVAL), center + np.array([-1, 1]) * half_width / rate)
+
+
+def test_a_series_that_still_falls_gets_twice_the_nodes():
+    result = solve(mepops.AnalyticMEP(lambda z: np.sin(45 * z), vectorized=True), mepops.RealBox((-1, 1)))
+    assert_finds(result, np.pi * np.arange(-14, 15) / 45)
+    assert in_one_piece(mepops.AnalyticMEP(lambda z: np.sin(45 * z)), result.contour, np.random.default_rng(0))
+
+
+@pytest.mark.parametrize("residue", 10.0 ** -np.arange(3, 12))
+@pytest.mark.parametrize("stated", [False, True])
+def test_a_long_series_hides_no_weak_pole(residue, stated):
+    """The first term has no zero in the disc, and takes over 81 nodes. The pole has one beside it."""
+    slow, pole = (lambda z: 2 + np.sqrt(1 - z / 1.35)), (lambda z: residue / (z - 0.3j))
+    terms = [[(1, slow), (1, pole)]]
+    problem = mepops.SplitMEP(terms) if stated else mepops.AnalyticMEP(lambda z: slow(z) + pole(z))
+    zero = 0.3j - residue / slow(0.3j - residue / slow(0.3j))
+    assert_finds(solve(problem, mepops.Polydisc(0, 1)), [zero])
