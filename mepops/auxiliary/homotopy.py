@@ -5,14 +5,16 @@ A path that goes astray costs only the attempt: the list stands only if as many 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
+from itertools import islice, product
 
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.linalg import dots, invert, times
+from ..numerics.linalg import invert, times
 from ..numerics.polynomial import MatrixPolynomial
-from ..polishing.newton import linearize
+from ..polishing.newton import Iterate, newton
+from ..polishing.paths import Paths, track
 
 # Lengths are relative to 1 + |u|.
 FIRST_STEP, LEAST_STEP = 0.02, 1e-7  # in t
@@ -24,7 +26,7 @@ PREDICTED, CORRECTED = 0.03, 1e-5  # the first and the last of them, at most; a 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """t P(u) + (1 - t) G(u), at points (u, t). G is diagonal, of products of affine `forms`, shaped (n, D, d + 1)."""
+    """(1 - t) P(u) + t G(u), at points (u, t). G is diagonal, of products of affine `forms`, shaped (n, D, d + 1)."""
 
     target: MatrixPolynomial
     forms: Array
@@ -41,20 +43,20 @@ class Blend:
     def values(self, points: Array) -> Array:
         t = points[:, -1, None, None]
         diagonal = self._factors(points).prod(axis=2)
-        return t * self.target.values(points[:, :-1]) + (1 - t) * diagonal[:, None] * np.eye(self.size)
+        return (1 - t) * self.target.values(points[:, :-1]) + t * diagonal[:, None] * np.eye(self.size)
 
     def gradient(self, points: Array, left: Array, right: Array) -> Array:
+        """In u alone, since t is held."""
         u, t, factors = points[:, :-1], points[:, -1:], self._factors(points)
         without_one = np.where(np.eye(factors.shape[2], dtype=bool), 1, factors[:, :, None]).prod(axis=3)
         start = np.einsum("mn,mnk,nkj->mj", left.conj() * right, without_one, self.forms[:, :, 1:])
-        by_t = dots(left, times(self.target.values(u), right) - factors.prod(axis=2) * right)
-        return np.c_[t * self.target.gradient(u, left, right) + (1 - t) * start, by_t]
+        return (1 - t) * self.target.gradient(u, left, right) + t * start
 
     def rounding(self, points: Array) -> Array:
         return np.zeros(len(points))
 
     def _factors(self, points: Array) -> Array:
-        return self.forms[:, :, 0] + np.tensordot(points[:, :-1], self.forms[:, :, 1:], (1, 2))
+        return self.forms[:, :, 0] + (self.forms[:, :, 1:] @ points[:, :-1].T).transpose(2, 0, 1)
 
 
 def homotopy_candidates(system: Sequence[MatrixPolynomial], least: int, rng: np.random.Generator) -> Iterator[Array]:
@@ -68,31 +70,26 @@ def homotopy_candidates(system: Sequence[MatrixPolynomial], least: int, rng: np.
         Blend(p, np.exp(2j * np.pi * rng.random(s)) / np.sqrt(d + 1)) for p, s in zip(system, shapes, strict=True)
     ]
     choices = np.array(list(product(*(blend.forms.reshape(-1, d + 1) for blend in blends))))
-    points = np.c_[-times(invert(choices[:, :, 1:]), choices[:, :, 0]), np.zeros(len(choices))]
-    steps = np.full(len(points), FIRST_STEP)
-    for step in range(1, MOST_STEPS + 1):
-        rows = np.flatnonzero(points[:, -1].real < 1)
-        ends, good = _advanced(blends, points[rows], steps[rows])
-        points[rows[good]] = ends[good]
-        steps[rows] *= np.where(good, 1.5, 0.4)
-        points, steps = points[steps >= LEAST_STEP], steps[steps >= LEAST_STEP]
-        arrived = points[:, -1].real >= 1
-        if arrived.sum() >= least and (arrived.all() or step % ROUND == 0):
-            yield points[arrived, :-1]
+    starts = -times(invert(choices[:, :, 1:]), choices[:, :, 0])
+    for step, paths in enumerate(islice(track(partial(_corrected, blends), starts, (1, 0), FIRST_STEP), MOST_STEPS), 1):
+        arrived = paths.times == 0
+        if arrived.sum() >= least and (step % ROUND == 0 or not paths.moving.any()):
+            yield paths.points[arrived]
             least = arrived.sum() + 1
-        if len(points) < least:
+        if (arrived | paths.moving).sum() < least:
             return
 
 
-def _advanced(blends: Sequence[Blend], points: Array, steps: Array) -> tuple[Array, Array]:
-    """Euler's prediction and Newton's corrections, and whether those were small."""
-    jacobians, t = linearize(blends, points).jacobians, np.minimum(points[:, -1].real + steps, 1)
-    tangents = -times(invert(jacobians[:, :, :-1]), jacobians[:, :, -1])
-    points = np.c_[points[:, :-1] + tangents * (t - points[:, -1])[:, None], t]
-    sizes = []
-    for _ in range(CORRECTIONS):
-        state = linearize(blends, points)
-        corrections = times(invert(state.jacobians[:, :, :-1]), state.values)  # if NaN, the step is not taken
-        sizes.append(abs(corrections).max(axis=1) / (1 + abs(points[:, :-1]).max(axis=1)))
-        points[:, :-1] -= corrections
-    return points, (sizes[0] < PREDICTED) & (sizes[-1] < CORRECTED)
+def _corrected(blends: Sequence[Blend], paths: Paths, t: Array) -> tuple[Array, Array, Array]:
+    """The `Corrector` that accepts a short first correction, if Newton's method then converges fast."""
+    accepted = np.zeros(len(paths), bool)
+
+    def rule(iterate: Iterate) -> tuple[Array, Array]:
+        points = iterate.points
+        lengths = iterate.lengths / (1 + abs(points[:, :-1]).max(axis=1))
+        accepted[iterate.rows] = lengths < CORRECTED
+        points[:, :-1] -= iterate.steps
+        return points, (lengths >= CORRECTED) & (lengths < PREDICTED)
+
+    ends = newton(blends, np.column_stack([paths.predicted(t), t]), rule, CORRECTIONS)
+    return ends[:, :-1], accepted, ~accepted & (paths.steps < LEAST_STEP)

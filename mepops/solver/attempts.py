@@ -66,7 +66,7 @@ class FrameSearch:
         self.evidence: Evidence | None = None
         self.doubts: list[Doubt] = []
         self.starts = np.zeros((0, len(system)), complex)  # candidates from elsewhere
-        self.passed_curves = False  # whether the list leaves out curves of solutions
+        self.passed_components = False  # whether the list leaves out curves of solutions
 
     def tolerates(self, points: Array) -> Array:
         """At which global points a curve of solutions is no fault."""

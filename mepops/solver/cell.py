@@ -131,7 +131,7 @@ class CellSolver:
         self.clusters = boxes.around(centers, (1 + 1j) * np.outer(radii, self.frame.scale))
         pairs, doubts = self.confirmed(search.found.all)
         search.work.seen = self.frame.to_global(search.found.all.points)
-        if search.passed_curves:
+        if search.passed_components:
             self.refuse_degenerate()
         return Outcome(pairs, search.evidence, (*search.doubts, *search.found.doubts, *doubts), search.work)
 

@@ -10,6 +10,7 @@ import mepops
 from mepops.auxiliary.components import BesideComponents, _at_own_root
 from mepops.local.source import Source
 from mepops.polishing.roots import find_roots
+from mepops.solver.attempts import Method
 
 SHARED = (0.1, 1, 1)
 
@@ -19,6 +20,25 @@ SHARED = (0.1, 1, 1)
 def test_a_point_close_to_a_curve(distance, contour):
     problem = planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.3 - distance, 0, 1)])
     assert_finds(solve(problem, contour, singular=True), [0.2, distance - 0.3])
+
+
+@pytest.mark.parametrize("contour", [UNIT, SQUARE])
+@pytest.mark.parametrize("angle", [1e-4, 1e-6, 1e-8])
+def test_a_point_that_a_perturbation_moves_far_out_of_the_region(angle, contour):
+    problem = planes([SHARED, (-0.1, 0, 1)], [SHARED, (-0.1 - 0.2 * angle, angle, 1)])
+    assert_finds(solve(problem, contour, singular=True), [0.2, 0.1], tolerance=1e-14 / angle)
+
+
+def test_a_path_that_is_lost_is_a_doubt(monkeypatch):
+    def astray(system, starts):
+        return starts + 0.1, np.zeros(len(starts)), np.zeros(len(starts), bool)
+
+    monkeypatch.setattr("mepops.auxiliary.components._corrected", astray)
+    system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
+    search = BesideComponents([Source(p) for p in system], system, np.random.default_rng(0))
+    with np.errstate(all="ignore"):  # as in a run
+        search.run(Method())
+    assert "could not be followed" in search.objections[0].reason
 
 
 def test_a_point_on_the_curve_is_not_isolated():
@@ -36,7 +56,7 @@ def test_a_multiple_point_beside_a_curved_one():
 
 
 def test_a_path_that_ends_nowhere_is_a_doubt(monkeypatch):
-    monkeypatch.setattr("mepops.auxiliary.components._on_curve", lambda system, points, reaches: reaches < 0)
+    monkeypatch.setattr("mepops.auxiliary.components._on_component", lambda system, points, reaches: reaches < 0)
     incomplete(
         "budget|may or may not", planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), singular=True, max_cells=1
     )
