@@ -76,3 +76,9 @@ def test_a_long_series_hides_no_weak_pole(residue, stated):
     problem = mepops.SplitMEP(terms) if stated else mepops.AnalyticMEP(lambda z: slow(z) + pole(z))
     zero = 0.3j - residue / slow(0.3j - residue / slow(0.3j))
     assert_finds(solve(problem, mepops.Polydisc(0, 1)), [zero])
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-5, 1e-6])
+def test_a_close_pair_is_sampled_afresh_where_a_function_of_wide_range_is_small(gap):
+    result = solve(mepops.AnalyticMEP(lambda z: (z - 0.01) * (z - 0.01 - gap) * np.cos(14 * z)), mepops.Polydisc(0, 1))
+    assert_finds(result, [0.01, 0.01 + gap, *((np.arange(-4, 4) + 0.5) * np.pi / 14)])
