@@ -81,6 +81,9 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
     confirmed = consistent & (~simple | _has_converged(state, inverses, errors))
 
     bounds = first_order(equations, points, state, inverses)
+    if any(equation.source.function for equation in equations):
+        # A close pair was found on a fit of its own, which may be many decades less noisy than the cell's.
+        bounds = np.minimum(bounds, (errors * amplification)[:, None] + abs(points - starts) / scale)
     applies = (simple & polish & confirmed)[:, None] & np.isfinite(bounds)
     points, errors = _with_exact_zeros(points, np.where(applies, bounds, errors[:, None]), scale)
 

@@ -82,3 +82,13 @@ def test_a_long_series_hides_no_weak_pole(residue, stated):
 def test_a_close_pair_is_sampled_afresh_where_a_function_of_wide_range_is_small(gap):
     result = solve(mepops.AnalyticMEP(lambda z: (z - 0.01) * (z - 0.01 - gap) * np.cos(14 * z)), mepops.Polydisc(0, 1))
     assert_finds(result, [0.01, 0.01 + gap, *((np.arange(-4, 4) + 0.5) * np.pi / 14)])
+
+
+@pytest.mark.parametrize("seed", [0, 12, 25, 34])
+def test_a_close_pair_has_small_errors_and_swallows_no_root_of_another_cell(seed):
+    rng = np.random.default_rng(seed)
+    a, gap, rate = rng.uniform(-0.8, 0.8), 10 ** rng.uniform(-7, -5), rng.uniform(15, 40)
+    problem = mepops.AnalyticMEP(lambda z: (z - a) * (z - a - gap) * np.cos(rate * z), vectorized=True)
+    result, zeros = solve(problem, mepops.Polydisc(0, 1)), (np.arange(-50, 50) + 0.5) * np.pi / rate
+    assert_finds(result, [a, a + gap, *zeros[abs(zeros) < 1]])
+    assert result.errors.max() < gap / 10
