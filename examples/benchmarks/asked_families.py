@@ -6,7 +6,7 @@ from unittest import mock
 
 import families
 import numpy as np
-from families import Known, crossings, diagonal, gaussian, hidden, known, region
+from families import Known, crossings, diagonal, gaussian, hidden, known, reference, region
 from scipy import linalg
 
 import mepops
@@ -17,8 +17,8 @@ CHECKED = {"quadrature": mepops.SliceQuadrature}  # no candidates from the opera
 
 def random_linear(rng, most=8, real=True):
     d = rng.choice([1, 2, 2, 2])
-    problem = mepops.LinearMEP([gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, most, d)])
-    return problem, mepops.operator_determinants(problem)
+    equations = [gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, most, d)]
+    return mepops.LinearMEP(equations), reference(equations)
 
 
 def the_nearest(rng):

@@ -85,11 +85,32 @@ def hidden(rng, matrices):
     return [left @ matrix @ right.T for matrix in matrices]
 
 
+def sharpened(equations, points):
+    """The eigenvalues of a linear problem after three steps of Newton's method on w^H P(z) v = 0.
+
+    Operator determinants lose digits where Delta_0 is ill conditioned, even if the eigenvalue is not.
+    """
+    points = np.array(points, complex)
+    for point, _ in product(points, range(3)):
+        rows = []
+        for equation in equations:
+            left, _, right = np.linalg.svd(np.tensordot(np.r_[1, point], equation, 1))
+            rows.append(left[:, -1].conj() @ np.asarray(equation) @ right[-1].conj())
+        rows = np.array(rows)
+        point[:] = np.linalg.solve(rows[:, 1:], -rows[:, 0])
+    return points
+
+
+def reference(equations):
+    """All eigenvalues of a linear problem with simple ones."""
+    return sharpened(equations, mepops.operator_determinants(mepops.LinearMEP(equations)))
+
+
 def linear(rng, d=None):
     """Random matrices of unequal sizes, against operator determinants."""
     d, real = d or rng.choice([2, 2, 3]), rng.random() < 0.5
-    problem = mepops.LinearMEP([gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, 11 if d == 2 else 5, d)])
-    return known(problem, region(rng, d, real=real), mepops.operator_determinants(problem), tolerance=1e-8)
+    equations = [gaussian(rng, (d + 1, n, n), real) for n in rng.integers(1, 11 if d == 2 else 5, d)]
+    return known(mepops.LinearMEP(equations), region(rng, d, real=real), reference(equations), tolerance=1e-8)
 
 
 def one_parameter(rng):
@@ -198,7 +219,7 @@ def badly_scaled(rng):
     """Equations, rows, columns and variables whose scales differ by twenty decades."""
     d = rng.choice([2, 2, 2, 3])
     equations = [gaussian(rng, (d + 1, n, n)) for n in rng.integers(2, 7 if d == 2 else 4, d)]
-    points, units = mepops.operator_determinants(mepops.LinearMEP(equations)), 10 ** rng.uniform(-10, 10, d)
+    points, units = reference(equations), 10 ** rng.uniform(-10, 10, d)
     for e in equations:
         rows, columns = 10 ** rng.uniform(-10, 10, (2, e.shape[1]))
         e *= 10 ** rng.uniform(-10, 10) * np.r_[1, 1 / units][:, None, None] * np.outer(rows, columns)
@@ -209,7 +230,7 @@ def badly_scaled(rng):
 def far_away(rng):
     """A unit region up to 1e9 from the origin. The shift is exact."""
     equations = [rng.integers(-99, 100, (3, n, n)).astype(float) for n in rng.integers(2, 7, 2)]
-    points = mepops.operator_determinants(mepops.LinearMEP(equations))
+    points = reference(equations)
     center = (10 ** rng.uniform(3, 9, 2)).round()
     moved = [[a - center[0] * b - center[1] * c, b, c] for a, b, c in equations]
     return known(mepops.LinearMEP(moved), mepops.Polydisc(center, 1), points + center, tolerance=1e-13 * center.max())
