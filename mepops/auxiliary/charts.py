@@ -8,13 +8,11 @@ of degree D in the free coordinates stays a polynomial when multiplied by w_k^D.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import linalg
 
-from .. import limits
 from ..contours import Circle, Contour, ProductContour, boxes
 from ..contours.rectangle import Segment
 from ..counting.verdict import Outcome, Permanent
-from ..numerics.arrays import EPS, Array, dense, point_text, real_if_close
+from ..numerics.arrays import EPS, Array, point_text, real_if_close
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import combine, distances, generic, normalized
 from ..numerics.polynomial import MatrixPolynomial
@@ -24,10 +22,10 @@ from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
 from ..solver.membership import allowance, members, uncertainty
+from .infinity import deflated, reweighted
 
 SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
 RING = 1e4  # errors from zero within which a point may be part of one at infinity: 400 roundings, of a 25-fold one
-SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
 
 
 def natural_scales(problem: Problem) -> Array:
@@ -59,12 +57,13 @@ def atlas(problem: Problem, contour: Contour) -> list["Chart"]:
         curves[axis] = Segment((-1, 1), "") if isinstance(curves[axis], Segment) else Circle(0, 1)
     is_free = np.isin(np.arange(d), free)
     scales = np.where(is_free, natural_scales(problem), 1)
+    divide = reweighted if problem._usual_ranks else deflated
     charts, region = [], ProductContour(curves)
     for chart in (None, *free):
         equations = [_in_chart(equation, scales, is_free, chart) for equation in problem._equations]
-        deflated = equations if chart is None or problem._usual_ranks else [_deflated(e, chart) for e in equations]
-        restated = problem._with_equations(deflated)
-        charts.append(Chart(restated, region, chart, is_free, scales, deflated == equations, problem, contour))
+        divided = equations if chart is None else [divide(equation, chart) for equation in equations]
+        restated = problem._with_equations(divided)
+        charts.append(Chart(restated, region, chart, is_free, scales, divided == equations, problem, contour))
     return charts
 
 
@@ -131,36 +130,6 @@ def _in_chart(equation: PolynomialEquation, scales: Array, is_free: Array, chart
         degrees = powers[:, is_free].sum(axis=1)
         powers[:, chart] = degrees.max() - degrees
     return PolynomialEquation(powers, tuple(f * equation.matrices[k] for f, k in zip(factors, used, strict=True)))
-
-
-def _deflated(equation: PolynomialEquation, chart: int) -> PolynomialEquation:
-    """The equation with rows or columns that are multiples of w_k divided by it, as those for boundary conditions are.
-
-    Each makes all of infinity a solution. What is dropped of the leading terms is below SHARED_NULL, which is rounding.
-    """
-    n = equation.shape[0]
-    for _ in range(n * equation.degree if n <= limits.MAX_UNREDUCED_SIZE else 0):
-        leading = equation.exponents[:, chart] == 0
-        if leading.all():
-            break
-        rows, columns = balance(sum(map(abs, equation.matrices)))
-        stack = np.array([scaled(dense(matrix), rows, columns) for matrix in equation.matrices])
-        for turned in (stack, stack.mT):
-            null = linalg.null_space(np.concatenate(turned[leading]), SHARED_NULL)
-            if null.size:
-                break
-        else:
-            break
-        # P (I - N N^H) + P N N^H / w_k; the transpose has the same determinant.
-        terms: dict[tuple[int, ...], Array] = {}
-        for power, matrix in zip(equation.exponents, turned, strict=True):
-            part = matrix @ null @ null.conj().T
-            lower = tuple(power - (np.arange(len(power)) == chart))
-            terms[tuple(power)] = terms.get(tuple(power), 0) + matrix - part
-            if power[chart]:
-                terms[lower] = terms.get(lower, 0) + part
-        equation = PolynomialEquation(np.array(list(terms)), tuple(terms.values()))
-    return equation
 
 
 def _quotient_ranges(inner: Array, axis: int) -> Array:

@@ -65,7 +65,7 @@ def enclosed(problem: Problem, contour: Contour) -> ProductContour | None:
 
 def _suits(problem: Problem) -> bool:
     """Whether a problem has several square, linear equations whose entries are known."""
-    explicit = all(e.degree <= 1 and not isinstance(e.matrices[0], Implicit) for e in problem._equations)
+    explicit = all(e.total_degree() <= 1 and not isinstance(e.matrices[0], Implicit) for e in problem._equations)
     return explicit and problem.dimension > 1 and not problem._usual_ranks
 
 

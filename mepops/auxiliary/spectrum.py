@@ -6,14 +6,14 @@ are as many finite, simple eigenvalues as the bound allows; otherwise the loop t
 
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..contours import Contour, Polydisc
 from ..counting.verdict import Bezout, Outcome, Work
 from ..local.source import LocalEquation, Source
-from ..numerics.arrays import Array
+from ..numerics.arrays import EPS, Array
 from ..numerics.basis import Frame
 from ..numerics.linalg import first_of_each
 from ..numerics.polynomial import MatrixPolynomial
@@ -26,17 +26,19 @@ from ..problems.polynomial import PolynomialEquation, is_linear, is_polynomial
 from ..runtime.parallel import Pool
 from ..solver.membership import members
 from ..solver.queue import Survey
-from .bordered import Bordered
-from .bounds import bezout, is_minimal, root_bound
+from .bordered import Border, Bordered
+from .bounds import bernstein, bezout, is_minimal, root_bound
 from .charts import natural_scales
 from .components import has_single_null_vectors
 from .homotopy import homotopy_candidates
+from .infinity import SHARED_NULL
 
 MOST_ROWS = 200  # up to which it is worth asking whether a region holds most of the spectrum
 MOST_LINEAR = 1100  # eigenvalues up to which one dense eigenproblem costs less than the charts
 MOST_PATHS = 512  # of a homotopy
 MANY_PARAMETERS = 4  # from which nested slices cost more than that, in any region
 WIDE = 8.0  # natural scales that a region must reach in every direction to hold most eigenvalues
+ROUNDINGS = round(SHARED_NULL / EPS)  # of the entries: an eigenvalue that so few take to infinity is infinite
 CANDIDATE_ERROR = 1e-8  # times (1 + |u|)^2: roughly that of a candidate, and what a polished one must be below
 APART = 10 * PROBE  # errors between two eigenvalues; the copies of a multiple one lie within a few
 
@@ -45,9 +47,9 @@ def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator,
     """The eigenvalues in a region, out of all. None if this way does not pay, or does not reach the bound."""
     if not _pays(problem, contour):
         return None
-    scales, bound = natural_scales(problem), root_bound(problem)
-    frame = Frame.polydisc(np.zeros(len(scales)), scales)
-    for pairs in (_of_tall if problem._usual_ranks else _of_square)(problem, frame, bound, rng, pool):
+    scales = natural_scales(problem)
+    roundings = ROUNDINGS if contour._unbounded else 0
+    for pairs, bound in _lists(problem, Frame.polydisc(np.zeros(len(scales)), scales), roundings, rng, pool):
         errors = (pairs.errors / scales).max(axis=1)
         distinct = np.unique(first_of_each(pairs.points / scales, APART * errors))
         if (evidence := Bezout(len(distinct), bound)).holds:
@@ -67,8 +69,14 @@ def _pays(problem: Problem, contour: Contour) -> bool:
     """Whether all eigenvalues are easier to find than those in the region."""
     if not _is_small(problem) or (problem._usual_ranks and not is_minimal(problem)):
         return False
-    most = MOST_LINEAR if is_linear(problem) else MOST_PATHS * (problem.dimension > 2)
-    return 0 < bezout(problem) <= most and (problem.dimension >= MANY_PARAMETERS or _is_wide(problem, contour))
+    affordable = (is_linear(problem) and bezout(problem) <= MOST_LINEAR) or _paths_pay(problem)
+    return affordable and (problem.dimension >= MANY_PARAMETERS or _is_wide(problem, contour))
+
+
+def _paths_pay(problem: Problem) -> bool:
+    """Whether a homotopy costs less than slices. Those of a linear problem are cheap up to three parameters."""
+    fewest = MANY_PARAMETERS if is_linear(problem) else MANY_PARAMETERS - 1
+    return problem.dimension >= fewest and 0 < bezout(problem) <= MOST_PATHS
 
 
 def _is_small(problem: Problem) -> bool:
@@ -86,52 +94,69 @@ def _is_wide(problem: Problem, contour: Contour) -> bool:
     return bool(contour._admits(corners, np.zeros(corners.shape)).all())
 
 
-def _of_square(
-    problem: Problem, frame: Frame, bound: int, rng: np.random.Generator, pool: Pool
-) -> Iterator[Eigenpairs]:
-    """Lists of simple eigenvalues of a square problem."""
-    equations = _localized(problem._equations, frame)
-    for candidates in _candidates(equations, bound, rng):
-        yield _sharp(equations, candidates, pool)
+def _lists(
+    problem: Problem, frame: Frame, roundings: int, rng: np.random.Generator, pool: Pool
+) -> Iterator[tuple[Eigenpairs, int]]:
+    """Ever longer lists of simple eigenvalues, each with a bound. A tall matrix is bordered to confirm them."""
+    bordered = Bordered.random(problem, Polydisc(frame.center, frame.scale), rng) if problem._usual_ranks else None
+    equations = _localized((bordered.problem if bordered else problem)._equations, frame)
+    smallest = _localized(list(map(_projected, bordered.borders)), frame) if bordered else equations
+    system, bound = [equation.whole for equation in smallest], root_bound(problem)
+
+    def true(pairs: Eigenpairs) -> Eigenpairs:
+        return bordered.true_points(Outcome(pairs)).pairs if bordered else pairs
+
+    if is_linear(problem) and (candidates := _by_determinants(system)) is not None:
+        # All eigenvalues are finite, so none lies on a curve.
+        yield true(_sharp(equations, candidates, pool)), bound
+    elif _paths_pay(problem):
+        bound = min(bound, bernstein(problem, roundings))
+        for candidates in _path_ends(system, bound, rng):
+            yield true(_isolated(equations, _sharp(equations, candidates, pool))), bound
 
 
-def _of_tall(problem: Problem, frame: Frame, bound: int, rng: np.random.Generator, pool: Pool) -> Iterator[Eigenpairs]:
-    """Lists of simple eigenvalues of a tall matrix P, among those of d bordered ones.
-
-    [P, U] is singular where N^T P is, if N spans the complement of U. That is smaller, and gives the candidates.
-    """
-    (equation,), d = problem._equations, problem.dimension
-    bordered = Bordered.random(problem, Polydisc(frame.center, frame.scale), rng)
-    complements = [np.linalg.qr(b.beside, mode="complete")[0].T[d - 1 :] * b.rows for b in bordered.borders]
-    projected = [PolynomialEquation(equation.exponents, tuple(n @ a for a in equation.matrices)) for n in complements]
-    equations = _localized(bordered.problem._equations, frame)
-    for candidates in _candidates(_localized(projected, frame), bound, rng):
-        yield bordered.true_points(Outcome(_sharp(equations, candidates, pool))).pairs
+def _projected(border: Border) -> PolynomialEquation:
+    """N^T P, where N spans the complement of U. It is singular where [P, U] is, and smaller."""
+    equation, width = cast(PolynomialEquation, border.equation), border.beside.shape[1]
+    complement = np.linalg.qr(border.beside, mode="complete")[0].T[width:] * border.rows
+    return PolynomialEquation(equation.exponents, tuple(complement @ matrix for matrix in equation.matrices))
 
 
 def _localized(equations: Sequence[Any], frame: Frame) -> list[LocalEquation]:
     return [LocalEquation(Source(MatrixPolynomial.exact(equation)), frame) for equation in equations]
 
 
-def _candidates(equations: list[LocalEquation], least: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Lists of local points, among which `least` eigenvalues may be."""
-    system = [equation.whole for equation in equations]
-    if any(p.total_degree() > 1 for p in system):
-        yield from homotopy_candidates(system, least, rng)
-        return
+def _by_determinants(system: list[MatrixPolynomial]) -> Array | None:
+    """The local eigenvalues of a linear system, unless one of them is infinite."""
     points = linear_eigenvalues([p.jets(np.zeros((1, len(system))))[0] for p in system])
-    if points is not None and np.isfinite(points).all():
-        yield points
+    return points if points is not None and np.isfinite(points).all() else None
+
+
+def _path_ends(system: list[MatrixPolynomial], least: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Ever longer lists of candidates. If enough paths arrive and yet more are asked for, one has jumped to another.
+
+    A second homotopy then adds its own, and hardly loses the same eigenvalue.
+    """
+    ends = None
+    for ends in homotopy_candidates(system, least, rng):
+        yield ends
+    if ends is not None:
+        yield from (np.r_[ends, more] for more in homotopy_candidates(system, least, rng))
 
 
 def _sharp(equations: list[LocalEquation], candidates: Array, pool: Pool) -> Eigenpairs:
     """The candidates that Newton's method confirms as simple eigenvalues."""
+    starts = Points.of(candidates, CANDIDATE_ERROR * (1 + abs(candidates).max(axis=1)) ** 2)
+    pairs = Eigenpairs.join([pairs[holds] for pairs, holds in confirm(equations, starts, pool)])
+    points, errors = _local(equations, pairs)
+    return pairs[errors < CANDIDATE_ERROR * (1 + abs(points).max(axis=1)) / APART]
+
+
+def _isolated(equations: list[LocalEquation], pairs: Eigenpairs) -> Eigenpairs:
+    """The eigenpairs that are not where a branch of an equation crosses a curve of solutions."""
+    return pairs[has_single_null_vectors([equation.whole for equation in equations], *_local(equations, pairs))]
+
+
+def _local(equations: list[LocalEquation], pairs: Eigenpairs) -> tuple[Array, Array]:
     frame = equations[0].local.frame
-    errors = CANDIDATE_ERROR * (1 + abs(candidates).max(axis=1)) ** 2
-    pairs = Eigenpairs.join([pairs[holds] for pairs, holds in confirm(equations, Points.of(candidates, errors), pool)])
-    points, errors = frame.to_local(pairs.points), (pairs.errors / frame.scale).max(axis=1)
-    sharp = errors < CANDIDATE_ERROR * (1 + abs(points).max(axis=1)) / APART
-    system = [equation.whole for equation in equations]
-    if any(p.total_degree() > 1 for p in system):  # else the operator determinants had only finite eigenvalues
-        sharp &= has_single_null_vectors(system, points, errors)
-    return pairs[sharp]
+    return frame.to_local(pairs.points), (pairs.errors / frame.scale).max(axis=1)

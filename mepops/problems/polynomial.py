@@ -49,13 +49,18 @@ class PolynomialEquation:
         """The left and right null vectors at an eigenvalue, and the row and column factors that balance its terms."""
         sizes = (np.where(point == 0, 1, abs(point)) ** self.exponents).prod(axis=1)
         rows, columns = balance(combine(sizes, [abs(matrix) for matrix in self.matrices]))
-        (left,), (right,), _, _ = null_pairs([scaled(self.value(point), rows, columns)])
+        value = scaled(self.value(point), rows, columns)
+        if len(rows) == len(columns):
+            (left,), (right,), _, _ = null_pairs([value])
+        else:
+            lefts, _, rights = np.linalg.svd(dense(value), full_matrices=False)
+            left, right = lefts[:, -1], rights[-1].conj()
         return left * rows, right * columns, rows, columns
 
-    @property
-    def degree(self) -> int:
-        """The total degree, without zero terms."""
-        return int(self.exponents[self._norms > 0].sum(axis=1).max(initial=0))
+    def total_degree(self, faint: float = 0.0) -> int:
+        """The total degree, without zero terms and those below `faint` times the largest."""
+        used = self._norms > (faint and faint * self._norms.max())
+        return int(self.exponents[used].sum(axis=1).max(initial=0))
 
     def _slopes(self, points: Array) -> Array:
         """The partial derivatives of the monomials, of shape (m, d, K)."""
@@ -80,7 +85,7 @@ def is_polynomial(problem: Problem) -> bool:
 
 def is_linear(problem: Problem) -> bool:
     """Whether every equation is a polynomial of degree one."""
-    return is_polynomial(problem) and all(equation.degree == 1 for equation in problem._equations)
+    return is_polynomial(problem) and all(equation.total_degree() == 1 for equation in problem._equations)
 
 
 def alike(matrices: Sequence[Matrix]) -> tuple[Matrix, ...]:

@@ -21,7 +21,7 @@ FILLING = 0.4  # of a Hankel matrix that eigenvalues inside may take; the rest i
 
 def most_eigenvalues(system: Sequence[MatrixPolynomial], faint: float = 0.0) -> int:
     """Bezout's bound. `faint` is as for `MatrixPolynomial.total_degree`."""
-    return prod(p.size * p.total_degree(faint) for p in system)
+    return prod(p.shape[1] * p.total_degree(faint) for p in system)
 
 
 def highest_degree(nodes: int) -> int:

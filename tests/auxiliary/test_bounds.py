@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from families import hidden
 from helpers import assert_finds, solve
 
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RectangularMEP, operator_determinants
 from mepops.auxiliary import spectrum
-from mepops.auxiliary.bounds import root_bound
+from mepops.auxiliary.bounds import bernstein, root_bound
 from mepops.auxiliary.charts import natural_scales
+from mepops.auxiliary.polytopes import determinant_polytope, mixed_volume
 from mepops.runtime.parallel import SERIAL
 
 EVERYWHERE = Polydisc((0, 0, 0), np.inf)
@@ -82,3 +84,54 @@ def test_a_line_of_solutions_that_the_monomials_map_to_a_point():
 def test_a_tiny_term_counts():
     terms = dict.fromkeys(LINEAR, 1.0) | {(2, 0, 0): 1e-200}
     assert root_bound(PolynomialMEP([terms] * 3)) == 2
+
+
+def test_the_mixed_volume_of_boxes_is_a_permanent():
+    sides = [(1, 2, 0), (3, 1, 1), (0, 2, 4)]
+    assert mixed_volume([np.array(list(np.ndindex(2, 2, 2))) * side for side in sides]) == 1 * 6 + 2 * 12
+
+
+def chain(rng):
+    """Equations x^2 = a or x = b, y^2 = c x or y = d x, z^2 = e y or z = f, with leading coefficients of rank one."""
+    a, b, c, d, e, f = rng.uniform(0.5, 2, 6)
+    diagonals = [
+        {(2, 0, 0): (1, 0), (1, 0, 0): (0, 1), (0, 0, 0): (-a, -b)},
+        {(0, 2, 0): (1, 0), (0, 1, 0): (0, 1), (1, 0, 0): (-c, -d)},
+        {(0, 0, 2): (1, 0), (0, 0, 1): (0, 1), (0, 1, 0): (-e, 0), (0, 0, 0): (0, -f)},
+    ]
+    equations = [dict(zip(terms, hidden(rng, list(map(np.diag, terms.values()))), strict=True)) for terms in diagonals]
+    xs = np.array([a**0.5, -(a**0.5), b]) + 0j
+    pairs = [(x, y) for x in xs for y in ((c * x) ** 0.5, -((c * x) ** 0.5), d * x)]
+    return PolynomialMEP(equations), [(x, y, z) for x, y in pairs for z in ((e * y) ** 0.5, -((e * y) ** 0.5), f)]
+
+
+def test_singular_leading_coefficients_and_unequal_exponents():
+    problem, points = chain(np.random.default_rng(0))
+    assert bernstein(problem, spectrum.ROUNDINGS) == 27 < root_bound(problem)
+    result = solve(problem, EVERYWHERE)
+    assert_finds(result, points)
+    assert result.diagnostics.slices == 0
+
+
+def test_a_second_homotopy_makes_up_for_a_path_that_jumps(monkeypatch):
+    problem, points = chain(np.random.default_rng(0))
+    ends = np.array(points) / natural_scales(problem)
+    lists = iter([ends[[1, *range(1, 27)]], ends[[*range(26), 0]]])
+    monkeypatch.setattr(spectrum, "homotopy_candidates", lambda *arguments: [next(lists)])
+    assert len(whole(problem).final[0].pairs) == 27
+
+
+@pytest.mark.parametrize("turn", [1, 0.6 + 0.8j])
+@pytest.mark.parametrize(("small", "degree"), [(0, 1), (1e-9, 3), (1e-12, 3)])
+def test_only_a_term_of_a_determinant_that_rounding_explains_is_left_out(small, degree, turn):
+    constant, leading = hidden(np.random.default_rng(0), [np.eye(3), np.diag([1, small * turn, small])])
+    (equation,) = PolynomialMEP([[constant, turn * leading]])._equations
+    assert determinant_polytope(equation, spectrum.ROUNDINGS).max() == degree
+    assert determinant_polytope(equation, 0).max() == 3
+
+
+def test_a_curve_keeps_the_mixed_volume_from_being_reached():
+    # The lines x = y = 1 solve all three. The exponents as they stand have the mixed volume zero.
+    flat = [{(1, 0, 0): 1, (0, 0, 0): -1}, {(0, 1, 0): 1, (0, 0, 0): -1}, {(1, 1, 0): 1, (0, 0, 0): -1}]
+    assert bernstein(PolynomialMEP(flat), spectrum.ROUNDINGS) == 1
+    assert whole(PolynomialMEP(flat)) is None

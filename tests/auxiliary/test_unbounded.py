@@ -1,11 +1,15 @@
 """Regions without bounds, and the whole spectrum."""
 
 import warnings
+from collections import defaultdict
+from itertools import product
+from operator import mul
 
+import flint
 import numpy as np
 import pytest
 from asked_families import some_at_infinity
-from families import hidden
+from families import determinant, exact_solutions, hidden
 from helpers import assert_finds, matrices, planes, solve
 from scipy import sparse
 
@@ -99,6 +103,55 @@ def test_a_rectangular_problem_without_bounds():
         solve(mepops.RectangularMEP({(0, 0): [[-10], [-2]], (1, 0): [[1], [0]], (0, 1): [[0], [1]]}), EVERYWHERE),
         [10, 2],
     )
+
+
+def realization(y):
+    """De Moor's problem for the least-squares model of order two: the critical points of r^T (T T^T)^-1 r, r = T y."""
+    m, powers = len(y) - 2, [(0, 0), (1, 0), (0, 1)]
+    shifts = [np.eye(m, m + 2, 2 - k) for k in range(3)]  # T is the first, plus a_1 and a_2 times the others
+    terms = defaultdict(lambda: np.zeros((3 * m + 2, 3 * m + 1)))
+    for (p, first), (q, second) in product(zip(powers, shifts, strict=True), repeat=2):
+        terms[p[0] + q[0], p[1] + q[1]][:-2, 1:] += np.kron(np.eye(3), first @ second.T)
+    for power, shift in zip(powers, shifts, strict=True):
+        terms[power][:m, 0] = terms[power][-2, 1 + m : 1 + 2 * m] = terms[power][-1, 1 + 2 * m :] = shift @ y
+        terms[power][m:-2, 1 : 1 + m] += np.vstack([other @ shift.T + shift @ other.T for other in shifts[1:]])
+    terms[0, 0][m:-2, 0] = np.concatenate([shift @ y for shift in shifts[1:]])
+    terms[0, 0][-2:, 1 : 1 + m] = [shift @ y for shift in shifts[1:]]
+    return mepops.RectangularMEP(dict(terms)), shifts
+
+
+def test_a_tall_matrix_whose_rank_drops_all_over_infinity():
+    y = np.array([7, 6, -2, 5, -3])
+    problem, shifts = realization(y / 10)
+    result = solve(problem, EVERYWHERE)
+    assert result.complete and result.backward_errors.max() < 1e-14
+
+    def condition(point):
+        rows = np.tensordot([1, *point], shifts, 1)
+        return np.linalg.cond(rows @ rows.T)
+
+    # Its maximal minors vanish at the critical points of the cost, and at some where T T^T is singular.
+    a, b = flint.fmpz_mpoly_ctx.get(("x", "y")).gens()
+    rows = [[int(p) + int(q) * a + int(r) * b for p, q, r in row] for row in np.transpose(shifts, (1, 2, 0))]
+    gram = [[sum(map(mul, first, second)) for second in rows] for first in rows]
+    residual = [sum(map(mul, row, y.tolist())) for row in rows]
+    below = determinant(gram)
+    above = determinant([[0 * a, *residual], *([r, *row] for r, row in zip(residual, gram, strict=True))])
+    points, _ = exact_solutions(*(above.derivative(k) * below - above * below.derivative(k) for k in range(2)))
+    critical = [point for point in points if condition(point) < 1e7]
+    regular = result._rows(np.flatnonzero([condition(point) < 1e7 for point in result.eigenvalues]))
+    assert len(critical) > 10
+    assert_finds(regular, critical, tolerance=1e-8)
+
+
+def test_rows_and_columns_of_unequal_degrees():
+    # The rank of [[x - 1, 0], [y - 2, x^2 - 9], [0, y^2 - 25]] drops where two of its entries, suitably placed, vanish.
+    entries = {(0, 0): [-1, 0, -2, -9, 0, -25], (1, 0): [1, 0, 0, 0, 0, 0], (0, 1): [0, 0, 1, 0, 0, 0]}
+    entries |= {(2, 0): [0, 0, 0, 1, 0, 0], (0, 2): [0, 0, 0, 0, 0, 1]}
+    problem = mepops.RectangularMEP({power: np.reshape(values, (3, 2)) for power, values in entries.items()})
+    result = solve(problem, EVERYWHERE)
+    assert_finds(result, [(1, 2), *product((1, 3, -3), (5, -5))])
+    assert result.backward_errors.max() < 1e-14
 
 
 def test_a_function_needs_bounds():

@@ -1,0 +1,90 @@
+"""A chart's equation without the powers of w that divide it.
+
+Where all of infinity, w = 0, solves an equation, that is an artefact of multiplying every entry by the same power of w.
+Dividing rows or columns by w changes nothing at finite points, and leaves only isolated solutions at infinity.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+from scipy.sparse.csgraph import structural_rank
+
+from .. import limits
+from ..numerics.arrays import EPS, Array, dense
+from ..numerics.balance import balance, scaled
+from ..problems.polynomial import PolynomialEquation
+
+SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
+
+
+def deflated(equation: PolynomialEquation, axis: int) -> PolynomialEquation:
+    """A square equation with combinations of rows or columns divided by w, as those for boundary conditions must be.
+
+    With N the null vectors that the leading terms share, it becomes P (I - N N^H) + P N N^H / w. What this drops of
+    the leading terms is below SHARED_NULL, which is rounding.
+    """
+    n = equation.shape[0]
+    for _ in range(n * equation.total_degree() if n <= limits.MAX_UNREDUCED_SIZE else 0):
+        leading = equation.exponents[:, axis] == 0
+        if leading.all():
+            break
+        rows, columns = balance(sum(map(abs, equation.matrices)))
+        stack = np.array([scaled(dense(matrix), rows, columns) for matrix in equation.matrices])
+        for turned in (stack, stack.mT):  # the transpose has the same determinant
+            null = linalg.null_space(np.concatenate(turned[leading]), SHARED_NULL)
+            if null.size:
+                break
+        else:
+            break
+        divided = turned @ null @ null.conj().T
+        powers = np.r_[equation.exponents, _lowered(equation.exponents[~leading], axis, 1)]
+        equation = _collected(powers, np.r_[turned - divided, divided[~leading]])
+    return equation
+
+
+def reweighted(equation: PolynomialEquation, axis: int) -> PolynomialEquation:
+    """A tall equation with row i divided by w^r_i and column j by w^c_j, if its zeros alone lower its rank at w = 0.
+
+    This is exact. The entry (i, j) stays a polynomial if r_i + c_j is at most its lowest power of w.
+    """
+    m, n = equation.shape
+    if m <= n or m > limits.MAX_UNREDUCED_SIZE:
+        return equation
+    stack = np.array([dense(matrix) for matrix in equation.matrices])
+    lowest = np.where(stack != 0, equation.exponents[:, axis, None, None], np.inf).min(axis=0)
+    if structural_rank(sparse.csr_array(lowest == 0)) == n or (drops := _largest_drops(lowest)) is None:
+        return equation
+    levels = np.unique(drops)
+    powers = np.concatenate([_lowered(equation.exponents, axis, level) for level in levels])
+    return _collected(powers, np.concatenate([stack * (drops == level) for level in levels]))
+
+
+def _largest_drops(lowest: Array) -> Array | None:
+    """The sums r_i + c_j, at most `lowest`, with the largest mean. None if there is no largest.
+
+    This is the dual of a transport problem, so its vertices are whole numbers. Its solution leaves at w = 0 a pattern
+    of full rank in which every row takes part.
+    """
+    (m, n), (rows, columns) = lowest.shape, np.nonzero(np.isfinite(lowest))
+    sums = sparse.hstack([sparse.eye_array(m, format="csr")[rows], sparse.eye_array(n, format="csr")[columns]])
+    gains = np.r_[np.full(m, n), np.full(n, m)]
+    best = optimize.linprog(-gains, sums, lowest[rows, columns], bounds=(None, None), method="highs-ds")
+    if not best.success:
+        return None
+    weights = np.rint(best.x).astype(int)
+    drops = weights[:m, None] + weights[m:]
+    return drops if (drops <= lowest).all() else None
+
+
+def _lowered(powers: Array, axis: int, by: int) -> Array:
+    return powers - by * (np.arange(powers.shape[1]) == axis)
+
+
+def _collected(powers: Array, matrices: Array) -> PolynomialEquation:
+    """The equation with these terms, of which those with equal exponents are added up."""
+    terms: dict[tuple[int, ...], Array] = defaultdict(lambda: np.zeros(matrices.shape[1:]))
+    for power, matrix in zip(powers.tolist(), matrices, strict=True):
+        if matrix.any():
+            terms[tuple(power)] = terms[tuple(power)] + matrix
+    return PolynomialEquation(np.array(list(terms)), tuple(terms.values()))
