@@ -300,13 +300,24 @@ def _real_rows(points: Array) -> Array:
     return np.concatenate([points.real, points.imag], axis=1)
 
 
-def first_of_each(points: Array, radii: Array) -> Array:
-    """For each point, the index of the earliest one that lies within the radius of either."""
+def ranks(values: Array, ties: Array | float) -> Array:
+    """Rising whole numbers for rising values. One that exceeds the value before by at most its tie shares that rank."""
+    order, result = np.argsort(values), np.zeros(len(values), int)
+    result[order[1:]] = np.cumsum(np.diff(values[order]) > np.broadcast_to(ties, values.shape)[order[1:]])
+    return result
+
+
+def first_of_each(points: Array, radii: Array, groups: Array | None = None) -> Array:
+    """For each point, the index of the earliest one that a chain of steps leads to, each within the radius of an end.
+
+    No step joins two points of one group.
+    """
     first = np.arange(len(points))
     if len(points) > 1:
         flat = _real_rows(points)
         for index, near in enumerate(cKDTree(flat).query_ball_point(flat, radii, p=np.inf)):
             if len(near) > 1:
+                near = near if groups is None else [index, *(k for k in near if groups[k] != groups[index])]
                 first[index] = min(first[index], *near)
                 later = [other for other in near if other > index]
                 first[later] = np.minimum(first[later], index)

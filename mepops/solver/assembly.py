@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..contours import Contour, boxes
 from ..counting.verdict import Outcome, verdict
 from ..numerics.arrays import EPS, Array
+from ..numerics.linalg import first_of_each, ranks
 from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
 from ..results.result import Diagnostics, Result
@@ -65,8 +65,17 @@ def distinct(outcomes: list[Outcome]) -> Eigenpairs:
     """The eigenpairs of some outcomes, each once."""
     parts = [outcome.pairs for outcome in outcomes if len(outcome.pairs)] or [outcomes[0].pairs]
     pairs = Eigenpairs.join(parts)
+    if len(parts) == 1:
+        return pairs
+    # An eigenvalue on a seam is reported by the cells on both sides.
     cells = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    return pairs[_first_copies(pairs.points, pairs.errors, cells)]
+    units = np.median(pairs.errors, axis=0) + np.finfo(float).tiny  # the coordinates may differ in scale
+    points, radii = pairs.points / units, SAME * (pairs.errors / units).max(axis=1)
+    first = first_of_each(points, radii, cells)
+    # A blurred point may link two sharp ones, which are no copies of each other for that.
+    offsets = points - points[first]
+    gaps = np.maximum(abs(offsets.real), abs(offsets.imag)).max(axis=1)
+    return pairs[(cells[first] == cells) | (gaps > np.maximum(radii, radii[first]))]
 
 
 def _diagnostics(survey: Survey, spent: Meter, reason: str, guessed: int) -> Diagnostics:
@@ -85,25 +94,7 @@ def _diagnostics(survey: Survey, spent: Meter, reason: str, guessed: int) -> Dia
     )
 
 
-def _first_copies(points: Array, errors: Array, cells: Array) -> Array:
-    """Which points to keep: an eigenvalue on a seam is reported by the cells on both sides."""
-    keep = np.ones(len(points), bool)
-    if len(np.unique(cells)) > 1:
-        units = np.median(errors, axis=0) + np.finfo(float).tiny  # the coordinates may differ in scale
-        scaled, radii = points / units, SAME * (errors / units).max(axis=1)
-        flat = np.c_[scaled.real, scaled.imag]
-        for index, near in enumerate(cKDTree(flat).query_ball_point(flat, radii, p=np.inf)):
-            for other in near:
-                if cells[other] != cells[index] and keep[min(index, other)]:
-                    keep[max(index, other)] = False
-    return keep
-
-
 def _order(points: Array) -> Array:
     """Lexicographic order in which rounding errors break no ties."""
     parts = np.ascontiguousarray(points).view(float).T
-    ranks = np.zeros(parts.shape, int)
-    for part, rank in zip(parts, ranks, strict=True):
-        order = np.argsort(part)
-        rank[order[1:]] = np.cumsum(np.diff(part[order]) > TIE)
-    return np.lexsort([*parts[::-1], *ranks[::-1]])
+    return np.lexsort([*parts[::-1], *(ranks(part, TIE) for part in parts[::-1])])
