@@ -29,6 +29,26 @@ class NotIsolatedError(MepopsError, ValueError):
     """The solutions form a curve or a surface, so no list of them is complete."""
 
 
+class CurveOfSolutions(NotIsolatedError):
+    """A curve of solutions runs through two points, which are given as text."""
+
+    def __str__(self) -> str:
+        first, second = self.args
+        return (
+            "the solutions are not isolated: to working precision a curve of them runs through the region, "
+            f"with the points z = {first} and {second}. Do two equations share a factor? "
+            "For the isolated eigenvalues beside it, pass singular=True."
+        )
+
+
+class SingularEquation(NotIsolatedError):
+    """An equation is singular all round a point. The arguments are its index, that point as text, and a remark."""
+
+    def __str__(self) -> str:
+        index, point, remark = self.args
+        return f"equation {index + 1} is singular everywhere round z = {point}, to working precision{remark}"
+
+
 class MissingExtraError(MepopsError, ImportError):
     """An optional dependency is not installed."""
 

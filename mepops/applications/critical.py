@@ -8,7 +8,7 @@ import numpy as np
 
 from ..auxiliary.bordered import Border
 from ..contours import Contour, Polydisc, RealBox
-from ..errors import InputError, NotIsolatedError
+from ..errors import CurveOfSolutions, InputError, NotIsolatedError, SingularEquation
 from ..multibeyn import MultiBeyn
 from ..numerics.arrays import Array
 from ..problems import Problem
@@ -18,14 +18,14 @@ from ..runtime.parallel import single_threaded
 from .equation import conjugate, jordan, parse
 
 CROSSING = 1e-7  # of the balanced matrix: the second smallest singular value up to which t is a multiple eigenvalue too
-WORDING = {
-    "equation 1 is singular everywhere": "the equation is singular everywhere",
-    "equation 2 is singular everywhere": "s is a multiple eigenvalue of the equation everywhere",
-    "the solutions are not": "the critical points are not",
-    "Do two equations share a factor?": "Has det W a repeated factor, as from a symmetry, or a factor without s?",
-    "the isolated eigenvalues": "the isolated ones",
-    " z = ": " (s, t) = ",
-}
+
+CURVE = (
+    "the critical points are not isolated: to working precision a curve of them runs through the region, with the "
+    "points (s, t) = {} and {}. Has det W a repeated factor, as from a symmetry, or a factor without s? "
+    "For the isolated ones beside it, pass singular=True."
+)
+# What it means for W if the first or the second auxiliary equation is singular.
+SINGULAR = "the equation is singular", "s is a multiple eigenvalue of the equation"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,21 +95,18 @@ def critical_points(equation: Any, contour: Contour, *, vectorized: bool = False
     problem = RankProblem([single, jordan(single, 0, contour._scales[0])], 2, [n, 2 * n - 1])
     try:
         result = MultiBeyn(problem, contour, **options).run()
-    except NotIsolatedError as error:
-        raise NotIsolatedError(_reworded(str(error))) from None
+    except CurveOfSolutions as error:
+        raise NotIsolatedError(CURVE.format(*error.args)) from None
+    except SingularEquation as error:
+        index, point, remark = error.args
+        where = f"everywhere round (s, t) = {point}, to working precision"
+        raise NotIsolatedError(f"{SINGULAR[index]} {where}{remark}") from None
     with single_threaded():
         found = zip(result.eigenvalues, result.multiplicities, strict=True)
         kinds = tuple(
             "crossing" if m > 1 and _is_singular_point(single, z, contour, rng) else "stationary" for z, m in found
         )
     return CriticalPoints(result.eigenvalues, kinds, result.complete, result.right_vectors[0], contour, single)
-
-
-def _reworded(message: str) -> str:
-    """The solver's refusal of the two auxiliary equations, in terms of the one that the user wrote."""
-    for theirs, ours in WORDING.items():
-        message = message.replace(theirs, ours)
-    return message
 
 
 def _is_singular_point(equation: Equation, point: Array, contour: Contour, rng: np.random.Generator) -> bool:

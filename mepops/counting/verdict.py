@@ -81,8 +81,11 @@ class Permanent(Doubt):
     """No smaller cell would remove it."""
 
 
+@dataclass(frozen=True, kw_only=True)
 class Singular(Permanent):
-    """An equation is singular to working precision all over the cell."""
+    """An equation is singular to working precision all over the cell. If it is regular in no other, `error` stands."""
+
+    error: Exception = field(compare=False)
 
 
 class Stopped(Permanent):

@@ -22,7 +22,7 @@ from ..counting.verdict import (
     Work,
     objections,
 )
-from ..errors import Unresolved
+from ..errors import SingularEquation, Unresolved
 from ..large.equation import local_equation, models
 from ..local.source import Source
 from ..numerics.arrays import Array
@@ -34,7 +34,7 @@ from ..runtime import clock
 from ..runtime.parallel import SERIAL, Pool
 from . import sizes
 from .attempts import FrameSearch, Method
-from .diagnosis import SingularEquation, busiest_axis, refuse_degenerate
+from .diagnosis import busiest_axis, refuse_degenerate
 from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, on_cuts, uncertainty
 from .nodes import usual_nodes
 from .plain import unpolished
@@ -89,7 +89,8 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
         outcome = solver.outcome()
         children = solver.subdivision(outcome)
     except SingularEquation as error:
-        outcome, children = Outcome(solver.no_pairs, None, (Singular(str(error), RESTATE),), Work(cells=1)), []
+        doubt = Singular(str(error), RESTATE, error=error)
+        outcome, children = Outcome(solver.no_pairs, None, (doubt,), Work(cells=1)), []
     except Unresolved as error:  # no model of an equation is small enough
         outcome = Outcome(solver.no_pairs, None, (Oversized(str(error)),), Work(cells=1))
         pieces = int(np.clip(ceil(error.severity), 3, MOST_PIECES))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..contours.cell import Cell
 from ..contours.region import Region
-from ..errors import NotIsolatedError
+from ..errors import CurveOfSolutions, SingularEquation
 from ..local.source import LocalEquation
 from ..numerics.arrays import Array, point_text
 from ..numerics.basis import Frame
@@ -22,10 +22,6 @@ WITNESSES = 3  # points of a curve that must hold for the user's own equations .
 APART = 0.2  # ... and lie this far apart, in local coordinates
 FAR_AWAY = 1e2, 1e4, 1e8  # radii, over the cell's, at which an equation that is singular in it is tried
 ON_REGION = 1e-7  # local distance from the region within which such a point counts; Jordan blocks blur it
-
-
-class SingularEquation(NotIsolatedError):
-    """An equation is singular all over a cell. That is the problem's fault only if it is regular in no other."""
 
 
 @dataclass(frozen=True)
@@ -78,12 +74,7 @@ def refuse_degenerate(
         witnesses = ends[abs(ends[:, axis] - ends[0, axis]).argsort()[[0, len(ends) // 2, -1]]]
         apart = abs(witnesses[-1, axis] - witnesses[0, axis]) > APART
         if apart and solutions_in_slice(originals, witnesses, axis)[0].all() and not _faint(originals, witnesses, rng):
-            first, second = (point_text(frame.to_global(np.round(u, 12))) for u in witnesses[::2])
-            raise NotIsolatedError(
-                "the solutions are not isolated: to working precision a curve of them runs through the region, "
-                f"with the points z = {first} and {second}. Do two equations share a factor? "
-                "For the isolated eigenvalues beside it, pass singular=True."
-            )
+            raise CurveOfSolutions(*(point_text(frame.to_global(np.round(u, 12))) for u in witnesses[::2]))
 
 
 def _faint(originals: Sequence[Localized], points: Array, rng: np.random.Generator) -> bool:
@@ -97,20 +88,20 @@ def _faint(originals: Sequence[Localized], points: Array, rng: np.random.Generat
 def _singular_everywhere(index: int, equation: LocalEquation, rng: np.random.Generator) -> SingularEquation:
     """The refusal of an equation that is singular all over a cell. If it is regular far away, it is only nonnormal."""
     frame = equation.local.frame
-    start = f"equation {index + 1} is singular everywhere round z = {point_text(frame.center)}, to working precision"
+    point, remark = point_text(frame.center), ""
     if equation.source.function and equation.source.function.accuracy:
-        start += ", which here is the declared accuracy times its largest term"
+        remark = ", which here is the declared accuracy times its largest term"
     nonnormal = "it is so stiff or so nonnormal that its pseudospectrum covers the region, and no scaling mends that"
     if equation.source.function is None:
         for growth in FAR_AWAY:
             far = LocalEquation(equation.source, Frame.polydisc(frame.center, growth * frame.radius))
             state = linearize([Localized(far)], far.local.frame.random_rim(rng, 1))
             if (abs(state.values) > PROBE * SAME * state.rounding).all():
-                return SingularEquation(
-                    f"{start}, though not elsewhere: {nonnormal}. Discretise a better conditioned form."
-                )
+                remark = f", though not elsewhere: {nonnormal}. Discretise a better conditioned form."
+                return SingularEquation(index, point, remark)
     other = "" if equation.source.function is None else f" Otherwise {nonnormal}."
-    return SingularEquation(f"{start}. For the points at which its rank drops further, pass singular=True.{other}")
+    remark += f". For the points at which its rank drops further, pass singular=True.{other}"
+    return SingularEquation(index, point, remark)
 
 
 def busiest_axis(system: Sequence[MatrixPolynomial], frame: Frame, rng: np.random.Generator) -> int:

@@ -10,7 +10,6 @@ from .. import limits
 from ..contours import Contour, boxes
 from ..contours.cell import Cell
 from ..counting.verdict import Doubt, Outcome, Permanent, Singular, Stopped, Work, verdict
-from ..errors import NotIsolatedError
 from ..functions.fitter import Fitter
 from ..large.functions import shares_spaces
 from ..local.covering import Covering
@@ -71,7 +70,7 @@ def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -
     elif not any(outcome.evidence for outcome in queue.survey.final):
         for doubt in (doubt for outcome in queue.survey.final for doubt in outcome.doubts):
             if isinstance(doubt, Singular):
-                raise NotIsolatedError(doubt.reason)
+                raise doubt.error
     return queue.survey
 
 
