@@ -18,6 +18,7 @@ from ..numerics.polynomial import MatrixPolynomial
 # Lengths are in the coordinates of a small polydisc round the point.
 WINDOW = 0.7  # the roots on a line up to here belong to the point
 STENCIL = 0.05  # by which lines are moved to see how the branches run
+DIRECTIONS = 3  # of lines; on one that nearly touches a branch, the stencil moves its roots out of the window
 CENTERING_STEPS = 4  # the mean of the roots is nearly linear, so each gains several digits
 TRANSVERSAL = 0.02  # least angle between branches of two equations, and reciprocal condition of their means
 SHAKE = 30.0  # noises by which the equations are moved; what changes with that is not significant
@@ -38,19 +39,32 @@ def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | N
     """
     if max(p.size * p.degrees.sum() for p in system) > LARGEST_COMPANION:
         return None
+    point, offsets = np.zeros(len(system), complex), STENCIL * np.kron(np.eye(len(system)), [[1], [-1]])
+    for direction in np.exp(2j * np.pi * generic(DIRECTIONS, len(system))):
+        orders = [len(_roots(p, point, direction)) for p in system]
+        if prod(orders) < 2:
+            return None
+        moved = [[_roots(p, offset, direction) for offset in offsets] for p in system]
+        if all(len(roots) == k for row, k in zip(moved, orders, strict=True) for roots in row):
+            jacobian = _jacobian_of_means(moved)
+            return None if jacobian is None else _centered(system, direction, orders, jacobian)
+    return None
+
+
+def _centered(
+    system: Sequence[MatrixPolynomial], direction: Array, orders: list[int], jacobian: Array
+) -> tuple[Array, float, int] | None:
+    """The point at which the means vanish, with its error and multiplicity, if the roots coincide there."""
     point = np.zeros(len(system), complex)
-    orders = [len(_roots(p, point)) for p in system]
-    if prod(orders) < 2 or (jacobian := _jacobian_of_means(system, orders)) is None:
-        return None
     inverse = invert(jacobian)
     for _ in range(CENTERING_STEPS):
-        clusters = [_roots(p, point) for p in system]
+        clusters = [_roots(p, point, direction) for p in system]
         if list(map(len, clusters)) != orders:
             return None
         step = inverse @ [roots.mean() for roots in clusters]
         point = point - step
     pairs = [
-        (_roots(p, point), _roots(other, point)) for p, other in zip(system, perturbed_by_noise(system), strict=True)
+        [_roots(p, point, direction) for p in both] for both in zip(system, perturbed_by_noise(system), strict=True)
     ]
     if not all(len(a) == len(b) == k and _coincide(a, b) for (a, b), k in zip(pairs, orders, strict=True)):
         return None
@@ -58,12 +72,8 @@ def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | N
     return point, float((abs(inverse) @ shifts + abs(step)).max()), prod(orders)
 
 
-def _jacobian_of_means(system: Sequence[MatrixPolynomial], orders: list[int]) -> Array | None:
-    """By central differences. None unless the branches of different equations are transversal."""
-    offsets = [sign * STENCIL * unit for unit in np.eye(len(system)) for sign in (1, -1)]
-    moved = [[_roots(p, offset) for offset in offsets] for p in system]
-    if any(len(roots) != k for row, k in zip(moved, orders, strict=True) for roots in row):
-        return None
+def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:
+    """By central differences of each equation's roots. None unless different equations' branches are transversal."""
     for first, second in combinations(moved, 2):
         if max(abs(a[:, None] - b).min() for a, b in zip(first, second, strict=True)) < TRANSVERSAL * STENCIL:
             return None
@@ -80,12 +90,11 @@ def _coincide(roots: Array, copies: Array) -> bool:
     return not (abs(sums) > SIGNIFICANT * (abs(sums - changed) + rounding)).any()
 
 
-def _roots(equation: MatrixPolynomial, point: Array) -> Array:
-    """The small t at which the equation is singular at point + t * (a generic direction), by QZ."""
+def _roots(equation: MatrixPolynomial, point: Array, direction: Array) -> Array:
+    """The small t at which the equation is singular at point + t * direction, by QZ."""
     n, degree = equation.size, equation.total_degree()
     if not degree:
         return np.zeros(0)
-    direction = np.exp(2j * np.pi * generic(len(point)))
     turns = np.exp(2j * np.pi * np.arange(degree + 1) / (degree + 1))
     terms = np.fft.fft(equation.values(point + np.outer(turns, direction)), axis=0)
     terms /= abs(terms).max() or 1

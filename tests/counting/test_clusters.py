@@ -5,13 +5,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import local_equations, with_roots
+from helpers import local_equations, planes, with_roots
 
 import mepops
 from mepops.counting.clusters import Cluster, count_cluster
-from mepops.counting.crossings import crossing
+from mepops.counting.crossings import DIRECTIONS, crossing
 from mepops.counting.multiplicity import Multiplicities
 from mepops.numerics.basis import Frame, joukowski
+from mepops.numerics.linalg import generic
 from mepops.runtime.parallel import single_threaded
 from mepops.solver.nested import solve_slice
 
@@ -138,3 +139,12 @@ def test_a_polydisc_that_meets_the_cell_is_never_called_remote(q):
         turns = np.exp(0.5j * np.pi * (rng.integers(4, size=2) + rng.choice([0, 1]) * rng.random(2)))
         assert Multiplicities.reaches_cell(cell, joukowski(turns[:1], q) + 0.999 * radius * turns[1], radius)
     assert not Multiplicities.reaches_cell(cell, np.array([3 + 3j]), 1e-3)
+
+
+def test_a_crossing_with_a_branch_along_the_first_line():
+    a, b, _ = np.exp(2j * np.pi * generic(DIRECTIONS, 3)[0])
+    along = (0, 1.01 * b, -a, 0)
+    problem = planes([along, along], [(0, 1, 1, 1)], [(0, 1, 0, -2)])
+    system = [equation.whole for equation in local_equations(problem, mepops.Polydisc((0, 0, 0), 1))]
+    point, _, multiplicity = crossing(system)
+    assert multiplicity == 2 and abs(point).max() < 1e-13
