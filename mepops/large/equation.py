@@ -31,7 +31,7 @@ ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it i
 WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
 SPOILT = 100.0  # by which undoing the balancing may raise a backward error
 MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is cheap
-ENTRY_SECONDS = 2e-6  # a rough time for reducing an equation, per stored entry of a matrix
+ENTRY_SECONDS = 2e-7  # per stored entry of a matrix: a rough time for the part of a reduction that threads can share
 
 
 def local_equation(source: Source, frame: Frame, precise: bool = False, seed: Seed = (0,)) -> LocalEquation:
@@ -44,7 +44,7 @@ def models(equations: Sequence[LocalEquation], pool: Pool) -> list[MatrixPolynom
     """The model of each equation. Large ones are reduced side by side, by threads, as their spaces stay here."""
     large = [equation for equation in equations if isinstance(equation, LargeEquation) and equation.is_self_contained]
     seconds = sum(equation.seconds for equation in large)
-    for equation in large if pool.sends(len(large), seconds) else ():
+    for equation in large if pool.shares(len(large), seconds) else ():
         if sparse.issparse(equation.local.matrices[0]):
             equation.factorisation()  # SuperLU's memory belongs to the thread that asked for it
     for equation, model in zip(large, pool.share(LargeEquation.reduce, [(e,) for e in large], seconds), strict=True):

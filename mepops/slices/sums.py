@@ -24,6 +24,7 @@ from .points import Plan, SlicePoints, SliceProblem, slice_points
 from .resolvents import between, resolvents, window
 
 TASK_SECONDS = 0.1  # estimated work per task: short enough to share out, long enough to stack
+PRODUCT_SECONDS = 3e-10  # a rough time for one complex multiplication in a product of matrices
 NEAR_SINGULAR = 100.0  # errors within which P_d counts as singular at a point
 NEAR_ZERO = 10.0  # a point's errors within which det P_d may vanish
 NEAR_REGION = 1e-3  # filter weight from which a curve of solutions may reach the region
@@ -49,12 +50,12 @@ class Slices:
     """All slices of one system, solved. A real system needs only those in the upper half plane."""
 
     def __init__(self, problem: SliceProblem, plan: Plan, pool: Pool = SERIAL) -> None:
-        self.problem, self.plan, self.system = problem, plan, problem.equations
+        self.problem, self.plan, self.pool, self.system = problem, plan, pool, problem.equations
         self.filters = problem.filters.only(problem.free)
         self.real = all(equation.real for equation in self.system)
-        counts = self.filters.orders // (1 + self.real)
-        self.work, each = int(counts.sum()), slice_seconds(self.system, self.filters.order)
-        groups = [np.array_split(np.arange(count), min(count, ceil(count * each / TASK_SECONDS))) for count in counts]
+        solved = self.filters.orders // (1 + self.real)
+        self.work, each = int(solved.sum()), slice_seconds(self.system, self.filters.order)
+        groups = [np.array_split(np.arange(nodes), min(nodes, ceil(nodes * each / TASK_SECONDS))) for nodes in solved]
         tasks = [(problem, axis, nodes, plan) for axis, group in enumerate(groups) for nodes in group]
         self._parts, defects, tied = zip(*pool.map(_terms, tasks, self.work * each), strict=True)
         self.points = np.concatenate([part.points for part in self._parts])
@@ -78,30 +79,44 @@ class Slices:
         """The moments of the monomials, and an estimate of their error."""
         last, k = self.system[-1], sketch.size
         bases, factors = window(last.size), np.array([sketch.left[-1], sketch.right[-1]])
-        kept = np.allclose(bases @ (bases.mT @ factors), factors, rtol=0, atol=SUM_ROUNDING * last.size)
-        left, right = bases.mT @ factors if kept else factors
-        total, magnitude = np.zeros((len(powers), k * k), float if self.real else complex), 0.0
-        for part in filter(len, self._parts):
-            for run in batches(len(part), 4 * max(len(left) ** 2, k * k, len(powers))):
-                terms = part[run]
-                inverses = terms.inverses if kept else invert(last.values(terms.points))
-                columns, rows = sketched(sketch, terms.left, terms.right)
-                blocks = between(left, inverses, right)
-                blocks *= rows[:, None]
-                blocks *= columns[:, :, None]
-                blocks = blocks.reshape(len(terms), -1)
-                part_sum = (terms.residues[:, None] * monomials(terms.points, powers)).T @ blocks
-                total += 2 * part_sum.real if self.real else part_sum
-                magnitude += abs(terms.residues) @ abs(blocks[:, :: k + 1]).sum(axis=1)
+        in_window = np.allclose(bases @ (bases.mT @ factors), factors, rtol=0, atol=SUM_ROUNDING * last.size)
+        sides = bases.mT @ factors if in_window else factors
+        tasks = [(part, sketch, powers, sides, None if in_window else last) for part in self._parts if len(part)]
+        seconds = PRODUCT_SECONDS * len(self.points) * len(powers) * k * k
+        total, magnitude = np.zeros((len(powers), k * k), complex), 0.0
+        for moments, size in self.pool.share(_moments, tasks, seconds):
+            total += moments
+            magnitude += size
         level = max(SUM_ROUNDING, (self.plan.lightest + self.inexact / 100) / max(len(self.points), 1))
-        return total.reshape(-1, k, k), level * magnitude
+        return (2 * total.real if self.real else total).reshape(-1, k, k), level * magnitude
 
 
-def slice_seconds(system: Sequence[MatrixPolynomial], count: int) -> float:
+def _moments(
+    part: Terms, sketch: Sketch, powers: Array, sides: Array, last: MatrixPolynomial | None
+) -> tuple[Array, float]:
+    """Some terms' sum in each moment, and that of their moduli in the first one's trace.
+
+    P_d^-1 is seen between the two `sides`. It is inverted afresh if `last` is given, and else its window serves.
+    """
+    (left, right), k = sides, sketch.size
+    total, magnitude = np.zeros((len(powers), k * k), complex), 0.0
+    for run in batches(len(part), 4 * max(len(left) ** 2, k * k, len(powers))):
+        terms = part[run]
+        columns, rows = sketched(sketch, terms.left, terms.right)
+        blocks = between(left, terms.inverses if last is None else invert(last.values(terms.points)), right)
+        blocks *= rows[:, None]
+        blocks *= columns[:, :, None]
+        blocks = blocks.reshape(len(terms), -1)
+        total += (terms.residues[:, None] * monomials(terms.points, powers)).T @ blocks
+        magnitude += abs(terms.residues) @ abs(blocks[:, :: k + 1]).sum(axis=1)
+    return total, magnitude
+
+
+def slice_seconds(system: Sequence[MatrixPolynomial], nodes: int) -> float:
     """A rough time for one slice. It only groups tasks, and is the same on every machine."""
     rows = max((p.size * int(p.degrees.max()) for p in system[:-1]), default=0)
     own = 1e-4 + 2e-8 * rows**3 + 1e-9 * max(rows, 1) * system[-1].size ** 3
-    return own if len(system) <= 2 else (0.005 + 2 * count * own) * count ** (len(system) - 3)
+    return own if len(system) <= 2 else (0.005 + 2 * nodes * own) * nodes ** (len(system) - 3)
 
 
 def _terms(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> tuple[Terms, float, bool]:

@@ -23,8 +23,8 @@ URGENT = 0.1  # weight from which a doubtful point is settled without delay
 ROUGHEST = 1e-4  # relative error of a root's residue up to which it can be taken out of the moments
 STICKY = 1e-2  # local distance within which a known root that draws new candidates may hide another
 TRUSTED = 0.75  # of the usual distance between eigenvalues: the longest Newton step; a longer one passes many by
-CUBE_SECONDS = 4e-9  # a rough time for polishing one candidate, per n^3
-TASK_SECONDS, MOST_TASKS = 0.06, 8  # of polishing; an even number, and the same for any number of workers
+CUBE_SECONDS, ENTRY_SECONDS, TASK_SECONDS = 4e-9, 3e-7, 0.06  # rough times, which only cut the starts into tasks
+MOST_TASKS = 16  # of polishing; an even number, and the same for any number of workers
 
 # Adds the cluster round a point to those found: settle(point, guessed, thorough).
 Settle = Callable[[Array, bool, bool], None]
@@ -38,6 +38,16 @@ class Newton:
     weight: Weight
     steps: int
     longest: float
+
+    @property
+    def seconds_each(self) -> float:
+        """A rough time for one start: it factorises each matrix of n rows, and sums its K terms twice."""
+        return CUBE_SECONDS * sum(p.size**2 * (p.size + 2 * len(p.norms)) for p in self.system)
+
+    @property
+    def least_seconds(self) -> float:
+        """That of a task worth cutting off. Each of its steps reads all coefficients, however few points it has."""
+        return TASK_SECONDS + ENTRY_SECONDS * sum(p.size**2 * len(p.norms) for p in self.system)
 
     def run(self, starts: Array, known: Array, clusters: Clusters) -> Roots:
         """Where the starts come to rest, apart from the known roots and clusters."""
@@ -146,8 +156,9 @@ class Polisher:
         if self.real:
             lower = starts.imag @ generic(starts.shape[1]) < 0
             starts = np.unique(np.where(lower[:, None], starts.conj(), starts), axis=0)
-        seconds = len(starts) * sum(CUBE_SECONDS * p.size**3 for p in self.newton.system)
-        parts = np.array_split(starts, int(np.clip(2 * (seconds // (2 * TASK_SECONDS)), 1, MOST_TASKS)))
+        seconds = len(starts) * self.newton.seconds_each
+        pairs = int(seconds / (2 * self.newton.least_seconds))
+        parts = np.array_split(starts, np.clip(2 * pairs, 1, MOST_TASKS))
         tasks = [(self.newton, part, self.found.roots.points, self.found.clusters) for part in parts]
         roots = Roots.join(list(self.pool.map(Newton.run, tasks, seconds)))
         return Roots.join([roots, roots.conjugated()]) if self.real else roots

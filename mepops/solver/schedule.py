@@ -17,6 +17,7 @@ from ..numerics.basis import exponents, monomials
 from ..numerics.moments import Moments
 from ..numerics.sketch import sketched
 from ..polishing.roots import Roots
+from ..slices.sums import PRODUCT_SECONDS
 from . import sizes
 from .integral import Integral
 from .polisher import FOLLOWED
@@ -180,7 +181,9 @@ class Thinning(Schedule):
         return int(np.clip(missing / SMALL_RANK, 1, SIDE_BY_SIDE))
 
     def offer(self) -> list[Moments]:
-        self.offered = [self.deflated(whole) for whole in self.wholes[: self.width()]]
+        wholes = self.wholes[: self.width()]
+        seconds = PRODUCT_SECONDS * len(self.found.roots) * sum(whole._values.size for whole in wholes)
+        self.offered = self.integral.problem.pool.share(self.deflated, [(whole,) for whole in wholes], seconds)
         return self.offered
 
     def record(self, gain: int) -> None:

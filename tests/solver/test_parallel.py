@@ -58,6 +58,7 @@ def test_the_result_does_not_depend_on_the_workers(monkeypatch, problem, contour
     sent, send = [], parallel.Pool._send
     monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
     monkeypatch.setattr("mepops.solver.polisher.TASK_SECONDS", 1e-5)
+    monkeypatch.setattr("mepops.solver.polisher.ENTRY_SECONDS", 0)
     monkeypatch.setattr(parallel.Pool, "_send", lambda *arguments: sent.append(1) or send(*arguments))
     one, two = (solve(problem, contour, n_jobs=n, **options) for n in (1, 2))
     assert sent
