@@ -24,7 +24,7 @@ SOME, SOME_NODES = 400, 40  # from this n_1 n_2 so many nodes pay ...
 CHEAP_SLICE = 80  # ... if a slice has at most so many rows
 MANY, MANY_NODES = 200, 64  # from so many eigenvalues in a round cell so many nodes pay
 THIN_NODES = 14  # times the cube root of the eigenvalues near thin ellipses; those to be found fall like nodes^-2
-MOST_NODES = 48, 96  # by that rule: for slices solved by the loop, and for pencils
+MOST_NODES = 48, 96  # by these two rules: for slices solved by the loop, and for pencils
 AFFORDABLE = limits.MAX_SUBPROBLEMS / 50  # nested slices up to which a second attempt doubles the nodes
 
 POINTS = 12  # of a forecast, on each rim
@@ -60,8 +60,8 @@ def finer_nodes(nodes: Array) -> Array:
 def forecast_nodes(system: Sequence[MatrixPolynomial], rng: np.random.Generator) -> Array:
     """The nodes of each coordinate for a first attempt. Raises `LimitError` if the cell is hopeless."""
     census = cache(lambda rim: abs(windings(system, rim, rng).mean(axis=1)))
-    usual = usual_nodes(system)
-    nodes = max(usual, _for_eigenvalues(system, census, rng))
+    usual, most = usual_nodes(system), MOST_NODES[int(is_pencil(system[0].degrees.max(), system[0].size))]
+    nodes = max(usual, min(_for_eigenvalues(system, census, rng), most))
     if len(system) == 2 and max(p.size for p in system) >= LARGE:
         return _by_coordinate(census, usual, nodes)
     return np.full(len(system), nodes)
@@ -78,8 +78,7 @@ def _for_eigenvalues(system: Sequence[MatrixPolynomial], census: Census, rng: np
         )
         return MANY_NODES if estimate > MANY and len(system) == 2 else 0
     if len(system) == 2 and max(p.size for p in system) > 1:
-        most = MOST_NODES[int(is_pencil(system[0].degrees.max(), system[0].size))]
-        return 2 * int(min(THIN_NODES * np.cbrt(permanent(census(NEAR))), most) / 2)
+        return 2 * int(min(THIN_NODES * np.cbrt(permanent(census(NEAR))), max(MOST_NODES)) / 2)
     return 0
 
 
