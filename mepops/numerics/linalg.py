@@ -307,20 +307,21 @@ def ranks(values: Array, ties: Array | float) -> Array:
     return result
 
 
-def first_of_each(points: Array, radii: Array, groups: Array | None = None) -> Array:
-    """For each point, the index of the earliest one that a chain of steps leads to, each within the radius of an end.
+def close_pairs(points: Array, radii: Array) -> list[tuple[int, int]]:
+    """The pairs of indices, the lower first, of points that lie within the radius of either."""
+    if len(points) < 2:
+        return []
+    flat = _real_rows(points)
+    balls = enumerate(cKDTree(flat).query_ball_point(flat, radii, p=np.inf))
+    return sorted({(min(k, other), max(k, other)) for k, near in balls for other in near if other != k})
 
-    No step joins two points of one group.
-    """
+
+def first_of_each(points: Array, radii: Array) -> Array:
+    """For each point, the index of the earliest one that a chain of `close_pairs` leads to."""
     first = np.arange(len(points))
-    if len(points) > 1:
-        flat = _real_rows(points)
-        for index, near in enumerate(cKDTree(flat).query_ball_point(flat, radii, p=np.inf)):
-            if len(near) > 1:
-                near = near if groups is None else [index, *(k for k in near if groups[k] != groups[index])]
-                first[index] = min(first[index], *near)
-                later = [other for other in near if other > index]
-                first[later] = np.minimum(first[later], index)
+    if pairs := close_pairs(points, radii):
+        earlier, later = np.transpose(pairs)
+        np.minimum.at(first, later, earlier)
         while (first != first[first]).any():
             first = first[first]
     return first

@@ -7,7 +7,7 @@ import numpy as np
 from ..contours import Contour, boxes
 from ..counting.verdict import Outcome, verdict
 from ..numerics.arrays import EPS, Array
-from ..numerics.linalg import first_of_each, ranks
+from ..numerics.linalg import close_pairs, ranks
 from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
 from ..results.result import Diagnostics, Result
@@ -71,11 +71,21 @@ def distinct(outcomes: list[Outcome]) -> Eigenpairs:
     cells = np.repeat(np.arange(len(parts)), list(map(len, parts)))
     units = np.median(pairs.errors, axis=0) + np.finfo(float).tiny  # the coordinates may differ in scale
     points, radii = pairs.points / units, SAME * (pairs.errors / units).max(axis=1)
-    first = first_of_each(points, radii, cells)
-    # A blurred point may link two sharp ones, which are no copies of each other for that.
-    offsets = points - points[first]
-    gaps = np.maximum(abs(offsets.real), abs(offsets.imag)).max(axis=1)
-    return pairs[(cells[first] == cells) | (gaps > np.maximum(radii, radii[first]))]
+    return pairs[_originals(points, radii, cells)]
+
+
+def _originals(points: Array, radii: Array, cells: Array) -> Array:
+    """Which points are no copies of an earlier one. Copies lie within the radius of either, and are matched one to one.
+
+    Each cell has counted its own points as distinct. So the closest pairs are joined first, and never two sets that
+    both have a point of one cell: a blurred point absorbs its own copy, and not its neighbours too.
+    """
+    sets: dict[int, list[int]] = {}
+    for one, other in sorted(close_pairs(points, radii), key=lambda pair: abs(points[pair[0]] - points[pair[1]]).max()):
+        joined = [*sets.get(one, [one]), *sets.get(other, [other])]
+        if len(set(cells[joined])) == len(joined):
+            sets |= dict.fromkeys(joined, joined)
+    return np.array([index == min(sets.get(index, [index])) for index in range(len(points))], bool)
 
 
 def _diagnostics(survey: Survey, spent: Meter, reason: str, guessed: int) -> Diagnostics:

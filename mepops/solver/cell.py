@@ -35,7 +35,7 @@ from ..runtime.parallel import SERIAL, Pool
 from . import sizes
 from .attempts import FrameSearch, Method
 from .diagnosis import busiest_axis, refuse_degenerate
-from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, on_cuts, uncertainty
+from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, mistakable, on_cuts, uncertainty
 from .nodes import usual_nodes
 from .plain import unpolished
 
@@ -131,7 +131,9 @@ class CellSolver:
         centers, radii = self.frame.to_global(search.found.clusters.centers), search.found.clusters.radii
         self.clusters = boxes.around(centers, (1 + 1j) * np.outer(radii, self.frame.scale))
         pairs, doubts = self.confirmed(search.found.all)
-        search.work.seen = self.frame.to_global(search.found.all.points)
+        seen = search.work.seen = self.frame.to_global(search.found.all.points)
+        if not self.whole:
+            doubts += mistakable(pairs, seen[self.job.contour._admits(seen, np.zeros(1))], self.frame.scale)
         if search.passed_components:
             self.refuse_degenerate()
         return Outcome(pairs, search.evidence, (*search.doubts, *search.found.doubts, *doubts), search.work)

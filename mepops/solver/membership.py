@@ -27,6 +27,7 @@ APART = 1e-3  # nor is one for which a function's noise lets eigenvalues this fa
 TOO_CLOSE = "the eigenvalue z = {} is too close to the region's boundary, for its accuracy, to tell if it is inside"
 ROUGH = "rounding blurs the multiple eigenvalue z = {} so much that it may be several"
 NOISY = "the function's noise blurs the multiple eigenvalue z = {} so much that it may be several"
+MISTAKABLE = "the eigenvalue z = {} is too blurred to be told from one in the next cell"
 CLOSER = "Search that box by itself, or compute the function more accurately."
 ON_A_CUT = "the eigenvalue z = {} lies on a branch cut, to its accuracy, and may belong to one side only"
 ZOOM_IN = "Shift the variables to that point, or state the equations in a form that cancels less there."
@@ -80,6 +81,20 @@ def merged_by_noise(pairs: Eigenpairs, spreads: Array, radius: Array) -> list[Do
     wide = (spreads > APART * radius).any(axis=1)
     near = boxes.around(pairs.points[wide], (1 + 1j) * spreads[wide])
     return [Permanent(NOISY.format(point_text(point)), CLOSER, near) for point in pairs.points[wide][:1]]
+
+
+def mistakable(listed: Eigenpairs, seen: Array, scale: Array) -> list[Doubt]:
+    """A doubt if a cell's eigenvalue is so blurred that one which it has `seen`, and not listed, could pass for it.
+
+    The cell beyond the seam lists that one, and the two would be taken for copies.
+    """
+    blurred = listed[(listed.errors > LEAST_DOUBT * scale).any(axis=1)]
+    for point, errors in zip(blurred.points, blurred.errors, strict=True):
+        reach = SAME * errors
+        known, own = ((abs(points - point) <= 2**0.5 * reach).all(axis=1).sum() for points in (seen, listed.points))
+        if known > own:
+            return [Doubt(MISTAKABLE.format(point_text(point)))]
+    return []
 
 
 def _holding(clusters: Array | None, points: Array) -> Array | None:

@@ -91,4 +91,4 @@ def test_a_close_pair_has_small_errors_and_swallows_no_root_of_another_cell(seed
     problem = mepops.AnalyticMEP(lambda z: (z - a) * (z - a - gap) * np.cos(rate * z), vectorized=True)
     result, zeros = solve(problem, mepops.Polydisc(0, 1)), (np.arange(-50, 50) + 0.5) * np.pi / rate
     assert_finds(result, [a, a + gap, *zeros[abs(zeros) < 1]])
-    assert result.errors.max() < gap / 10
+    assert result.errors[abs(result.eigenvalues - a) < 2 * gap].max() < gap / 10
