@@ -1,7 +1,7 @@
 """The number, mean and spread of the eigenvalues in a small polydisc, from their power sums."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..numerics.polynomial import MatrixPolynomial
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, SliceSolver
 from ..slices.sums import Slices
-from .crossings import SHAKE, SIGNIFICANT, perturbed_by_noise
+from .crossings import NOISE_MARGIN, SIGNIFICANT, perturbed_by_noise
 
 # Lengths are relative to the polydisc's radius.
 NODES = {1: 24, 2: 24, 3: 16}  # per coordinate, by d; 8 for more
@@ -35,6 +35,8 @@ class Cluster:
     varying: Array | bool = True  # the coordinates in which they differ
     clean: bool = False  # whether noise played no part
     disturbed: bool = False  # whether an eigenvalue just outside may have blurred it
+    center: Array = field(default_factory=lambda: np.zeros(1))  # of the polydisc
+    radius: float = 1.0  # its largest
 
     @property
     def reach(self) -> float:
@@ -44,14 +46,17 @@ class Cluster:
         """
         return POWER_SUM_BOUND * max(self.spread, self.resolution) + self.error
 
-    def placed(self, center: Array, radius: float) -> "Cluster":
-        """The cluster in coordinates in which its polydisc has this centre and radius."""
+    def placed(self, center: Array, radii: Array | float) -> "Cluster":
+        """The cluster in coordinates in which its polydisc has this centre and these radii."""
+        radius = float(np.max(radii))
         return replace(
             self,
-            mean=center + radius * self.mean,
+            mean=center + radii * self.mean,
             error=radius * self.error + EPS,
             spread=radius * self.spread,
             resolution=radius * self.resolution,
+            center=center,
+            radius=radius,
         )
 
 
@@ -66,7 +71,7 @@ def count_cluster(
     d = len(system)
     nodes = nodes or NODES.get(d, 8)
     system = [replace(p, noise=0.0) for p in system] if exact else system
-    if any(p.floor < SIGNIFICANT * SHAKE * p.noise for p in system):
+    if any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system):
         return None
     counts: list[Slices] = []
     for equations, reach, perturbation in zip(

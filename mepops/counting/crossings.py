@@ -21,14 +21,14 @@ STENCIL = 0.05  # by which lines are moved to see how the branches run
 DIRECTIONS = 3  # of lines; on one that nearly touches a branch, the stencil moves its roots out of the window
 CENTERING_STEPS = 4  # the mean of the roots is nearly linear, so each gains several digits
 TRANSVERSAL = 0.02  # least angle between branches of two equations, and reciprocal condition of their means
-SHAKE = 30.0  # noises by which the equations are moved; what changes with that is not significant
+NOISE_MARGIN = 30.0  # noises by which the equations are moved; what changes with that is not significant
 SIGNIFICANT = 10.0  # a power sum over its uncertainty that shows distinct roots
 LARGEST_COMPANION = 300  # rows; beyond it a count is cheaper
 
 
 def perturbed_by_noise(system: Sequence[MatrixPolynomial]) -> list[MatrixPolynomial]:
     """The equations, moved by a multiple of their noise."""
-    return [p.perturbed(SHAKE * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
+    return [p.perturbed(NOISE_MARGIN * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
 
 
 def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | None:
@@ -83,10 +83,10 @@ def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:
 
 
 def _coincide(roots: Array, copies: Array) -> bool:
-    """Whether the roots' central power sums are no more than what shaking the equation, which gave `copies`, does."""
+    """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes."""
     degrees = np.arange(2, len(roots) + 1)
     sums, changed = (((x - x.mean())[:, None] ** degrees).sum(axis=0) for x in (roots, copies))
-    rounding = len(roots) * (SHAKE * EPS) ** degrees + EPS * abs(roots - roots.mean()).max() ** degrees
+    rounding = len(roots) * (NOISE_MARGIN * EPS) ** degrees + EPS * abs(roots - roots.mean()).max() ** degrees
     return not (abs(sums) > SIGNIFICANT * (abs(sums - changed) + rounding)).any()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from ..contours import Contour, boxes
 from ..contours.cell import Cell
-from ..counting.crossings import SHAKE, SIGNIFICANT
+from ..counting.crossings import NOISE_MARGIN, SIGNIFICANT
 from ..counting.verdict import (
     Doubt,
     Exclusion,
@@ -174,7 +174,7 @@ class CellSolver:
         owned = pairs[self.cell.owns(pairs.points, slack)]
         pairs, doubts = members(owned, self.job.contour, scale, radius, self.clusters)
         local = self.frame.to_local(pairs.points)
-        spreads = hidden_spreads(self.equations, local, pairs.multiplicities, SIGNIFICANT * SHAKE)
+        spreads = hidden_spreads(self.equations, local, pairs.multiplicities, SIGNIFICANT * NOISE_MARGIN)
         doubts += merged_by_noise(pairs, np.outer(spreads, scale), radius)
         return pairs, doubts + on_cuts(pairs, [equation.source for equation in self.equations], scale, radius)
 

@@ -10,7 +10,7 @@ from helpers import local_equations, planes, with_roots
 import mepops
 from mepops.counting.clusters import Cluster, count_cluster
 from mepops.counting.crossings import DIRECTIONS, crossing
-from mepops.counting.multiplicity import Multiplicities
+from mepops.counting.polydiscs import Polydiscs
 from mepops.numerics.basis import Frame, joukowski
 from mepops.numerics.linalg import generic
 from mepops.runtime.parallel import single_threaded
@@ -137,8 +137,8 @@ def test_a_polydisc_that_meets_the_cell_is_never_called_remote(q):
     cell = SimpleNamespace(frame=Frame(np.zeros(1), np.ones(1), np.array([q])))
     for radius in np.geomspace(1e-12, 0.3, 300):
         turns = np.exp(0.5j * np.pi * (rng.integers(4, size=2) + rng.choice([0, 1]) * rng.random(2)))
-        assert Multiplicities.reaches_cell(cell, joukowski(turns[:1], q) + 0.999 * radius * turns[1], radius)
-    assert not Multiplicities.reaches_cell(cell, np.array([3 + 3j]), 1e-3)
+        assert Polydiscs.reaches_cell(cell, joukowski(turns[:1], q) + 0.999 * radius * turns[1], radius)
+    assert not Polydiscs.reaches_cell(cell, np.array([3 + 3j]), 1e-3)
 
 
 def test_a_crossing_with_a_branch_along_the_first_line():

@@ -1,0 +1,75 @@
+"""Small polydiscs in a cell, and the counts and searches in them. Centres and radii are in the cell's coordinates."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ..errors import Unresolved
+from ..numerics.arrays import EPS, Array
+from ..numerics.basis import Frame, outer_root
+from ..numerics.polynomial import MatrixPolynomial
+from ..polishing.points import Points
+from ..slices.points import SliceSolver
+from .clusters import Cluster, count_cluster
+
+RADII = 2e-3, 2e-2, 2e-4, 0.1, 0.3, 2e-5  # tried in turn: narrow is cheap, but a high multiplicity needs wide
+LARGE = 64  # rows of a model from which a count in a polydisc costs as much as the cell's
+
+
+class Polydiscs:
+    """`localize` gives a cell's equations in a smaller frame, and `search` all their eigenvalues in it, or None."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        localize: Callable[[Frame], list[MatrixPolynomial]],
+        search: Callable[[Frame], Points | None],
+        solve: SliceSolver,
+        rng: np.random.Generator,
+    ) -> None:
+        self.frame, self._search, self._solve, self._rng = frame, search, solve, rng
+        self._localize = lru_cache(len(RADII))(lambda *keys: localize(Frame.polydisc(*map(np.array, keys))))
+
+    def around(self, center: Array, radius: Array | float) -> Frame:
+        """The frame of a polydisc."""
+        return Frame.polydisc(self.frame.to_global(center), radius * self.frame.scale)
+
+    def rounded(self, center: Array) -> Array:
+        """Where the centre of that frame truly lies, after the rounding of the global coordinates."""
+        return self.frame.to_local(self.frame.to_global(center))
+
+    def equations(self, center: Array, radius: Array | float) -> list[MatrixPolynomial]:
+        """The equations in a polydisc."""
+        frame = self.around(center, radius)
+        return self._localize(tuple(frame.center), tuple(frame.scale))
+
+    def is_large(self, center: Array, radius: float) -> bool:
+        """Whether a large equation does not reduce to a small one in a polydisc."""
+        try:
+            return max(p.size for p in self.equations(center, radius)) > LARGE
+        except Unresolved:
+            return True
+
+    def reaches_cell(self, center: Array, radius: float) -> bool:
+        """Whether a polydisc may reach the cell's ellipses."""
+        reach = abs(outer_root(center, self.frame.q))
+        # Near a focus, w moves by the root of the distance.
+        return not (reach > 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.q) * radius)).any()
+
+    def cluster(self, center: Array, radius: Array | float, exact: bool = False) -> Cluster | None:
+        """What a count in a polydisc shows, or None if it fails."""
+        try:
+            cluster = count_cluster(self.equations(center, radius), self._solve, self._rng, exact)
+        except Unresolved:
+            return None
+        return cluster and cluster.placed(self.rounded(center), radius)
+
+    def eigenvalues(self, center: Array, radius: Array | float) -> Points | None:
+        """What a full search of a polydisc finds, or None if it fails."""
+        found = self._search(self.around(center, radius))
+        if found is None:
+            return None
+        points = self.rounded(center) + radius * found.points
+        errors = np.max(radius) * found.errors + EPS * abs(points).max(axis=1)
+        return Points.of(points, errors, found.multiplicities)
