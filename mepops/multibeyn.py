@@ -28,10 +28,10 @@ from .runtime.parallel import Pool, single_threaded
 from .runtime.progress import progress_bar
 from .solver.assembly import assemble
 from .solver.attempts import Method
-from .solver.cell import Settings
+from .solver.job import Settings
 from .solver.plain import raw_moments
-from .solver.queue import Survey, unless_stopped
 from .solver.sizes import subproblems
+from .solver.survey import Survey, unless_stopped
 
 
 class MultiBeyn:

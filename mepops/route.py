@@ -31,8 +31,8 @@ from .problems import Problem
 from .problems.polynomial import is_polynomial
 from .runtime.parallel import Pool
 from .solver import queue
-from .solver.cell import Settings
-from .solver.queue import Survey, unsearched
+from .solver.job import Settings
+from .solver.survey import Survey, unsearched
 
 BORDERS = 2  # tried before an incomplete result stands; its fault may lie with a spurious point
 NEEDS_BOUNDS = (

@@ -13,31 +13,14 @@ from time import process_time
 
 import cloudpickle
 import numpy as np
+from baselines import random_problem
+from race import critical_points
 from scipy import special
 
 import mepops
 from mepops.runtime.parallel import Pool
 
 WORKERS = 2, 8, 64
-
-
-def random_linear(seed, n, radius):
-    rng = np.random.default_rng(seed)
-    return mepops.LinearMEP(rng.standard_normal((2, 3, n, n))), mepops.Polydisc((0, 0), radius)
-
-
-def critical_points():
-    """The gradient in Problem 4 of Trefethen's hundred-digit challenge."""
-
-    def by_x(x, y):
-        waves = 50 * np.cos(50 * x) * np.exp(np.sin(50 * x)) + 70 * np.cos(x) * np.cos(70 * np.sin(x))
-        return waves - 10 * np.cos(10 * (x + y)) + x / 2
-
-    def by_y(x, y):
-        waves = 60 * np.exp(y) * np.cos(60 * np.exp(y)) + 80 * np.cos(80 * y) * np.cos(np.sin(80 * y))
-        return waves - 10 * np.cos(10 * (x + y)) + y / 2
-
-    return mepops.AnalyticMEP([by_x, by_y], vectorized=True), mepops.RealBox([(-1, 1)] * 2)
 
 
 def boundary_elements(n=240):
@@ -56,8 +39,8 @@ def boundary_elements(n=240):
 
 
 JOBS = {
-    "crowded": lambda: random_linear(5, 70, 1),
-    "large": lambda: random_linear(11, 400, 0.13),
+    "crowded": lambda: random_problem((70, 70), 1),
+    "large": lambda: random_problem((400, 400), 0.13),
     "cells": critical_points,
     "dear": boundary_elements,
 }

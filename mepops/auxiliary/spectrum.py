@@ -25,7 +25,7 @@ from ..problems.determinants import linear_eigenvalues
 from ..problems.polynomial import PolynomialEquation, is_linear, is_polynomial
 from ..runtime.parallel import Pool
 from ..solver.membership import members
-from ..solver.queue import Survey
+from ..solver.survey import Survey
 from .bordered import Border, Bordered
 from .bounds import bernstein, bezout, is_minimal, root_bound
 from .charts import natural_scales

@@ -76,8 +76,7 @@ class Covering:
             self.add_sliver(failure)
             return []
         self.review(failure)
-        parts = self.at_cut(failure, cause) if isinstance(cause, Cut) else self.subdivided(failure)
-        return list(filter(self.contour._may_meet, parts))
+        return self.at_cut(failure, cause) if isinstance(cause, Cut) else self.subdivided(failure)
 
     def gaps(self) -> list[Gap]:
         """What has been left out so far."""

@@ -15,7 +15,7 @@ from ..counting.verdict import Permanent, Stopped, verdict
 from ..errors import LimitError, NotAnalyticError, NotIsolatedError
 from ..polishing.points import Eigenpairs
 from ..solver.assembly import distinct
-from ..solver.queue import Survey
+from ..solver.survey import Survey
 from .first_radius import first_radius
 from .neighbourhood import Neighbourhood
 

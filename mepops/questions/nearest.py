@@ -18,7 +18,7 @@ from ..problems.polynomial import is_polynomial
 from ..results.result import Result
 from ..runtime.meter import Meter
 from ..solver.assembly import assemble, distinct
-from ..solver.queue import unless_stopped
+from ..solver.survey import unless_stopped
 from .growth import Growth
 from .neighbourhood import Neighbourhood
 

@@ -15,7 +15,7 @@ from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import is_polynomial
 from ..solver.membership import allowance
-from ..solver.queue import Survey, unsearched
+from ..solver.survey import Survey, unsearched
 
 TIE = 1e-10  # of the distance: with their errors, how close two eigenvalues' distances are if they tie
 BEYOND = 100.0  # natural scales past which all of a polynomial problem's spectrum is searched

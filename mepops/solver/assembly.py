@@ -12,8 +12,7 @@ from ..polishing.newton import SAME
 from ..polishing.points import Eigenpairs
 from ..results.result import Diagnostics, Result
 from ..runtime.meter import Meter
-from .cell import OUT_OF_TIME
-from .queue import Survey
+from .survey import OUT_OF_TIME, Survey
 
 TIE = 1e-9  # of the region's radius: parts closer than this count as equal in the ordering
 # Of a reported error over the solver's own. That of a simple eigenvalue is a first-order bound, with one rounding error

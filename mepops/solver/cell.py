@@ -1,19 +1,17 @@
 """One cell from start to end: its outcome, and the smaller cells to try if that is not complete."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
 
 from .. import limits
-from ..contours import Contour, boxes
-from ..contours.cell import Cell
+from ..contours import boxes
 from ..counting.crossings import NOISE_MARGIN, SIGNIFICANT
 from ..counting.verdict import (
     Doubt,
     Exclusion,
-    Interruption,
     Outcome,
     Oversized,
     Permanent,
@@ -33,49 +31,23 @@ from ..polishing.points import Eigenpairs, Points
 from ..runtime import clock
 from ..runtime.parallel import SERIAL, Pool
 from . import sizes
-from .attempts import FrameSearch, Method
 from .diagnosis import busiest_axis, refuse_degenerate
+from .job import Job, Settings
 from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, mistakable, on_cuts, uncertainty
 from .nodes import usual_nodes
 from .plain import unpolished
+from .survey import INTERRUPTED, OUT_OF_TIME
 
 PROGRESSING = 0.7  # a count below this share of its parent's shows that subdividing helps
 MOST_PIECES = 16  # of one subdivision; the count of the pieces then guides the next
 FARTHEST = 0.1  # of the cell: a root of the model farther outside is none of the cell's, however large its error
 GRACE_SECONDS = 0.5  # after the deadline, for confirming what was found
 
-INTERRUPTED = Interruption("interrupted", "")
-OUT_OF_TIME = Stopped("the time limit is reached", "Try a larger max_seconds, or search the skipped boxes one by one.")
 UNCONFIRMED = Doubt(
     "an eigenvalue could not be confirmed on the full problem; it may be a cluster too tight for this region"
 )
 UNPOLISHED = Permanent("polishing was switched off, so nothing was counted", "Pass polish=True.")
 RESTATE = "If its columns become parallel there, as cosh and sinh do, state it with ones that stay apart."
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The user's choices."""
-
-    method: Method
-    seed: int = 0
-    polish: bool = True
-    max_cells: int = 5000
-    frame_search: Callable[..., FrameSearch] = FrameSearch
-    starts: Array | None = None  # the eigenvalues of a similar problem, which are tried first
-
-
-@dataclass(frozen=True, eq=False)
-class Job:
-    """A cell of a region whose half sides are `radius`. Its random numbers depend on the seed and its `key` alone."""
-
-    contour: Contour
-    radius: Array
-    cell: Cell
-    key: tuple[int, ...]  # (0,) for the whole region
-    mirrored: bool = False  # it stands for its complex conjugate too
-    parent_count: float = np.inf
-    stalls: int = 0  # subdivisions of its ancestors that did not help
 
 
 def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source) -> tuple[Outcome, list[Job]]:
@@ -181,17 +153,16 @@ class CellSolver:
     def subdivision(self, outcome: Outcome) -> list[Job]:
         """The cells to try instead, if that may help. Raises if the fault lies with the problem."""
         against = objections(outcome.evidence, outcome.doubts)
-        if all(isinstance(doubt, Permanent) for doubt in against) or any(
-            isinstance(doubt, Stopped) for doubt in against
-        ):
+        stopped = any(isinstance(doubt, Stopped) for doubt in against)
+        if stopped or all(isinstance(doubt, Permanent) for doubt in against):
             return []
         system, count = [equation.model for equation in self.equations], outcome.work.count
         axis = busiest_axis(system, self.frame, self.rng)
         if any(isinstance(doubt, Oversized) for doubt in against):
             limits.require(count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
             aim = min(sizes.AIMED_PER_CELL, PROGRESSING * sizes.capacity(system, usual_nodes(system)))
-            is_area = self.cell.box[axis].real and self.cell.box[axis].imag  # its pieces' ellipses overlap twofold
-            pieces = np.clip(ceil((2 if is_area else 1) * count / aim), 2, MOST_PIECES)
+            overlap = 2 if self.cell.has_area[axis] else 1  # of the pieces' ellipses
+            pieces = np.clip(ceil(overlap * count / aim), 2, MOST_PIECES)
             return self.children(axis, int(pieces), count, stalled=False)
         self.refuse_degenerate()
         if outcome.work.nodes and not self.settings.method.quadrature._refines:
@@ -208,8 +179,5 @@ class CellSolver:
         real = all(equation.real and equation.local.real for equation in self.equations) and not cell.center.imag.any()
         if real and self.whole and self.whole._symmetric and cell.box[axis].imag and not stalled:
             cell, job, pieces = cell.upper(axis), replace(job, mirrored=True), ceil(pieces / 2)
-        return [
-            replace(job, cell=child, key=(*job.key, index), parent_count=count, stalls=job.stalls + stalled)
-            for index, child in enumerate(cell.split(axis, pieces, self.rng), 1)
-            if job.contour._may_meet(child)
-        ]
+        job = replace(job, parent_count=count, stalls=job.stalls + stalled)
+        return job.pieces(cell.split(axis, pieces, self.rng))

@@ -1,8 +1,8 @@
 """The queue of cells: cover the region, search each cell, and subdivide those that are not complete."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,48 +14,18 @@ from ..functions.fitter import Fitter
 from ..large.functions import shares_spaces
 from ..local.covering import Covering
 from ..local.patch import Patch, fitted, try_out
-from ..numerics.arrays import Array
-from ..polishing.points import Eigenpairs
 from ..problems import Problem
-from ..runtime import clock
 from ..runtime.meter import Meter
 from ..runtime.parallel import Pool
-from .cell import INTERRUPTED, OUT_OF_TIME, Job, Settings, solve_cell
+from .cell import solve_cell
+from .job import Job, Settings
+from .survey import INTERRUPTED, Survey, unless_stopped, unsearched
 
 STALLS_IN_A_ROW = 4  # subdivisions of a failing cell whose count does not fall
 STALLS_IN_ALL = 40  # such cells; a fault that subdividing does not mend would multiply them
 LEAST_WAVE = 8  # cells that are fitted side by side: the pieces of two failures
 
 logger = logging.getLogger("mepops")
-
-
-@dataclass
-class Survey:
-    """The outcomes of the cells that cover a region, and those of the cells that were subdivided on the way."""
-
-    final: list[Outcome] = field(default_factory=list)
-    subdivided: list[Outcome] = field(default_factory=list)
-
-    @property
-    def stopped(self) -> bool:
-        """Whether the run was ended early."""
-        return isinstance(verdict(self.final), Stopped)
-
-    @property
-    def settled(self) -> bool:
-        """Whether there is no use in trying another way: the list is complete, or the run was ended."""
-        return self.stopped or verdict(self.final) is None
-
-    def __add__(self, other: "Survey") -> "Survey":
-        return Survey(self.final + other.final, self.subdivided + other.subdivided)
-
-    def tested(self, test: Callable[[Outcome], Outcome]) -> "Survey":
-        """The survey after a test of every outcome, which no deadline cuts short."""
-        with clock.until(np.inf):
-            # Subdivided cells add to an incomplete result only.
-            final = list(map(test, self.final))
-            wanted = verdict(final) is not None
-            return Survey(final, [test(o if wanted else o.with_pairs(o.pairs[:0])) for o in self.subdivided])
 
 
 def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -> Survey:
@@ -72,21 +42,6 @@ def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -
             if isinstance(doubt, Singular):
                 raise doubt.error
     return queue.survey
-
-
-def unless_stopped(problem: Problem, action: Callable[[], Survey]) -> Survey:
-    """What an action returns, or an empty survey if Ctrl-C or the deadline ends it."""
-    try:
-        return action()
-    except KeyboardInterrupt:
-        return Survey([unsearched(problem, INTERRUPTED)])
-    except clock.OutOfTime:
-        return Survey([unsearched(problem, OUT_OF_TIME)])
-
-
-def unsearched(problem: Problem, doubt: Doubt, part: Array | None = None) -> Outcome:
-    """The outcome of a part of the region that was left out. Its boxes are `part`, or else the whole region."""
-    return Outcome(Eigenpairs.none(problem.dimension, problem._shapes), None, (doubt,), boxes=part)
 
 
 @dataclass(frozen=True)
@@ -167,8 +122,7 @@ class _Queue:
     def successors(self, job: Job, report: Report) -> Sequence[Job]:
         """Record a job's outcome, if it has one, and return the jobs that take its place."""
         if (outcome := report.outcome) is None:
-            pieces = enumerate(self.covering.pieces(job.cell, report.patch), 1)
-            return [replace(job, cell=cell, key=(*job.key, index)) for index, cell in pieces]
+            return job.pieces(self.covering.pieces(job.cell, report.patch))
         logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), verdict([outcome]) or "")
         stalled = any(child.stalls > job.stalls for child in report.children)
         self.room, self.stalls = self.room - 1, self.stalls + stalled

@@ -20,7 +20,7 @@ from ...runtime import clock
 from ...runtime.meter import Meter
 from ...solver.assembly import assemble
 from ...solver.membership import ON_BOUNDARY
-from ...solver.queue import Survey
+from ...solver.survey import Survey
 from .collocation import Collocation, Piece, on_fine_grid
 from .modes import Eigenfunction, Mode, Modes
 
