@@ -18,6 +18,7 @@ from race import critical_points
 from scipy import special
 
 import mepops
+from mepops.runtime.messages import packed, unpacked
 from mepops.runtime.parallel import Pool
 
 WORKERS = 2, 8, 64
@@ -52,10 +53,10 @@ def batches_of(problem, contour):
 
     def dispatch(pool, function, tasks, each):
         batches.append(seconds := [])
-        for task in tasks:
-            message, start = cloudpickle.dumps(task), process_time()
+        for arguments in packed(function, tasks):
+            message, start = pickle.dumps(arguments, pickle.HIGHEST_PROTOCOL), process_time()
             with Pool().in_use():
-                answer = cloudpickle.dumps(function(*pickle.loads(message)))
+                answer = cloudpickle.dumps(unpacked(*pickle.loads(message)))
             seconds.append(process_time() - start)
             yield pickle.loads(answer)
 

@@ -113,7 +113,7 @@ class Function:
         """The raw values, from workers if the last ones took long. Where they are computed changes none of them."""
         pool, start = parallel.current(), perf_counter()
         if pool.sends(len(points), seconds := len(points) * self._seconds):
-            return list(pool.map(Function._kept_value, [(self, point) for point in points], seconds))
+            return list(pool.map(self._kept_value, [(point,) for point in points], seconds))
         results = list(map(self._kept_value, points))
         if results and pool.n_jobs != 1:
             each = (perf_counter() - start) / len(results)

@@ -9,13 +9,12 @@ from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import Any
 
-import cloudpickle
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..errors import MepopsError, Unresolved
 from . import clock, meter
-from .cluster import Store, unpacked
+from .messages import Store, packed, unpacked
 
 RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must surface
 WORTH_SENDING = 0.12  # estimated seconds below which workers cost more than they save
@@ -144,10 +143,9 @@ class Pool:
         """One call of joblib. Tasks of about `each` seconds travel in parcels, of which every worker gets several."""
         from joblib import Parallel, delayed, effective_n_jobs, parallel
 
-        cloudpickle.dumps(tasks[0], 5, lambda buffer: None)  # a failure within joblib can leave its workers hanging
-        backend = parallel.get_active_backend()[0]
+        messages, backend = packed(function, tasks), parallel.get_active_backend()[0]
         if type(backend).__name__ == "DaskDistributedBackend":
-            function, tasks = unpacked, self._store.packed(backend.client, function, tasks)
+            messages = self._store.placed(backend.client, messages)
         parcel = min(PARCEL_SECONDS / each, len(tasks) / (4 * effective_n_jobs(self.n_jobs)))
         run = Parallel(
             self.n_jobs,
@@ -156,7 +154,7 @@ class Pool:
             pre_dispatch="all",
             max_nbytes=SHARED_BYTES,
         )
-        results = iter(run(delayed(_task)(clock.deadline(), function, *task) for task in tasks))
+        results = iter(run(delayed(_task)(clock.deadline(), unpacked, *message) for message in messages))
         for result, evaluations in results:
             meter.add(evaluations)
             if isinstance(result, clock.OutOfTime):

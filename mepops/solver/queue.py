@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -106,9 +107,10 @@ class _Queue:
         """Work on some cells side by side. Those that share the spaces of a large function take turns here."""
         seconds = 0 if shares_spaces(self.problem) else len(wave) * self.seconds_each
         inner = None if self.pool.sends(len(wave), seconds) else self.pool
-        tasks = [(self.problem, self.settings, self.covering.fitter, job, self.open[job], inner) for job in wave]
+        worker = partial(work, self.problem, self.settings, self.covering.fitter)
+        tasks = [(job, self.open[job], inner) for job in wave]
         self.seconds_each = 0.0
-        for job, report in zip(wave, self.pool.map(work, tasks, seconds), strict=True):
+        for job, report in zip(wave, self.pool.map(worker, tasks, seconds), strict=True):
             self.covering.fits += not self.is_fitted(self.open[job])
             self.seconds_each += report.seconds / len(wave)
             self.open |= dict.fromkeys(self.successors(job, report), report.patch)
