@@ -128,7 +128,7 @@ class BesideComponents(FrameSearch):
 
     def sort_out(self, ends: Array, reaches: Array) -> None:
         """Keep the simple and the multiple eigenvalues that paths lead to. Every other path must end on a component."""
-        roots = find_roots(self.system, ends, lambda u: ROUGHEST, lambda u: np.all(np.isfinite(u), axis=1))
+        roots = find_roots(self.system, ends, ROUGHEST)
         roots = roots[roots.simple]
         self.found.add_roots(roots[has_single_null_vectors(self.system, roots.points, roots.errors)])
         unexplained = ~_on_component(self.system, ends, reaches)

@@ -18,7 +18,7 @@ NODES = {1: 24, 2: 24, 3: 16}  # per coordinate, by d; 8 for more
 GOAL = 1e-9  # sets how exactly the slices are solved
 REACHES = 1.0, 0.9  # of the nodes, in the two counts
 PERTURBATIONS = 1e-3, 5e-4  # of slices with multiple eigenvalues; they differ, so that their error shows
-WHOLE, NEARLY_WHOLE = 1e-4, 0.02  # distance of both counts from one whole number: in the cell, and outside it
+WHOLE = 1e-4  # distance of both counts from one whole number
 POWER_SUM_BOUND = 2 + 8**0.5  # Buchholtz: max |z| over the largest |mean of z^k|^(1/k), k <= m, of any m numbers
 CLEAN = 1e-9  # uncertainty of a power sum below which neither noise nor a neighbour played a part
 
@@ -61,16 +61,14 @@ class Cluster:
 
 
 def count_cluster(
-    system: Sequence[MatrixPolynomial], solve: SliceSolver, rng: np.random.Generator, exact: bool, nodes: int = 0
+    system: Sequence[MatrixPolynomial], solve: SliceSolver, rng: np.random.Generator, nodes: int = 0
 ) -> Cluster | None:
     """Count twice in the unit polydisc, with other nodes. None unless both counts give the same whole number m.
 
     The second count is on equations moved by a multiple of their noise, so the difference shows what is significant.
-    With `exact`, the equations are taken as they are.
     """
     d = len(system)
     nodes = nodes or NODES.get(d, 8)
-    system = [replace(p, noise=0.0) for p in system] if exact else system
     if any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system):
         return None
     counts: list[Slices] = []
@@ -86,10 +84,10 @@ def count_cluster(
         if not np.isfinite(counts[-1].counts.sum()):
             return None
         m = round(counts[0].counts.sum().real)
-        if m < 0 or not abs(counts[-1].counts.sum() - m) < (NEARLY_WHOLE if exact else WHOLE):
+        if m < 0 or not abs(counts[-1].counts.sum() - m) < WHOLE:
             return None
     if m + nodes // 3 > nodes - 2 and nodes < 2 * m:  # power sums up to degree m must be exact
-        return count_cluster(system, solve, rng, exact, 2 * m + 8) if d <= 3 else None
+        return count_cluster(system, solve, rng, 2 * m + 8) if d <= 3 else None
     return _described(counts, m) if m else Cluster(0, np.zeros(d))
 
 

@@ -1,10 +1,12 @@
 """The eigenvalues round a point at which Newton's method could not decide: which polydisc to look in, and how."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array
 from ..numerics.basis import Frame
 from ..numerics.polynomial import MatrixPolynomial
@@ -49,9 +51,10 @@ class Multiplicities:
     def by_crossing(self, point: Array) -> tuple[Array, float, Points] | None:
         """The centre, radius and content of a polydisc in which branches cross transversally."""
         for radius in CROSSING_RADII:
-            if self.polydiscs.is_large(point, radius):
-                continue
-            if crossed := crossing(self.polydiscs.equations(point, radius)):
+            crossed = None
+            with suppress(Unresolved):  # a large equation does not reduce there
+                crossed = crossing(self.polydiscs.equations(point, radius))
+            if crossed:
                 offset, error, multiplicity = crossed
                 center = self.polydiscs.rounded(point) + radius * offset
                 return center, STENCIL * radius, Points.of(center[None], radius * error + EPS, multiplicity)
@@ -61,22 +64,14 @@ class Multiplicities:
         """The radius and content of the first polydisc round the point in which a count finds eigenvalues.
 
         Newton's method may have stopped short of a high multiplicity, so an empty one is followed by the wider ones.
-        Of those in which an equation stays large, only the smallest is tried, and last.
         """
-        large, empty = [], 0.0
+        empty = 0.0
         for radius in RADII:
-            if radius < empty:
-                continue
-            if self.polydiscs.is_large(point, radius):
-                large.append(radius)
-            elif (content := resolve(self.polydiscs, point, radius, self.found.doubts)) is not None:
+            if radius > empty and (content := resolve(self.polydiscs, point, radius, self.found.doubts)) is not None:
                 if len(content):
                     return radius, content
                 empty = radius
-        if empty:
-            return empty, Points.none(len(point))
-        content = resolve(self.polydiscs, point, min(large), self.found.doubts) if large else None
-        return None if content is None else (min(large), content)
+        return (empty, Points.none(len(point))) if empty else None
 
     def record(self, center: Array, radius: float, content: Points, guessed: bool, provisional: bool) -> None:
         """Add a cluster, and for real equations its mirror image."""

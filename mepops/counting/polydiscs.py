@@ -14,7 +14,6 @@ from ..slices.points import SliceSolver
 from .clusters import Cluster, count_cluster
 
 RADII = 2e-3, 2e-2, 2e-4, 0.1, 0.3, 2e-5  # tried in turn: narrow is cheap, but a high multiplicity needs wide
-LARGE = 64  # rows of a model from which a count in a polydisc costs as much as the cell's
 
 
 class Polydiscs:
@@ -44,23 +43,16 @@ class Polydiscs:
         frame = self.around(center, radius)
         return self._localize(tuple(frame.center), tuple(frame.scale))
 
-    def is_large(self, center: Array, radius: float) -> bool:
-        """Whether a large equation does not reduce to a small one in a polydisc."""
-        try:
-            return max(p.size for p in self.equations(center, radius)) > LARGE
-        except Unresolved:
-            return True
-
     def reaches_cell(self, center: Array, radius: float) -> bool:
         """Whether a polydisc may reach the cell's ellipses."""
         reach = abs(outer_root(center, self.frame.q))
         # Near a focus, w moves by the root of the distance.
         return not (reach > 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.q) * radius)).any()
 
-    def cluster(self, center: Array, radius: Array | float, exact: bool = False) -> Cluster | None:
+    def cluster(self, center: Array, radius: Array | float) -> Cluster | None:
         """What a count in a polydisc shows, or None if it fails."""
         try:
-            cluster = count_cluster(self.equations(center, radius), self._solve, self._rng, exact)
+            cluster = count_cluster(self.equations(center, radius), self._solve, self._rng)
         except Unresolved:
             return None
         return cluster and cluster.placed(self.rounded(center), radius)

@@ -29,14 +29,11 @@ ALIGNED = 1e-6  # of a unit vector: a coordinate, or an image under a Jacobian w
 
 def resolve(polydiscs: Polydiscs, center: Array, radius: float, doubts: list[Doubt]) -> Points | None:
     """All eigenvalues in a polydisc, or None if no count succeeds there. It may add to the `doubts`."""
-    remote = not polydiscs.reaches_cell(center, radius)
-    cluster = polydiscs.cluster(center, radius, exact=remote)
+    cluster = polydiscs.cluster(center, radius)
     if cluster is None:
         return None
     if not cluster.multiplicity:
         return Points.none(len(center))
-    if remote and cluster.spread <= RADII[0]:  # only its weight in the cell's count is needed
-        return _as_point(cluster)
 
     views = [cluster]
     while not views[-1].spread and (closer := _zoomed(polydiscs, views[-1])):
@@ -104,7 +101,7 @@ def _along_null_space(polydiscs: Polydiscs, cluster: Cluster) -> Array:
 def _sharpened(polydiscs: Polydiscs, cluster: Cluster, radius: float) -> Cluster:
     """The cluster from the widest polydisc beyond `radius` that improves its mean."""
     for wider in sorted(r for r in RADII if r > radius):
-        if cluster.error <= SHARP or cluster.multiplicity == 1 or polydiscs.is_large(cluster.mean, wider):
+        if cluster.error <= SHARP or cluster.multiplicity == 1:
             break
         other = polydiscs.cluster(cluster.mean, wider)
         if other is None or other.multiplicity != cluster.multiplicity or other.error > cluster.error:

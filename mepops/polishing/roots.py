@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import EPS, Array
-from ..numerics.linalg import first_of_each, invert, nearest, times
+from ..numerics.linalg import first_of_each, invert, times
 from ..numerics.table import Table
 from .newton import LONGEST_STEP, PROBE, SAME, SETTLED, STEPS, Evaluable, Iterate, linearize, newton, shortened
 
 # Lengths are in a cell's local coordinates, in which the cell has size one.
 WANDERING = 10, 0.02  # after so many steps, a point that still moves this far is given up
 SLOWEST = 0.9  # by which steps must shrink from then on: the rate at a tenfold root
-BOUND_FOR, CRAWLING = 0.3, 2.0  # last steps within which a point lies of a known root, and of a slow companion
-LONGEST_BOUND = 0.15  # a longer step says little about where it leads
 PLAIN = 1e-5  # error times nonlinearity below which a root is simple with no further test
 PROBE_MISS = 0.2  # share of the way back to a simple root that a Newton step may miss; a double root leaves one half
 
@@ -46,34 +44,31 @@ class Roots(Table):
         return self[first_of_each(self.points, SAME * self.errors) == np.arange(len(self))]
 
 
+def _finite(points: Array) -> Array:
+    return np.all(np.isfinite(points), axis=1)
+
+
 def find_roots(
     system: Sequence[Evaluable],
     starts: Array,
-    accuracy: Callable[[Array], Array | float],
-    wanted: Callable[[Array], Array],
+    accuracy: float,
     most: int = STEPS,
-    known: Array | None = None,
+    wanted: Callable[[Array], Array] = _finite,
     longest: float = LONGEST_STEP,
 ) -> Roots:
-    """Refine the starts until their vectors have about the `accuracy` that is asked for there.
+    """Refine the starts until their vectors have about that `accuracy`.
 
-    Points that leave `wanted`, or do not converge, are dropped. If the `known` roots are given, so are those bound for
-    one of them, and all but one of those that crawl towards the same multiple root. So the caller needs a count.
+    Points that leave `wanted`, or do not converge, are dropped. So only a count shows that the roots are all.
     """
     found = [Roots.none(system)]
 
     def rule(iterate: Iterate) -> tuple[Array, Array]:
-        nonlocal known
-        roots, at_rest = _as_roots(system, iterate, accuracy(iterate.points))
-        early = iterate.number < WANDERING[0]
+        roots, at_rest = _as_roots(system, iterate, accuracy)
         converging = iterate.lengths < WANDERING[1] * SLOWEST ** (iterate.number - WANDERING[0])
         done = at_rest | (converging & (iterate.number == most))
         found.append(roots[done])
         points = iterate.points - shortened(iterate.steps, longest)
-        going = ~done & np.isfinite(iterate.lengths) & (converging | early)
-        if known is not None and going.any():
-            known = np.concatenate([known, roots.points[roots.simple]])
-            going[going] = _promising(points[going], iterate.lengths[going], known, crawling=not early)
+        going = ~done & np.isfinite(iterate.lengths) & (converging | (iterate.number < WANDERING[0]))
         if going.any():
             going[going] = wanted(points[going])
         return points, going
@@ -82,7 +77,7 @@ def find_roots(
     return Roots.join(found)
 
 
-def _as_roots(system: Sequence[Evaluable], iterate: Iterate, accuracy: Array | float) -> tuple[Roots, Array]:
+def _as_roots(system: Sequence[Evaluable], iterate: Iterate, accuracy: float) -> tuple[Roots, Array]:
     """Each point as a root, and whether no further step is needed or of use.
 
     The error is |B^-1| times the rounding error and noise. The curvature, relative to the slope, is estimated from
@@ -107,16 +102,6 @@ def _as_roots(system: Sequence[Evaluable], iterate: Iterate, accuracy: Array | f
     errors += np.where(settled, 0, contraction * lengths)
     points = np.where(simple[:, None], ends, iterate.points)
     return Roots(points, errors, simple, state.jacobians, state.left, state.right), simple | settled
-
-
-def _promising(points: Array, lengths: Array, known: Array, crawling: bool) -> Array:
-    """Which points may lead to new roots, given the lengths of their last steps."""
-    new = np.ones(len(points), bool)
-    if len(known):
-        new = nearest(points, known) > BOUND_FOR * np.minimum(lengths, LONGEST_BOUND)
-    if crawling:
-        new[new] = first_of_each(points[new], CRAWLING * lengths[new]) == np.arange(new.sum())
-    return new
 
 
 def _leads_back(system: Sequence[Evaluable], roots: Array, directions: Array, errors: Array) -> Array:

@@ -150,7 +150,7 @@ def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: 
         return None
     starts = starts[carries_weight(filters, filters.order / 3, plan, starts)]
     exact = [replace(p, noise=0.0) for p in system]
-    roots = find_roots(exact, starts, lambda u: plan.goal, lambda u: np.all(np.isfinite(u), axis=1), IMPATIENT_STEPS)
+    roots = find_roots(exact, starts, plan.goal, IMPATIENT_STEPS)
     if roots.simple.all() and len(roots.distinct()) == len(starts):
         return roots
     return roots if not roots.simple.all() and not problem.perturbed else None

@@ -28,8 +28,8 @@ def models(problem, noise=None):
     return system if noise is None else [replace(p, noise=noise * p.floor) for p in system]
 
 
-def counted(problem, noise=None, exact=False):
-    return count_cluster(models(problem, noise), solve_slice, np.random.default_rng(0), exact)
+def counted(problem, noise=None):
+    return count_cluster(models(problem, noise), solve_slice, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize("m", [0, 1, 2, 5, 17])
@@ -62,14 +62,12 @@ def test_noise_hides_a_spread_and_then_the_count():
     assert (noisy.multiplicity, noisy.spread, noisy.clean) == (2, 0, False)
     assert 1e-4 < noisy.resolution < 1e-2
     assert counted(pair, 0.01) is None
-    assert counted(pair, 0.01, exact=True).spread == pytest.approx(1e-4, rel=1e-4)
 
 
 def test_a_neighbour_disturbs_a_count_and_then_spoils_it():
     assert counted(with_roots(0, 0, 1.8)).disturbed
     assert counted(with_roots(0, 0, 1.3)) is None
-    assert counted(with_roots(0, 0, 1.3), exact=True).multiplicity == 2
-    assert counted(with_roots(0, 0, 0.95), exact=True) is None
+    assert counted(with_roots(0, 0, 0.95)) is None
 
 
 def lines(*pairs):
