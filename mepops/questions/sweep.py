@@ -13,7 +13,6 @@ from ..counting.verdict import Interruption, verdict
 from ..errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from ..multibeyn import MultiBeyn
 from ..numerics.arrays import Array, numbers
-from ..numerics.linalg import closest
 from ..problems import Problem
 from ..results.result import Result
 from ..runtime import clock
@@ -21,10 +20,9 @@ from ..runtime.meter import Meter
 from ..runtime.parallel import SERIAL, Pool, single_threaded
 from ..runtime.progress import progress_bar
 from ..solver.assembly import assemble, unsearched_result
-from .branches import branches, extrapolation
+from .branches import branches
 from .first_steps import NEIGHBOURS, first_steps
 
-LONGEST_STEP = 0.05  # of the region: a longer predicted step comes from the wrong forerunner
 STRETCH = 25  # values that are solved in a row, each from the one before; workers share out such stretches
 
 
@@ -136,33 +134,19 @@ def _stretch(
 ) -> tuple[list[Result], bool]:
     """The results for some values in a row, as far as the time lasts, and whether Ctrl-C ended them."""
     results: list[Result] = []
-    seen: list[Array] = []
-    for step, value in enumerate(values):
+    starts: Array | None = None  # the eigenvalues that the value before has seen
+    for value in values:
         spent = Meter()
-        starts = _predicted(seen, values[: step + 1], contour._scales) if seen and not contour._unbounded else None
         survey = MultiBeyn(family(value), contour, **options)._survey(contour, pool, starts)
         results.append(assemble(survey, contour, spent))
         report(0, 1)
         if isinstance(verdict(survey.final), Interruption):
             return results, True
         parts = [outcome.work.seen for outcome in survey.final if outcome.work.seen is not None]
-        seen = [*seen[-2:], np.concatenate(parts)] if parts else []
+        starts = np.concatenate(parts) if parts and not contour._unbounded else None
         if clock.is_over():  # even to build the next problem may take long
             break
     return results, False
-
-
-def _predicted(seen: list[Array], values: list[Any], scales: Array) -> Array:
-    """Where the eigenvalues seen last should be at the last value: by extrapolation, from their nearest forerunners."""
-    last = seen[-1]
-    known = values[-1 - len(seen) : -1]
-    if len(set(known)) < len(known) or not all(map(len, seen)):
-        return last
-    paths = [last]
-    for earlier in seen[-2::-1]:
-        paths.insert(0, earlier[closest(paths[0] / scales, earlier / scales)[1]])
-    predicted = np.tensordot(extrapolation(known, values[-1]), paths, 1)
-    return np.where(abs((predicted - last) / scales).max(axis=1, keepdims=True) < LONGEST_STEP, predicted, last)
 
 
 def _warn_if_incomplete(swept: Sweep, interrupted: bool) -> Sweep:

@@ -196,6 +196,11 @@ def test_a_point_at_infinity_of_any_order_that_rounding_splits_is_a_doubt(order)
         assert len(kept) == order and bool(doubts) == doubted
 
 
+def test_two_sharp_points_that_straddle_infinity_are_a_doubt():
+    assert charts._finite(in_a_chart([1e-8, -1e-8], 1e-16, 1), 0, tangent_at_infinity(2, 1e-16))[1]
+    assert not charts._finite(in_a_chart([1e-8], 1e-16, 1), 0, tangent_at_infinity(1, 1e-8))[1]
+
+
 def test_a_multiple_eigenvalue_that_may_hold_a_point_at_infinity_is_a_doubt():
     cluster = in_a_chart([2.5e-6], 1e-15, 4)
     assert charts._finite(cluster, 0, tangent_at_infinity(3, finite=1e5))[1]
