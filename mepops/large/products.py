@@ -1,5 +1,7 @@
 """Products of a few long vectors with many, in the forms that BLAS and SciPy take fastest."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
@@ -30,7 +32,7 @@ def combined(coordinates: Array, basis: Array) -> Array:
     return rows
 
 
-def products_with(matrices: list[Matrix], rows: Array) -> Array:
+def products_with(matrices: Sequence[Matrix], rows: Array) -> Array:
     """Each matrix times each row, in rows, of shape (len(matrices), len(rows), height)."""
     images = np.empty(
         (len(matrices), len(rows), matrices[0].shape[0]), np.result_type(rows, *(m.dtype for m in matrices))

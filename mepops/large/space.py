@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array, Matrix
@@ -25,7 +25,6 @@ SKETCH_ROWS = 48  # they give a norm to about a fifth
 ROUNDING = 4 * EPS  # of ||P|| ||x||: the residual that forming x and P x leaves
 NEW = 0.05  # of the largest residual: the least that a further direction of the same step must have
 WIDTH = 2  # random vectors that start a space; symmetric models have many double eigenvalues
-NARROW = 0.1  # entries for each row, below which a matrix is applied on its own rows and columns only
 WORST = 6  # points whose residuals make one step
 
 
@@ -57,21 +56,6 @@ class Terms:
     def transposes(self) -> list[Matrix]:
         """The A_k^T."""
         return [matrix.T for matrix in self.matrices]
-
-    @cached_property
-    def narrow(self) -> dict[int, tuple[Array, Matrix]]:
-        """For each term after the first that has few rows and columns, as on a boundary: those, and its entries."""
-        found = {}
-        for k, matrix in enumerate(self.matrices):
-            if k and sparse.issparse(matrix) and matrix.nnz < NARROW * matrix.shape[0]:
-                support = np.union1d(*matrix.nonzero())
-                found[k] = support, sparse.csr_array(matrix)[support][:, support]
-        return found
-
-    @cached_property
-    def wide(self) -> list[int]:
-        """The other terms."""
-        return [k for k in range(len(self.matrices)) if k not in self.narrow]
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,17 +173,14 @@ class Space:
         """Add the main directions of some residuals, scaled so that one is tolerable. Returns their coordinates."""
         if self.terms.real:
             combinations, residuals = real_parts(combinations), real_parts(residuals)
-        terms = self.terms
         triangle = np.asarray(np.linalg.qr(residuals.conj().T, mode="r"))
         turn, values, _ = np.linalg.svd(triangle.conj().T, full_matrices=False)
         kept = values >= min(max(share * values[0], 1), values[0])
         chosen = combinations @ (residuals.conj().T @ turn[:, kept] / values[kept])
         images = np.zeros((chosen.shape[2], self.trial.shape[1]), self.trial.dtype)
-        parts = np.split(combined(chosen[terms.wide].mT.reshape(-1, self.size), self.trial), len(terms.wide))
-        for k, part in zip(terms.wide, parts, strict=True):
-            images += products_with([terms.matrices[k]], part)[0]
-        for k, (support, block) in terms.narrow.items():
-            images[:, support] += (block @ (self.trial[:, support].T @ chosen[k])).T
+        parts = np.split(combined(chosen.mT.reshape(-1, self.size), self.trial), len(chosen))
+        for matrix, part in zip(self.terms.matrices, parts, strict=True):
+            images += products_with([matrix], part)[0]
         block = images - combined((self.projected.small @ chosen).sum(axis=0).T, self.test)
         old, coordinates = self.size, self.add(block)
         coordinates[:old] = 0
@@ -220,32 +201,22 @@ class Space:
         if not np.isfinite(trial).all():
             raise Unresolved("the solutions of a large equation overflow")
         self._test[old:new], self._trial[old:new], self.size = test, trial, new
-        self._border_wide(test, trial)
-        self._border_narrow(test, trial)
+        self._border(test, trial)
         vars(self).pop("projected", None)
         return coordinates
 
-    def _border_wide(self, test: Array, trial: Array) -> None:
+    def _border(self, test: Array, trial: Array) -> None:
         """Fill in what the last columns add to S, to the sketches and to V^H V, by one pass over W and one over V."""
         terms, width, new = self.terms, len(test), self.size
-        last, wide = slice(new - width, new), terms.wide
-        images = products_with([terms.matrices[k] for k in wide], trial).reshape(-1, trial.shape[1])
-        coimages = products_with([terms.transposes[k] for k in wide], test.conj()).reshape(images.shape)
+        last = slice(new - width, new)
+        images = products_with(terms.matrices, trial).reshape(-1, trial.shape[1])
+        coimages = products_with(terms.transposes, test.conj()).reshape(images.shape)
         columns = overlaps(images.conj(), self.test).conj().reshape(-1, width, new).mT
         rows = overlaps(np.concatenate([coimages, trial.conj()]), self.trial).reshape(-1, width, new)
         sketches = products_with([terms.sketch], np.concatenate([images, test]))[0]
-        self._small[wide, :new, last], self._small[wide, last, :new] = columns, rows[:-1]
+        self._small[:, :new, last], self._small[:, last, :new] = columns, rows[:-1]
         self._gram[last, :new], self._gram[:new, last] = rows[-1], rows[-1].conj().T
-        self._sketches[[*wide, -1], :, last] = sketches.reshape(-1, width, sketches.shape[1]).mT
-
-    def _border_narrow(self, test: Array, trial: Array) -> None:
-        """The same for the terms with few rows and columns, from those alone."""
-        new, last = self.size, slice(self.size - len(test), self.size)
-        for k, (support, block) in self.terms.narrow.items():
-            images = block @ trial[:, support].T
-            self._small[k, :new, last] = self.test[:, support].conj() @ images
-            self._small[k, last, :new] = (self.trial[:, support] @ (block.T @ test[:, support].conj().T)).T
-            self._sketches[k, :, last] = self.terms.sketch[:, support] @ images
+        self._sketches[:, :, last] = sketches.reshape(-1, width, sketches.shape[1]).mT
 
     def _orthonormal(self, block: Array) -> tuple[Array, Array]:
         """In rows, new columns of W that span the rows of a block, and the block's coordinates."""

@@ -89,6 +89,11 @@ class Deflation(Schedule):
     roots, the next sketch is twice as wide. The search may end with a leftover up to `tolerated`, if nothing helps.
     """
 
+    known: int  # eigenvalues found before the present sketch
+    approximations: Iterator[Moments]  # between that sketch
+    whole: Moments | None  # the present one of those
+    offered: Moments  # that less the roots found
+
     def __init__(
         self, integral: Integral, count: Count, found: Found, rng: np.random.Generator, tolerated: float = 0.0
     ) -> None:
@@ -149,7 +154,7 @@ class Deflation(Schedule):
     def shares_vectors(self) -> bool:
         """Whether a Hankel matrix with room to spare brought few of the missing roots, which a higher degree mends.
 
-        Roots that merely crowd together also cost it some rank, and for them a higher degree is worse.
+        Roots that merely lie close together also cost it some rank, and for them a higher degree is worse.
         """
         values = self.offered.singular_values
         least = values[-1] if self.rank < self.largest else values[len(values) // 2]
@@ -166,6 +171,8 @@ class Thinning(Schedule):
 
     exhausted = False
     fruitful = True  # whether the last round brought enough roots
+    wholes: list[Moments]  # one for each sketch
+    offered: list[Moments]  # the first of those, less the roots found
 
     def draw(self) -> bool:
         if self.drawn or self.largest < 2 * SMALL_RANK or not (width := self.width()):
@@ -197,6 +204,9 @@ class Truncation(Schedule):
     Their singular values show no gap, so each approximation is cut off at several ranks from the known one up.
     If all eigenvalues are simple, they are `known` from the count, and serve to tell moments from noise.
     """
+
+    approximations: Iterator[Moments]
+    moments: Moments  # the present one of those
 
     def __init__(
         self, integral: Integral, count: Count, found: Found, rng: np.random.Generator, rank: int, known: Roots | None
