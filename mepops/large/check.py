@@ -71,8 +71,8 @@ class Check:
         coordinates = np.hstack(list((self.space.projected.small @ miss.sums).sum(axis=1)))
         coordinates = real_parts(coordinates) if self.space.terms.real else coordinates
         directions, values, _ = np.linalg.svd(coordinates, full_matrices=False)
-        count = np.clip((values > UNSEEN).sum(), 1, 2 * self.start.shape[1])
-        return directions[:, :count].T @ self.space.test
+        rank = np.clip((values > UNSEEN).sum(), 1, 2 * self.start.shape[1])
+        return directions[:, :rank].T @ self.space.test
 
     def _coupling(self, small: Array, overlap: Array) -> float:
         """About the norm of [I, T12 T22^-1], by which T magnifies a defect of U. That matrix maps B to S U^H X."""

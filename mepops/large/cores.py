@@ -47,9 +47,9 @@ def by_norm(expansion: Expansion, most: int) -> tuple[Core | None, float]:
             basis, triangle = linalg.qr(expansion.envelope(basis), mode="economic", check_finite=False)
         turn, squares, _ = np.linalg.svd(triangle)
         basis, sizes = basis @ turn, np.sqrt(squares)
-        count = max(1, int((sizes > CONTRACTION).sum()))
-        if count < width and remainder(expansion, basis[:, :count]) <= VERIFIED:
-            return Core(basis[:, :count], sizes[0], 1 / (1 - VERIFIED)), sizes[-1]
+        rank = max(1, int((sizes > CONTRACTION).sum()))
+        if rank < width and remainder(expansion, basis[:, :rank]) <= VERIFIED:
+            return Core(basis[:, :rank], sizes[0], 1 / (1 - VERIFIED)), sizes[-1]
         if width >= most:
             return None, sizes[-1]
         width = min(3 * width, most)
@@ -81,14 +81,14 @@ def by_powers(expansion: Expansion, most: int) -> Core | None:
     means = np.cumsum(abs(squares)) / np.arange(1, len(squares) + 1)
     fewest = max(int((means > RATE**2).sum()), 1)
     # Where G is nearly normal the largest singular value left does count, and the first choice fails.
-    for count in sorted({fewest, max(fewest, int((squares > RATE**2).sum()))}):
-        if count > most:
+    for rank in sorted({fewest, max(fewest, int((squares > RATE**2).sum()))}):
+        if rank > most:
             return None
-        rest = directions[:, :-count]
+        rest = directions[:, :-rank]
         norms = power_bounds(rest.conj().T @ terms @ rest)
         if norms[-1] <= SLOWEST_RATE * min(norms[-2], 1):
             inverse = norms[:-1].sum() / (1 - norms[-1])
-            return Core(directions[:, -count:], np.sqrt(squares[-1]), 1 + inverse * np.sqrt(abs(squares[-count - 1])))
+            return Core(directions[:, -rank:], np.sqrt(squares[-1]), 1 + inverse * np.sqrt(abs(squares[-rank - 1])))
     return None
 
 

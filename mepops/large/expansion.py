@@ -66,9 +66,9 @@ class Expansion:
         levels, lengths = [start[:, None]], [1.0]
         terms = [np.zeros((1, test.shape[1], start.shape[1]))]
         for degree in range(1, LONGEST_SERIES + 1):
-            count, mixers = comb(degree + dimension - 1, degree), []
+            monomials, mixers = comb(degree + dimension - 1, degree), []
             for lower in range(max(0, degree - totals.max()), degree):
-                mixer = np.zeros((len(self.norms), count, levels[lower].shape[1]), self.weights.dtype)
+                mixer = np.zeros((len(self.norms), monomials, levels[lower].shape[1]), self.weights.dtype)
                 for term in np.flatnonzero(totals == degree - lower):
                     mixer[:, *_products(lower, tuple(self.powers[term]))] = self.weights[term][:, None]
                 mixers.append(mixer)
@@ -78,9 +78,9 @@ class Expansion:
                 matrix @ (flat @ mixer.T).reshape(self.size, -1)
                 for matrix, mixer in zip(self.matrices, np.concatenate(mixers, axis=2), strict=True)
             )
-            terms.append((test.conj().T @ image).reshape(-1, start.shape[1], count).transpose(2, 0, 1))
+            terms.append((test.conj().T @ image).reshape(-1, start.shape[1], monomials).transpose(2, 0, 1))
             block = self.lu.solve(image)
-            block = (core.basis @ (core.basis.conj().T @ block) - block).reshape(self.size, -1, count)
+            block = (core.basis @ (core.basis.conj().T @ block) - block).reshape(self.size, -1, monomials)
             levels.append(block.transpose(0, 2, 1))
             if degree >= totals.max():
                 levels[degree - totals.max()] = levels[0][:0]

@@ -30,21 +30,21 @@ class Place(NamedTuple):
 
 
 class Grid:
-    """The `points`, of shape (*counts, d). A coordinate that the polynomial does not depend on has a single node."""
+    """The `points`, each along a last axis. A coordinate that the polynomial does not depend on has a single node."""
 
     def __init__(self, polynomial: MatrixPolynomial, real: bool, rng: np.random.Generator) -> None:
         self.polynomial, self.real = polynomial, real and not np.iscomplexobj(polynomial.weights)
         self.axes = np.flatnonzero(polynomial.degrees).tolist()
-        count = NODES.get(len(self.axes), 8)
-        self.filters = rule(polynomial, count, FAINT, rng)
-        self._sharper = rule(polynomial, int(SHARPER * count), FAINT, rng)
+        order = NODES.get(len(self.axes), 8)
+        self.filters = rule(polynomial, order, FAINT, rng)
+        self._sharper = rule(polynomial, int(SHARPER * order), FAINT, rng)
         self._nodes = [
-            self.filters.nodes(axis, np.arange(count)) if axis in self.axes else np.zeros(1)
-            for axis, count in enumerate(self.filters.orders)
+            self.filters.nodes(axis, np.arange(order)) if axis in self.axes else np.zeros(1)
+            for axis, order in enumerate(self.filters.orders)
         ]
         self.points = np.stack(np.meshgrid(*self._nodes, indexing="ij"), axis=-1)
-        self.counts = self.points.shape[:-1]
-        self.factors = polynomial.factors(self.points.reshape(-1, len(self.counts)))[:, 0]
+        self.shape = self.points.shape[:-1]
+        self.factors = polynomial.factors(self.points.reshape(-1, len(self.shape)))[:, 0]
         self._lines: dict[tuple[Place, bool], Line] = {}
 
     def line(self, place: Place, sharp: bool = True) -> Line:
@@ -59,7 +59,7 @@ class Grid:
         """Lines that are spread over the rim. Of a real equation, no two are conjugate."""
         wanted = max(LINES * (len(self.axes) - 1) // (1 + self.real), 1)
         for axis in self.axes:
-            shape = np.delete(self.counts, axis).astype(int)
+            shape = np.delete(self.shape, axis).astype(int)
             total = max(int(shape.prod()) // (1 + self.real), 1)
             chosen = np.linspace(0, total - 1, wanted).round() if len(self.axes) == 2 else scattered(total)[:wanted]
             for index in chosen.astype(int):
@@ -72,6 +72,6 @@ class Grid:
             if other != axis:
                 series = along(faber(nodes, self.filters.q[other], series.shape[other])[:, 0], series, other)
         differences = divided_differences(np.moveaxis(series, axis, 0), self._nodes[axis], self.filters.q[axis])
-        scalars = np.moveaxis(differences, (0, 1), (-1, -3)) * self.filters.weights(axis, np.arange(self.counts[axis]))
-        sums = scalars @ np.moveaxis(values.reshape(*self.counts, -1), axis, -2)[..., None, :, :]
+        scalars = np.moveaxis(differences, (0, 1), (-1, -3)) * self.filters.weights(axis, np.arange(self.shape[axis]))
+        sums = scalars @ np.moveaxis(values.reshape(*self.shape, -1), axis, -2)[..., None, :, :]
         return sums.reshape(*sums.shape[:-1], *values.shape[1:])

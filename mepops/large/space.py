@@ -96,11 +96,11 @@ class Space:
 
     def __init__(self, terms: Terms, most: int) -> None:
         self.terms, self.most, self.size = terms, most, 0
-        count, (height, rows) = len(terms.matrices), terms.sketch.shape
+        number, (height, rows) = len(terms.matrices), terms.sketch.shape
         kind = float if terms.real else complex
         self._test, self._trial = np.empty((most, rows), kind), np.empty((most, rows), kind)  # memory only once used
-        self._small, self._gram = np.empty((count, most, most), kind), np.empty((most, most), kind)
-        self._sketches = np.empty((count + 1, height, most), kind)  # of each A_k V, and of W
+        self._small, self._gram = np.empty((number, most, most), kind), np.empty((most, most), kind)
+        self._sketches = np.empty((number + 1, height, most), kind)  # of each A_k V, and of W
 
     @property
     def test(self) -> Array:
@@ -251,6 +251,6 @@ def _stacked(combinations: Array) -> Array:
     return combinations.reshape(-1, combinations.shape[-1])
 
 
-def scattered(count: int) -> Array:
+def scattered(length: int) -> Array:
     """An order in which neighbours come far apart."""
-    return np.argsort(np.arange(count) * (np.sqrt(5) - 1) / 2 % 1)
+    return np.argsort(np.arange(length) * (np.sqrt(5) - 1) / 2 % 1)

@@ -65,16 +65,16 @@ class Moments:
         ndarray, shape (p k, p k)
         """
         powers = self.powers if powers is None else np.asarray(powers)
-        count = len(powers)
+        height = len(powers)
         sums = powers[:, None] + powers + (np.arange(self.dimension) == shift)
-        blocks = self._values[self._rows(sums.reshape(count**2, -1))].reshape(count, -1)
+        blocks = self._values[self._rows(sums.reshape(height**2, -1))].reshape(height, -1)
         if self._frame.q.any():
-            change = np.ones((count, count))
+            change = np.ones((height, height))
             for q, column in zip(self._frame.q, powers.T, strict=True):
                 change *= change_of_basis(q, 0, column.max() + 1)[np.ix_(column, column)].T
-            blocks = change @ (change @ blocks).reshape(count, count, -1)
+            blocks = change @ (change @ blocks).reshape(height, height, -1)
         k = self.sketch.size
-        return blocks.reshape(count, count, k, k).transpose(0, 2, 1, 3).reshape(count * k, -1)
+        return blocks.reshape(height, height, k, k).transpose(0, 2, 1, 3).reshape(height * k, -1)
 
     def svd(self, powers: Array | None = None) -> tuple[Array, Array, Array]:
         """The singular value decomposition of ``hankel(powers)``, cut off at the moments' error.

@@ -127,16 +127,16 @@ def _integrate_boxes(
     The rule is exact to twice the degree that its nodes resolve. So the square of the highest Legendre coefficients
     along a side, over the integrand's size, indicates that side's error.
     """
-    count, dimension = corners.shape
+    boxes, dimension = corners.shape
     nodes, shares = tensor_rule([gauss(order)] * dimension)
     points, density = face((corners[:, None] + sides[:, None] * nodes).reshape(-1, dimension))
     weights = density * np.outer(sides.prod(axis=1), shares).reshape(-1, 1)
-    values = integrand.values(points, weights).reshape(count, len(nodes), -1)
-    moments = monomials(points, integrand.powers).reshape(count, len(nodes), -1).mT @ values
+    values = integrand.values(points, weights).reshape(boxes, len(nodes), -1)
+    moments = monomials(points, integrand.powers).reshape(boxes, len(nodes), -1).mT @ values
 
-    diagonals = values[:, :, :: integrand.sketch.size + 1].reshape(count, *[order] * dimension, -1)
+    diagonals = values[:, :, :: integrand.sketch.size + 1].reshape(boxes, *[order] * dimension, -1)
     highest = legendre.legvander(2 * gauss(order)[0] - 1, order - 1)[:, -2:]
-    tails = [abs(np.tensordot(diagonals, highest, (1 + side, 0))).reshape(count, -1) for side in range(dimension)]
-    sizes = abs(diagonals).reshape(count, -1).sum(axis=1) + np.finfo(float).tiny
+    tails = [abs(np.tensordot(diagonals, highest, (1 + side, 0))).reshape(boxes, -1) for side in range(dimension)]
+    sizes = abs(diagonals).reshape(boxes, -1).sum(axis=1) + np.finfo(float).tiny
     errors = np.sum(tails, axis=2).T ** 2 / sizes[:, None]
     return Boxes(labels, corners, sides, moments, abs(values[:, :, 0]).sum(axis=1), errors)

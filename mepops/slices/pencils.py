@@ -67,11 +67,11 @@ def _few(matrices: Array, shift: complex, q: float) -> list[Eigensystem]:
 
 def _inverted_comrades(coefficients: Array, q: float, shifts: Array) -> tuple[Array, Array]:
     """For the comrade pencil A + u B, the matrices (A + shift B)^-1 B and (A + shift B)^-1."""
-    count, degree, n = len(coefficients), coefficients.shape[1] - 1, coefficients.shape[2]
+    slices, degree, n = len(coefficients), coefficients.shape[1] - 1, coefficients.shape[2]
     top = coefficients[:, -1]
     recurrence = shifts[:, None, None] * np.eye(degree) - multiplication(q, degree + 1)[:-1, :-1].T
     last = recurrence[:, -1, :, None, None] * top[:, None] + coefficients[:, :-1]
-    last = last.transpose(0, 2, 1, 3).reshape(count, n, -1)
+    last = last.transpose(0, 2, 1, 3).reshape(slices, n, -1)
     inverses = invert(np.concatenate([np.kron(recurrence[:, :-1], np.eye(n)), last], axis=1) if degree > 1 else last)
     matrices = np.concatenate([inverses[:, :, :-n], inverses[:, :, -n:] @ top], axis=2)
     if not np.isfinite(matrices).all():

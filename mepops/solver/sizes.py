@@ -10,7 +10,7 @@ from ..slices.sums import Slices
 SPARE_NODES = 3  # beyond the moments' degree; the filter must outweigh every polynomial at infinity
 HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many digits
 WIDE_SKETCH = 36  # columns from which a higher degree is cheaper than more columns ...
-CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region crowd in
+CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region intrude
 LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
 FEW = 12  # eigenvalues that any cell may hold
 MOST_PER_CELL = 12_000  # eigenvalues; subdividing costs threefold, but keeps memory and rounds bounded
