@@ -204,3 +204,19 @@ def test_an_error_in_one_thread_ends_the_others():
     with pytest.raises(ZeroDivisionError):
         parallel.Pool(2).share(task, [(True,), (False,)], np.inf)
     clock.check()
+
+
+def test_hankel_matrices_go_to_workers_unless_the_extractor_is_the_users():
+    class Counting(mepops.MixedMomentExtractor):
+        calls = 0
+
+        def extract(self, moments, subsolve):
+            self.calls += 1
+            return super().extract(moments, subsolve)
+
+    problem, contour = mepops.LinearMEP(matrices(0, 25, 25)), mepops.Polydisc((0, 0), 2)
+    one, two = Counting(), Counting()
+    runs = (one, 1), (two, 2), (mepops.MixedMomentExtractor(), 2)
+    first, *others = (solve(problem, contour, extractor=extractor, n_jobs=jobs) for extractor, jobs in runs)
+    assert one.calls == two.calls > 2
+    assert all(np.array_equal(first.eigenvalues, other.eigenvalues) for other in others)
