@@ -17,7 +17,7 @@ from ..polishing.newton import Iterate, newton
 from ..polishing.paths import Paths, track
 
 # Lengths are relative to 1 + |u|.
-FIRST_STEP, LEAST_STEP = 0.02, 1e-7  # in t
+FIRST_STEP, LEAST_STEP = 0.02, 1e-7  # over t; a path to a large eigenvalue turns only at a tiny t
 MOST_STEPS = 400  # a path to infinity or to a multiple eigenvalue takes ever more, and is given up
 ROUND = 8  # steps between two lists
 CORRECTIONS = 3  # Newton steps after each prediction
@@ -92,4 +92,4 @@ def _corrected(blends: Sequence[Blend], paths: Paths, t: Array) -> tuple[Array, 
         return points, (lengths >= CORRECTED) & (lengths < PREDICTED)
 
     ends = newton(blends, np.column_stack([paths.predicted(t), t]), rule, CORRECTIONS)
-    return ends[:, :-1], accepted, ~accepted & (paths.steps < LEAST_STEP)
+    return ends[:, :-1], accepted, ~accepted & (paths.steps < LEAST_STEP * paths.times)
