@@ -114,8 +114,10 @@ def _moments(
 
 def slice_seconds(system: Sequence[MatrixPolynomial], nodes: int) -> float:
     """A rough time for one slice. It only groups tasks, and is the same on every machine."""
+    size = max((p.size for p in system[:-1]), default=0)
     rows = max((p.size * int(p.degrees.max()) for p in system[:-1]), default=0)
-    own = 1e-4 + 2e-8 * rows**3 + 1e-9 * max(rows, 1) * system[-1].size ** 3
+    by_comrade, by_loop = 2e-8 * rows**3, 0.01 + 2e-9 * nodes * size**3
+    own = 1e-4 + min(by_comrade, by_loop) + 1e-9 * max(size, 1) * system[-1].size ** 3
     return own if len(system) <= 2 else (0.005 + 2 * nodes * own) * nodes ** (len(system) - 3)
 
 
