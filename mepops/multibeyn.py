@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from time import time
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, 
 from .extractors import Extractor, MixedMomentExtractor
 from .local.patch import in_one_piece
 from .local.source import LocalEquation
-from .numerics.arrays import Array, integer, positive
+from .numerics.arrays import Array, integer, time_limit
 from .numerics.moments import Moments
 from .numerics.sketch import Sketch
 from .problems import LinearMEP, Problem
@@ -106,7 +105,7 @@ class MultiBeyn:
         self.n_jobs, self.progress, self.polish = integer(n_jobs, "n_jobs", -(2**31)), progress, bool(polish)
         if not self.n_jobs:
             raise InputError("n_jobs must not be 0")
-        self.max_seconds = None if max_seconds in (None, np.inf) else positive(max_seconds, "max_seconds")
+        self.max_seconds = None if time_limit(max_seconds) == np.inf else time_limit(max_seconds)
         self.singular, self._default_parts = bool(singular), quadrature is None and extractor is None
         self.result: Result | None = None
         _require_match(problem, contour)
@@ -176,10 +175,9 @@ class MultiBeyn:
     @contextmanager
     def _running(self) -> Iterator[Pool]:
         """One BLAS thread, the deadline and the progress bar, for as long as a run lasts."""
-        deadline = min(clock.deadline(), time() + (self.max_seconds or np.inf))
         with (
             single_threaded(),
-            clock.until(deadline),
+            clock.within(self.max_seconds or np.inf),
             progress_bar(self.progress) as report,
             Pool(self.n_jobs, report).in_use() as pool,
         ):

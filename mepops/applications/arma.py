@@ -13,7 +13,7 @@ from .. import limits
 from ..contours import RealBox
 from ..errors import InputError, warn
 from ..multibeyn import MultiBeyn
-from ..numerics.arrays import Array, integer, numbers, sequence
+from ..numerics.arrays import Array, integer, numbers, sequence, time_limit
 from ..problems import AnalyticMEP, RectangularMEP
 from ..runtime import clock
 from ..solver.membership import ON_BOUNDARY
@@ -183,7 +183,7 @@ def fit_arma(
     >>> round(best.alpha, 4), round(best.gamma, 4)
     (-0.5234, 0.0476)
     """
-    with clock.within(options.get("max_seconds")):
+    with clock.within(time_limit(options.get("max_seconds"))):
         return _fit(series, box, *_order(order), demean, options)
 
 

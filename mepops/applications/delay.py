@@ -13,7 +13,7 @@ from .. import limits
 from ..contours import RealBox
 from ..contours.rectangle import interval
 from ..errors import InputError
-from ..numerics.arrays import Array, Matrix, matrix, numbers, sequence
+from ..numerics.arrays import Array, Matrix, matrix, numbers, sequence, time_limit
 from ..problems.polynomial import alike
 from ..results.result import Result
 from ..runtime import clock
@@ -107,7 +107,7 @@ def critical_delays(
     settings, free, swept = _settings(delays, len(matrices) - 1)
     low, high = interval(within, "within")
     rows, complete = [], True
-    with clock.within(options.get("max_seconds")):
+    with clock.within(time_limit(options.get("max_seconds"))):
         band = _band(matrices, mass, frequencies)
         region, fastest = RealBox([band, (FIRST_PHASE - 0.01, FIRST_PHASE + 2 * np.pi + 0.01)]), max(map(abs, band))
         limits.require(fastest * (high - low) / np.pi, 100 * limits.MAX_EIGENVALUES, "the number of turns")

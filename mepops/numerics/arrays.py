@@ -57,6 +57,11 @@ def positive(value: Any, name: str) -> float:
     return float(result)
 
 
+def time_limit(max_seconds: Any) -> float:
+    """The argument `max_seconds`, with infinity for None."""
+    return np.inf if max_seconds in (None, np.inf) else positive(max_seconds, "max_seconds")
+
+
 def integer(value: Any, name: str, least: int = 1) -> int:
     """A whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral):

@@ -12,7 +12,7 @@ from ..contours import Contour
 from ..counting.verdict import Interruption, verdict
 from ..errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from ..multibeyn import MultiBeyn
-from ..numerics.arrays import Array, numbers
+from ..numerics.arrays import Array, numbers, time_limit
 from ..problems import Problem
 from ..results.result import Result
 from ..runtime import clock
@@ -87,7 +87,7 @@ def sweep(family: Callable[[Any], Problem], values: ArrayLike, contour: Contour,
     if not callable(family):
         raise InputTypeError(f"family must be callable, not a {type(family).__name__}")
     given = np.asarray(values).tolist()
-    with clock.within(options.get("max_seconds")):
+    with clock.within(time_limit(options.get("max_seconds"))):
         first, deadline = MultiBeyn(family(given[0]), contour, **options), clock.deadline()
         with single_threaded(), progress_bar(first.progress) as bar:
             results, interrupted = _results(family, given, contour, options, Pool(first.n_jobs), bar or SERIAL.report)

@@ -6,8 +6,6 @@ from contextvars import ContextVar
 from math import inf
 from time import time
 
-from ..numerics.arrays import positive
-
 _deadline: ContextVar[float] = ContextVar("deadline", default=inf)
 
 
@@ -31,9 +29,8 @@ def until(moment: float) -> Iterator[None]:
 
 
 @contextmanager
-def within(max_seconds: float | None) -> Iterator[None]:
+def within(seconds: float) -> Iterator[None]:
     """End this block's work so many seconds from now, unless the deadline is earlier."""
-    seconds = inf if max_seconds in (None, inf) else positive(max_seconds, "max_seconds")
     with until(min(deadline(), time() + seconds)):
         yield
 

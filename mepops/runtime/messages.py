@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ..numerics.arrays import Array
+Array = np.ndarray
 
 LARGE_BYTES = 2**18  # a smaller array costs less to send with each task than to keep track of
 

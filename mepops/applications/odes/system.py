@@ -10,7 +10,7 @@ from scipy import optimize
 from ... import limits
 from ...contours import Contour, RealBox
 from ...errors import IncompleteWarning, InputError, InputTypeError, LimitError, warn
-from ...numerics.arrays import Array, integer, sequence
+from ...numerics.arrays import Array, integer, sequence, time_limit
 from ...problems import LinearMEP
 from ...runtime import clock
 from ...solver.assembly import unsearched_result
@@ -78,7 +78,7 @@ class SturmLiouville:
         RuntimeWarning
             If the eigenvalues stay rough, as with coefficients that are not smooth between the breaks.
         """
-        with clock.within(options.get("max_seconds")), suppress(clock.OutOfTime):
+        with clock.within(time_limit(options.get("max_seconds"))), suppress(clock.OutOfTime):
             equations = self._collocations(self._checked(contour))
             return refinement.modes(equations, contour, None if size is None else self._sizes(size, equations), options)
         warn("the time limit was reached before any mode was found", IncompleteWarning)
@@ -116,7 +116,7 @@ class SturmLiouville:
             If no such mode lies near the estimate, or none is found within `max_seconds`. A definite problem has
             exactly one.
         """
-        with clock.within(options.get("max_seconds")):
+        with clock.within(time_limit(options.get("max_seconds"))):
             return self._mode(oscillations, size, options)
 
     def _mode(self, oscillations: Sequence[int], size: Any, options: dict[str, Any]) -> Mode:
