@@ -5,9 +5,9 @@ zero, m of them tend to each isolated eigenvalue of multiplicity m, and all othe
 followed to its limit, and kept if no component passes through that.
 
 A perturbation moves an eigenvalue by its size times the condition number, and so perhaps far out of the cell. So the
-count that vouches for the list is taken at the least perturbation that rounding allows, about 1e-9. A first search, at
-a large one where it is easy, only supplies the starts. What the second count does not see, that least perturbation has
-moved from the cell to beyond the filter's reach: it cannot be told from a point of a component.
+count that vouches for the list is taken at the least perturbation that rounding and the models' noise allow, about
+1e-9. A first search, at a large one where it is easy, supplies the starts. An eigenvalue that the second count does
+not see is one that so slight a change moves out of the filter's reach. It cannot be told from a point of a component.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,7 +24,7 @@ from ..counting.verdict import Doubt
 from ..local.source import Source
 from ..numerics.arrays import EPS, Array, point_text
 from ..numerics.linalg import closest, first_of_each, generic, nearest
-from ..numerics.polynomial import MatrixPolynomial
+from ..numerics.polynomial import SINGULAR, MatrixPolynomial
 from ..polishing.components import solutions_in_slice
 from ..polishing.newton import SAME, Iterate, linearize, newton, shortened
 from ..polishing.paths import Paths, track
@@ -84,7 +84,7 @@ class BesideComponents(FrameSearch):
 
     def perturbations(self) -> list[float]:
         """Those at which to count, and the one at which the paths end."""
-        least = COUNTABLE * EPS * max(p.bounds.sum() / p.floor for p in self.system)
+        least = max((COUNTABLE * EPS * p.bounds.sum() + SINGULAR * p.noise) / p.floor for p in self.system)
         return [FIRST, least, LAST] if least < FIRST else [FIRST, LAST]
 
     def perturbed(self, size: float) -> list[MatrixPolynomial]:
@@ -127,7 +127,7 @@ class BesideComponents(FrameSearch):
         return paths.points, REMAINING * (abs(paths.velocities).max(axis=1) * paths.times + BLURRED)
 
     def sort_out(self, ends: Array, reaches: Array) -> None:
-        """Keep the simple and the multiple eigenvalues that paths lead to. Every other path must end on a component."""
+        """Keep the simple and multiple eigenvalues that paths lead to. Others must end on a component or outside."""
         roots = find_roots(self.system, ends, ROUGHEST)
         roots = roots[roots.simple]
         self.found.add_roots(roots[has_single_null_vectors(self.system, roots.points, roots.errors)])
@@ -135,6 +135,8 @@ class BesideComponents(FrameSearch):
         unexplained[unexplained] = ~_at_own_root(ends[unexplained], reaches[unexplained], self.found.roots.points)
         clusters = Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng)
         for end, reach in zip(ends[unexplained], reaches[unexplained], strict=True):
+            if not clusters.polydiscs.reaches_cell(end, reach):  # out there, even a model's own error has roots
+                continue
             if not self.has_cluster_within(end, reach):
                 clusters.settle(end, guessed=False, thorough=True)
             if not self.has_cluster_within(end, reach):

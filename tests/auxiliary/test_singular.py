@@ -55,6 +55,15 @@ def test_a_multiple_point_beside_a_curved_one():
     assert_finds(solve(problem, SQUARE, singular=True), [0, 0], 3, tolerance=1e-8)
 
 
+@pytest.mark.parametrize(("reach", "doubts"), [(1e-3, 0), (0.3, 1)])
+def test_an_unexplained_end_outside_the_cell_is_a_doubt_if_its_limit_may_lie_inside(reach, doubts):
+    system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
+    search = BesideComponents([Source(p) for p in system], system, np.random.default_rng(0))
+    with np.errstate(all="ignore"):  # as in a run
+        search.sort_out(np.array([[1.2, 0.7j]]), np.array([reach]))
+    assert len(search.doubts) == doubts
+
+
 def test_a_path_that_ends_nowhere_is_a_doubt(monkeypatch):
     monkeypatch.setattr("mepops.auxiliary.components._on_component", lambda system, points, reaches: reaches < 0)
     incomplete(
