@@ -92,7 +92,6 @@ def test_the_time_limit_keeps_what_was_confirmed(problem, contour, monkeypatch):
             return super().extract(moments, subsolve)
 
     monkeypatch.setattr("mepops.runtime.clock.time", lambda: now[0])
-    monkeypatch.setattr("mepops.multibeyn.time", lambda: now[0])
     monkeypatch.setattr("mepops.solver.sizes.LARGEST_RANK", 30)
     result = incomplete("time limit", problem, contour, extractor=Slow(), max_seconds=100)
     everything = solve(problem, contour).eigenvalues
