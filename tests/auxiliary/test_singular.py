@@ -45,6 +45,11 @@ def test_a_point_on_the_curve_is_not_isolated():
     assert_finds(solve(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.3, 0, 1)]), singular=True), [])
 
 
+def test_a_point_where_several_branches_cross_the_curve_is_not_isolated():
+    problem = planes([(0, 1, 0), (0, 1, 1), (0, 1, -1), (-0.2, 1, 0)], [(0, 1, 0), (0, 0, 1), (0, 2, 1)])
+    assert_finds(solve(problem, singular=True, max_cells=1), [(0.2, 0), (0.2, -0.4)])
+
+
 def test_a_multiple_point_beside_a_curved_one():
     def circle(x, y):
         return x * x + y * y - 0.8
