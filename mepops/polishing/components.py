@@ -29,7 +29,7 @@ def solutions_in_slice(system: Sequence[Evaluable], starts: Array, axis: int) ->
         iterate.points[np.ix_(going, free)] -= shortened(steps[going], LONGEST_STEP)
         return iterate.points, going
 
-    return solved, newton(system, starts.astype(complex), rule, 3 * STEPS)
+    return solved, newton(system, starts.astype(complex), rule, 3 * STEPS, warm=False)
 
 
 def _levenberg_marquardt(state: Linearization, unmet: Array, noise: Array, free: Array) -> tuple[Array, Array]:

@@ -93,8 +93,11 @@ class Iterate:
 Rule = Callable[[Iterate], tuple[Array, Array]]
 
 
-def newton(system: Sequence[Evaluable], starts: Array, rule: Rule, most: int) -> Array:
-    """Where each start is when the rule stops it, or after the `most` steps allowed."""
+def newton(system: Sequence[Evaluable], starts: Array, rule: Rule, most: int, warm: bool = True) -> Array:
+    """Where each start is when the rule stops it, or after the `most` steps allowed.
+
+    If `warm`, each step's vectors start from the last ones. That saves a solve, but favours the branch they were on.
+    """
     points, rows, guesses = starts.copy(), np.arange(len(starts)), list[Array]()
     for number in range(1, most + 1):
         if not len(rows):
@@ -102,7 +105,7 @@ def newton(system: Sequence[Evaluable], starts: Array, rule: Rule, most: int) ->
         moving = points[rows]
         state = linearize(system, moving, guesses)
         points[rows], going = rule(Iterate(number, rows, moving, state))
-        rows, guesses = rows[going], [vectors[going] for vectors in state.right]
+        rows, guesses = rows[going], [vectors[going] for vectors in state.right if warm]
     return points
 
 

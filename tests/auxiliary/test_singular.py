@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from families import diagonal, hidden
 from helpers import SQUARE, UNIT, assert_finds, incomplete, local_equations, planes, solve
 
 import mepops
@@ -46,7 +47,9 @@ def test_a_point_on_the_curve_is_not_isolated():
 
 
 def test_a_point_where_several_branches_cross_the_curve_is_not_isolated():
-    problem = planes([(0, 1, 0), (0, 1, 1), (0, 1, -1), (-0.2, 1, 0)], [(0, 1, 0), (0, 0, 1), (0, 2, 1)])
+    forms = [(0, 1, 0), (0, 1, 1), (0, 1, -1), (-0.2, 1, 0)], [(0, 1, 0), (0, 0, 1), (0, 2, 1)]
+    rng = np.random.default_rng(2)
+    problem = mepops.LinearMEP([hidden(rng, diagonal(np.array(f, float))) for f in forms])
     assert_finds(solve(problem, singular=True, max_cells=1), [(0.2, 0), (0.2, -0.4)])
 
 
