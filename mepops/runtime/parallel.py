@@ -146,7 +146,7 @@ class Pool:
         messages, backend = packed(function, tasks), parallel.get_active_backend()[0]
         if type(backend).__name__ == "DaskDistributedBackend":
             messages = self._store.placed(backend.client, messages)
-        parcel = min(PARCEL_SECONDS / each, len(tasks) / (4 * effective_n_jobs(self.n_jobs)))
+        parcel = min(PARCEL_SECONDS / (each or np.inf), len(tasks) / (4 * effective_n_jobs(self.n_jobs)))
         run = Parallel(
             self.n_jobs,
             return_as="generator" if backend.supports_return_generator else "list",

@@ -1,7 +1,7 @@
 """The queue of cells: cover the region, search each cell, and subdivide those that are not complete."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -73,7 +73,7 @@ class _Queue:
         self.survey, self.room, self.stalls = Survey(), settings.max_cells, 0
         self.covering = Covering(problem, contour, np.random.default_rng(settings.seed))
         self.open = {Job(contour, self.covering.radius, self.covering.fitter.root, (0,)): Patch()}
-        self.seconds_each = np.inf  # in the last wave; it decides only where the next one runs
+        self.seconds_each = 0.0  # of the last jobs; it decides only where the next ones run
 
     def run(self) -> Survey:
         """Work wave after wave, until no job is left or the run must end."""
@@ -104,15 +104,10 @@ class _Queue:
         return ready + others[: max(LEAST_WAVE, self.covering.fits // 3)]
 
     def run_wave(self, wave: list[Job]) -> None:
-        """Work on some cells side by side. Those that share the spaces of a large function take turns here."""
-        seconds = 0 if shares_spaces(self.problem) else len(wave) * self.seconds_each
-        inner = None if self.pool.sends(len(wave), seconds) else self.pool
-        worker = partial(work, self.problem, self.settings, self.covering.fitter)
-        tasks = [(job, self.open[job], inner) for job in wave]
-        self.seconds_each = 0.0
-        for job, report in zip(wave, self.pool.map(worker, tasks, seconds), strict=True):
+        """Work on some cells, and put their pieces in their places."""
+        for job, report in zip(wave, self.reports(wave), strict=True):
             self.covering.fits += not self.is_fitted(self.open[job])
-            self.seconds_each += report.seconds / len(wave)
+            self.seconds_each = (self.seconds_each + report.seconds) / 2
             self.open |= dict.fromkeys(self.successors(job, report), report.patch)
             del self.open[job]
             if report.outcome and INTERRUPTED in report.outcome.doubts:
@@ -120,6 +115,20 @@ class _Queue:
         found = sum(len(outcome.pairs) for outcome in self.survey.final)
         limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
         logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(self.open))
+
+    def reports(self, wave: list[Job]) -> Iterator[Report]:
+        """In order: from this process while the jobs are short, and from workers once the rest are worth sending.
+
+        Cells that share the spaces of a large function take their turns here. A job that runs here may use the workers.
+        """
+        worker = partial(work, self.problem, self.settings, self.covering.fitter)
+        for done, job in enumerate(wave):
+            left = len(wave) - done
+            if self.pool.sends(left, left * self.seconds_each) and not shares_spaces(self.problem):
+                tasks = [(job, self.open[job], None) for job in wave[done:]]
+                yield from self.pool.map(worker, tasks, left * self.seconds_each)
+                return
+            yield from self.pool.map(worker, [(job, self.open[job], self.pool)])
 
     def successors(self, job: Job, report: Report) -> Sequence[Job]:
         """Record a job's outcome, if it has one, and return the jobs that take its place."""

@@ -37,6 +37,12 @@ def saboteur(marker):
     return Saboteur()
 
 
+@pytest.fixture(autouse=True)
+def all_is_sent(monkeypatch):
+    """Else the clock would decide whether tasks as short as these reach a worker."""
+    monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
+
+
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
@@ -56,7 +62,6 @@ def client():
 )
 def test_the_result_does_not_depend_on_the_workers(monkeypatch, problem, contour, options):
     sent, send = [], parallel.Pool._send
-    monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
     monkeypatch.setattr("mepops.solver.polisher.TASK_SECONDS", 1e-5)
     monkeypatch.setattr("mepops.solver.polisher.ENTRY_SECONDS", 0)
     monkeypatch.setattr(parallel.Pool, "_send", lambda *arguments: sent.append(1) or send(*arguments))
@@ -129,8 +134,7 @@ def test_the_values_of_a_slow_function_come_from_workers(monkeypatch, tmp_path):
     assert one.diagnostics.evaluations == two.diagnostics.evaluations
 
 
-def test_cuts_and_poles_are_found_alike_on_workers(monkeypatch):
-    monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
+def test_cuts_and_poles_are_found_alike_on_workers():
     problem = mepops.AnalyticMEP(lambda z: (np.sqrt(z - 1.1 - 0.3j) - 0.1 - 1j) * np.tan(9 * z))
     one, two = (solve(problem, mepops.Polydisc(0.2j, 1), n_jobs=n, max_cells=60) for n in (1, 2))
     assert len(one) > 3
@@ -182,7 +186,6 @@ def test_a_function_that_cannot_be_pickled_runs_here(caplog):
 def test_large_equations_are_reduced_side_by_side(monkeypatch, n):
     """With the eigenvalues s_k of the second difference, z1 + z2 = s_k and z1 - z2 = s_l."""
     shared, in_threads = [], parallel.Pool._in_threads
-    monkeypatch.setattr(parallel, "WORTH_SENDING", 0)
     monkeypatch.setattr(parallel.Pool, "_in_threads", lambda *arguments: shared.append(1) or in_threads(*arguments))
     second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)) * (n + 1) ** 2
     second, unit = (second.toarray(), np.eye(n)) if n < 100 else (second, sparse.eye_array(n))
