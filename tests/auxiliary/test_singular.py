@@ -48,7 +48,7 @@ def test_a_point_on_the_curve_is_not_isolated():
 
 def test_a_point_where_several_branches_cross_the_curve_is_not_isolated():
     forms = [(0, 1, 0), (0, 1, 1), (0, 1, -1), (-0.2, 1, 0)], [(0, 1, 0), (0, 0, 1), (0, 2, 1)]
-    rng = np.random.default_rng(2)
+    rng = np.random.default_rng(0)
     problem = mepops.LinearMEP([hidden(rng, diagonal(np.array(f, float))) for f in forms])
     assert_finds(solve(problem, singular=True, max_cells=1), [(0.2, 0), (0.2, -0.4)])
 
