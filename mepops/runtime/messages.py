@@ -82,4 +82,4 @@ class _Unpickler(pickle.Unpickler):
         self.arrays = arrays
 
     def persistent_load(self, place: int) -> Array:
-        return self.arrays[place]
+        return np.asarray(self.arrays[place])  # not as a memory map

@@ -20,7 +20,6 @@ RESTARTS = 2  # of tasks whose worker died; a task that kills every worker must 
 WORTH_SENDING = 0.12  # estimated seconds below which workers cost more than they save
 PARCEL_SECONDS = 0.05  # of the tasks in one message, which itself costs a millisecond or two
 FREED_BYTES = 30 * 2**20  # just below the largest block that glibc learns from
-SHARED_BYTES = "32M"  # arrays from this size reach local workers through one shared file
 
 logger = logging.getLogger("mepops")
 _controller = cache(ThreadpoolController)
@@ -147,12 +146,11 @@ class Pool:
         if type(backend).__name__ == "DaskDistributedBackend":
             messages = self._store.placed(backend.client, messages)
         parcel = min(PARCEL_SECONDS / (each or np.inf), len(tasks) / (4 * effective_n_jobs(self.n_jobs)))
-        run = Parallel(
+        run = Parallel(  # other options than joblib's own would start new workers, where the user's are warm
             self.n_jobs,
             return_as="generator" if backend.supports_return_generator else "list",
             batch_size=max(int(parcel), 1),
             pre_dispatch="all",
-            max_nbytes=SHARED_BYTES,
         )
         results = iter(run(delayed(_task)(clock.deadline(), unpacked, *message) for message in messages))
         for result, evaluations in results:
