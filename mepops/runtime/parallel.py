@@ -33,6 +33,8 @@ def single_threaded() -> Iterator[None]:
 
     Threads slow small matrices down, and would make rounding depend on the number of workers.
     """
+    # Until a process has freed one large block, glibc returns every batch to the system: a tenth of the time, or more.
+    np.empty(FREED_BYTES, np.uint8)
     with _lock:
         _limiters.append(None if _limiters else _controller().limit(limits=1, user_api="blas"))
     try:
@@ -46,8 +48,6 @@ def single_threaded() -> Iterator[None]:
 
 def _task(deadline: float, function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
     """A task's result, and the values of the user's functions that it took."""
-    # Until a process has freed one large block, glibc returns every batch to the system: a quarter of the time.
-    np.empty(FREED_BYTES, np.uint8)
     spent = meter.Meter()
     with single_threaded(), clock.until(deadline), Pool().in_use():
         try:
