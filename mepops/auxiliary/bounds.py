@@ -35,7 +35,7 @@ def root_bound(problem: Problem) -> int:
     Let Q be the convex hull of zero and all exponents. If it is flat, the simplex of the highest degree serves.
     With V = d! vol(Q), det P_i has its exponents in n_i Q, which gives V times the product of the n_i. The n + d - 1
     equations P(z) x = 0, for x in projective space, give V times binomial(n + d - 1, d). Since Q holds zero,
-    eigenvalues with a vanishing coordinate are counted too. If Q is flat, the simplex of the highest degree serves.
+    eigenvalues with a vanishing coordinate are counted too.
     """
     d, (rows, _) = problem.dimension, problem._shapes[0]
     degree = max(equation.total_degree() for equation in problem._equations)

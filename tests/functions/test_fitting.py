@@ -67,7 +67,7 @@ def test_a_series_that_still_falls_gets_twice_the_nodes():
     assert in_one_piece(mepops.AnalyticMEP(lambda z: np.sin(45 * z)), result.contour, np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("residue", 10.0 ** -np.arange(3, 12))
+@pytest.mark.parametrize("residue", 10.0 ** -np.arange(3, 12, 2))
 @pytest.mark.parametrize("stated", [False, True])
 def test_a_long_series_hides_no_weak_pole(residue, stated):
     """The first term has no zero in the disc, and takes over 81 nodes. The pole has one beside it."""

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, gmres, svds
 import mepops
 from mepops.operators import DenseEta, Eta, InverseGram, ModeOperator, StructuredEta
 
-SIZES = [(3,), (2, 3), (3, 1, 2), (2, 3, 1, 2)]
+SIZES = [(3,), (2, 3), (3, 1, 2), pytest.param((2, 3, 1, 2), marks=pytest.mark.slow)]
 
 
 def lifted(factor, mode, sizes):

@@ -6,13 +6,10 @@ import pytest
 import stress
 
 CUTS = function_families.cut_along_the_edge, function_families.straight_cut, function_families.slanted_cut
-CASES = [
-    pytest.param(family, seed, marks=[pytest.mark.slow] * (seed > 0 or family in CUTS))
-    for family in stress.FAMILIES
-    for seed in range(1 if family in CUTS else 3)
-]
+CASES = [(family, seed) for family in stress.FAMILIES for seed in range(1 if family in CUTS else 3)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "seed"), CASES)
 def test_the_verdict_is_right(family, seed):
     case = family(np.random.default_rng(seed))

@@ -71,17 +71,20 @@ def test_the_result_does_not_depend_on_the_workers(monkeypatch, problem, contour
     assert np.array_equal(one.right_vectors[0], two.right_vectors[0])
 
 
+@pytest.mark.slow
 def test_workers_use_one_blas_thread():
     with joblib.parallel_config(backend="loky", inner_max_num_threads=2):
         infos = list(parallel.Pool(2).map(threadpool_info, [(), ()]))
     assert {pool["num_threads"] for info in infos for pool in info if pool["user_api"] == "blas"} == {1}
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(tmp_path):
     assert_finds(solve(waves(), LINE, n_jobs=2, extractor=saboteur(tmp_path / "killed")), ZEROS)
     assert (tmp_path / "killed").exists()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_result_with_a_worker_killed(client, tmp_path):
     with joblib.parallel_config(backend="dask"):
         result = solve(waves(), LINE, n_jobs=-1, extractor=saboteur(tmp_path / "killed"))
@@ -98,6 +101,7 @@ def crowded_and_large(monkeypatch):
     return mepops.LinearMEP([[np.diag(np.r_[-0.7, -0.1, 0.3, 0.8, 100:396]), -np.eye(300)]]), [-0.7, -0.1, 0.3, 0.8]
 
 
+@pytest.mark.slow
 def test_dask_is_sent_large_matrices_once(client, monkeypatch):
     client.wait_for_workers(2)
     (problem, expected), scattered, scatter = crowded_and_large(monkeypatch), [], Client.scatter
@@ -110,6 +114,7 @@ def test_dask_is_sent_large_matrices_once(client, monkeypatch):
     assert [sum(data[0] is matrix for data in scattered) for matrix in matrices] == [1, 1]
 
 
+@pytest.mark.slow
 def test_dask_is_sent_an_array_again_only_if_it_has_changed(client, monkeypatch):
     array, scattered, scatter = np.ones(2**16), [], Client.scatter
     monkeypatch.setattr(Client, "scatter", lambda self, data, **o: scattered.append(1) or scatter(self, data, **o))
@@ -134,6 +139,7 @@ def test_the_values_of_a_slow_function_come_from_workers(monkeypatch, tmp_path):
     assert one.diagnostics.evaluations == two.diagnostics.evaluations
 
 
+@pytest.mark.slow
 def test_cuts_and_poles_are_found_alike_on_workers():
     problem = mepops.AnalyticMEP(lambda z: (np.sqrt(z - 1.1 - 0.3j) - 0.1 - 1j) * np.tan(9 * z))
     one, two = (solve(problem, mepops.Polydisc(0.2j, 1), n_jobs=n, max_cells=60) for n in (1, 2))
@@ -142,6 +148,7 @@ def test_cuts_and_poles_are_found_alike_on_workers():
     assert np.array_equal(one.skipped, two.skipped)
 
 
+@pytest.mark.slow
 def test_dask_recovers_matrices_that_a_killed_worker_held(client, monkeypatch, tmp_path):
     client.wait_for_workers(2)
     problem, expected = crowded_and_large(monkeypatch)
@@ -164,6 +171,7 @@ def test_the_progress_bar_shows_only_when_wanted(capsys, monkeypatch):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 def test_a_back_end_that_cannot_stream():
     problem = mepops.LinearMEP(matrices(0, 3, 3))
     with joblib.parallel_config(backend="multiprocessing"):
