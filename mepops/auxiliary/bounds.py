@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..problems import Problem
 from ..solver.sizes import most_eigenvalues
-from .polytopes import determinant_polytope, exponents, mixed_volume, volume
+from .polytopes import determinant_polytope, mixed_volume, support, volume
 
 MOST_MIXED = 4  # parameters up to which the 2^d hulls of a mixed volume cost less than the eigenvalues
 
@@ -39,7 +39,7 @@ def root_bound(problem: Problem) -> int:
     """
     d, (rows, _) = problem.dimension, problem._shapes[0]
     degree = max(equation.total_degree() for equation in problem._equations)
-    hull = np.vstack([np.zeros(d), *map(exponents, problem._equations)])
+    hull = np.vstack([np.zeros(d), *map(support, problem._equations)])
     size = round(factorial(d) * volume(hull)) if d > 1 and degree > 1 else 0
     generic = comb(rows, d) if problem._usual_ranks else prod(n for n, _ in problem._shapes)
     return min(generic * (size or degree**d), bezout(problem))

@@ -23,7 +23,7 @@ from ..counting.multiplicity import Multiplicities
 from ..counting.verdict import Doubt
 from ..local.source import Source
 from ..numerics.arrays import EPS, Array, point_text
-from ..numerics.linalg import closest, first_of_each, generic, nearest
+from ..numerics.linalg import closest, first_of_each, generic, nearest_distances
 from ..numerics.polynomial import SINGULAR, MatrixPolynomial
 from ..polishing.components import solutions_in_slice
 from ..polishing.newton import SAME, Iterate, linearize, newton, shortened
@@ -145,7 +145,7 @@ class BesideComponents(FrameSearch):
 
     def has_cluster_within(self, point: Array, reach: float) -> bool:
         """Whether a local count has found an eigenvalue so near a point."""
-        return len(self.found.clustered) > 0 and nearest(point[None], self.found.clustered.points)[0] <= reach
+        return len(self.found.clustered) > 0 and nearest_distances(point[None], self.found.clustered.points)[0] <= reach
 
 
 def has_single_null_vectors(system: Sequence[MatrixPolynomial], points: Array, errors: Array) -> Array:

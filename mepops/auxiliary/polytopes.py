@@ -38,7 +38,7 @@ def _minkowski(first: Array, second: Array) -> Array:
     return np.unique((first[:, None] + second).reshape(-1, first.shape[1]), axis=0)
 
 
-def exponents(equation: PolynomialEquation) -> Array:
+def support(equation: PolynomialEquation) -> Array:
     """The exponents of the terms that are not zero."""
     return equation.exponents[[bool(abs(matrix).sum()) for matrix in equation.matrices]]
 
@@ -52,10 +52,10 @@ def determinant_polytope(equation: PolynomialEquation, roundings: int) -> Array:
     """
     n, d = equation.shape[0], equation.exponents.shape[1]
     if n > LARGEST_EXPANDED:
-        return n * exponents(equation)
+        return n * support(equation)
     stack = np.array([dense(matrix) for matrix in equation.matrices])
     if np.isin(np.linalg.matrix_rank(stack, rtol=np.sqrt(EPS)), (0, n)).all():
-        return n * exponents(equation)
+        return n * support(equation)
     parts = _integers(np.stack([stack.real, stack.imag]))
     unit = round(1 / EPS) * 2**10
     changes = (2**10 * generic(*parts.shape)).astype(int).astype(object)

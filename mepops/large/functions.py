@@ -42,7 +42,7 @@ class LargeFunction(SplitFunction):
         return self.common if sums.max() <= UNEVEN * sums.min() else super().balanced(sizes)
 
     def factors_near(self, points: Array, fit: MatrixPolynomial) -> Array:
-        """The factors at some points. Newton's steps from a point ask for no new value, which may be dear.
+        """The factors at some points. Newton's steps from a point ask for no new value, which may be slow.
 
         They take the change from the fit, whose error is smooth and so changes by a tiny part of itself.
         """

@@ -33,7 +33,7 @@ class Coefficients:
         self.known = dict(zip(map(np.ndarray.tobytes, points), span.known.values(), strict=False))
 
     def __call__(self, points: Array) -> Array:
-        """The f_k at each point, with NaN where P is undefined. Each value is dear, and is asked for once."""
+        """The f_k at each point, with NaN where P is undefined. Each value may be slow, and is asked for once."""
         keys = [point.tobytes() for point in points + 0j]
         new = {key: point for key, point in zip(keys, points + 0j, strict=True) if key not in self.known}
         for run in batches(len(new), self.span.basis.shape[1] // AT_ONCE) if new else ():

@@ -286,7 +286,7 @@ def distances(points: Array, others: Array) -> Array:
     return np.abs(points[:, None] - others).max(axis=2)
 
 
-def nearest(points: Array, others: Array) -> Array:
+def nearest_distances(points: Array, others: Array) -> Array:
     """The distance from each of `points` to the nearest of `others`."""
     return closest(points, others)[0]
 

@@ -31,7 +31,7 @@ FEWER = "Ask for fewer, or search a wider region with MultiBeyn."
 
 
 @dataclass
-class Growth:
+class ExpandingSearch:
     """What the polydiscs searched so far have shown."""
 
     near: Neighbourhood

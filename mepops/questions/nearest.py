@@ -19,7 +19,7 @@ from ..results.result import Result
 from ..runtime.meter import Meter
 from ..solver.assembly import assemble, distinct
 from ..solver.survey import unless_stopped
-from .growth import Growth
+from .growth import ExpandingSearch
 from .neighbourhood import Neighbourhood
 
 
@@ -59,7 +59,7 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     most = min(k, bezout(problem)) if is_polynomial(problem) else k
     limits.require(most, limits.MAX_EIGENVALUES, "k, the number of eigenvalues")
     with solver._running() as pool:
-        survey = unless_stopped(problem, Growth(near, partial(solver._survey, pool=pool)).survey)
+        survey = unless_stopped(problem, ExpandingSearch(near, partial(solver._survey, pool=pool)).survey)
     reach = near.reach(distinct(survey.final + survey.subdivided if verdict(survey.final) else survey.final))
     survey = near.within(reach, survey)
     result = assemble(survey, near.polydisc(max(reach, np.finfo(float).tiny)), spent)

@@ -35,7 +35,7 @@ ROUND_A_POINT = "rounding or noise makes the equation singular all round an eige
 
 
 @dataclass(eq=False)
-class Terms(Table):
+class Summands(Table):
     """One term per point: its weight in the count, and the factors of its part of the moments."""
 
     points: Array
@@ -92,7 +92,7 @@ class Slices:
 
 
 def _moments(
-    part: Terms, sketch: Sketch, powers: Array, sides: Array, last: MatrixPolynomial | None
+    part: Summands, sketch: Sketch, powers: Array, sides: Array, last: MatrixPolynomial | None
 ) -> tuple[Array, float]:
     """Some terms' sum in each moment, and that of their moduli in the first one's trace.
 
@@ -121,7 +121,7 @@ def slice_seconds(system: Sequence[MatrixPolynomial], nodes: int) -> float:
     return own if len(system) <= 2 else (0.005 + 2 * nodes * own) * nodes ** (len(system) - 3)
 
 
-def _terms(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> tuple[Terms, float, bool]:
+def _terms(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> tuple[Summands, float, bool]:
     """The terms of some slices, the worst defect of their own counts, and whether they were perturbed.
 
     With t the curve's tangent, scaled to t_axis = 1, a point counts with om F' trace(P_d^-1 sum of t_j dP_d/du_j).
@@ -136,7 +136,7 @@ def _terms(problem: SliceProblem, axis: int, nodes: Array, plan: Plan) -> tuple[
     windows, traces, norms = resolvents(problem.last, found.points)
     counts = weights * (tangents * traces).sum(axis=1)
     residues = (-1) ** (d + axis + 1) * weights / np.linalg.det(square)
-    terms = Terms(found.points, counts, residues, windows, found.left, found.right)
+    terms = Summands(found.points, counts, residues, windows, found.left, found.right)
 
     singular = NEAR_SINGULAR * norms * (last.rounding(found.points) + last.noise) > 1
     singular |= NEAR_ZERO * found.errors * abs(traces).max(axis=1, initial=0) > 1

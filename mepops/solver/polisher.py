@@ -11,7 +11,7 @@ import numpy as np
 from ..counting.count import Count, Weight
 from ..counting.found import Clusters, Found
 from ..numerics.arrays import Array
-from ..numerics.linalg import generic, nearest
+from ..numerics.linalg import generic, nearest_distances
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.newton import LONGEST_STEP, STEPS
 from ..polishing.roots import Roots, find_roots
@@ -131,7 +131,9 @@ class Polisher:
         if not len(self.candidates) or self.is_done():
             return self.candidates[:0]
         roots, clusters = self.found.roots.points, self.found.clusters
-        points = np.r_[roots[nearest(roots, self.candidates) < STICKY], clusters.centers[clusters.provisional]]
+        points = np.r_[
+            roots[nearest_distances(roots, self.candidates) < STICKY], clusters.centers[clusters.provisional]
+        ]
         points = points[self.count.weight(points) > FOLLOWED]
         excess = self.count.excess(self.found, points)
         return points[np.argsort(-excess)[: (excess > URGENT).sum()]]

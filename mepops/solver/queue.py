@@ -46,7 +46,7 @@ def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -
 
 
 @dataclass(frozen=True)
-class Report:
+class Reply:
     """What came of a job: its patch and, if every equation fitted, the search's outcome and its further jobs."""
 
     patch: Patch
@@ -55,14 +55,14 @@ class Report:
     seconds: float = 0.0
 
 
-def work(problem: Problem, settings: Settings, fitter: Fitter, job: Job, patch: Patch, pool: Pool | None) -> Report:
+def work(problem: Problem, settings: Settings, fitter: Fitter, job: Job, patch: Patch, pool: Pool | None) -> Reply:
     """Fit the equations in a cell, and search it. Nothing but the arguments enters, so any worker may do it."""
     spent, rng = Meter(), np.random.default_rng([settings.seed, len(job.key), *job.key, 1])
     patch = fitted(problem, replace(fitter, rng=rng), job.cell, patch)
     if patch.failure:
-        return Report(patch, seconds=spent.seconds)
+        return Reply(patch, seconds=spent.seconds)
     outcome, children = solve_cell(settings, job, pool, *patch.sources)
-    return Report(patch if children else Patch(), outcome, children, spent.seconds)
+    return Reply(patch if children else Patch(), outcome, children, spent.seconds)
 
 
 class _Queue:
@@ -105,18 +105,18 @@ class _Queue:
 
     def run_wave(self, wave: list[Job]) -> None:
         """Work on some cells, and put their pieces in their places."""
-        for job, report in zip(wave, self.reports(wave), strict=True):
+        for job, reply in zip(wave, self.replies(wave), strict=True):
             self.covering.fits += not self.is_fitted(self.open[job])
-            self.seconds_each = (self.seconds_each + report.seconds) / 2
-            self.open |= dict.fromkeys(self.successors(job, report), report.patch)
+            self.seconds_each = (self.seconds_each + reply.seconds) / 2
+            self.open |= dict.fromkeys(self.successors(job, reply), reply.patch)
             del self.open[job]
-            if report.outcome and INTERRUPTED in report.outcome.doubts:
+            if reply.outcome and INTERRUPTED in reply.outcome.doubts:
                 return
         found = sum(len(outcome.pairs) for outcome in self.survey.final)
         limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
         logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(self.open))
 
-    def reports(self, wave: list[Job]) -> Iterator[Report]:
+    def replies(self, wave: list[Job]) -> Iterator[Reply]:
         """In order: from this process while the jobs are short, and from workers once the rest are worth sending.
 
         Cells that share the spaces of a large function take their turns here. A job that runs here may use the workers.
@@ -130,18 +130,18 @@ class _Queue:
                 return
             yield from self.pool.map(worker, [(job, self.open[job], self.pool)])
 
-    def successors(self, job: Job, report: Report) -> Sequence[Job]:
+    def successors(self, job: Job, reply: Reply) -> Sequence[Job]:
         """Record a job's outcome, if it has one, and return the jobs that take its place."""
-        if (outcome := report.outcome) is None:
-            return job.pieces(self.covering.pieces(job.cell, report.patch))
+        if (outcome := reply.outcome) is None:
+            return job.pieces(self.covering.pieces(job.cell, reply.patch))
         logger.debug("cell %s: %d eigenvalues. %s", job.key, len(outcome.pairs), verdict([outcome]) or "")
-        stalled = any(child.stalls > job.stalls for child in report.children)
+        stalled = any(child.stalls > job.stalls for child in reply.children)
         self.room, self.stalls = self.room - 1, self.stalls + stalled
-        if not report.children or (stalled and (job.stalls >= STALLS_IN_A_ROW or self.stalls > STALLS_IN_ALL)):
+        if not reply.children or (stalled and (job.stalls >= STALLS_IN_A_ROW or self.stalls > STALLS_IN_ALL)):
             self.survey.final += _with_mirror_image(job, outcome)
             return []
         self.survey.subdivided += _with_mirror_image(job, outcome)
-        return report.children
+        return reply.children
 
     def leave_out(self, doubt: Doubt, cells: Sequence[Cell]) -> None:
         """Record that some cells were not searched."""

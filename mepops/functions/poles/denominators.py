@@ -49,7 +49,7 @@ class MovingPoles(Unresolved):
 
 
 @dataclass(frozen=True, eq=False)
-class Factor:
+class PoleFactor:
     """A monic polynomial in u - center, with the lowest coefficient first, whose roots are some close poles."""
 
     center: complex
@@ -57,7 +57,7 @@ class Factor:
     poles: list[Pole]
 
     @classmethod
-    def of(cls, poles: list[Pole]) -> "Factor":
+    def of(cls, poles: list[Pole]) -> "PoleFactor":
         """The factor of these poles."""
         roots = roots_of(poles)
         return cls(complex(roots.mean()), np.polynomial.polynomial.polyfromroots(roots - roots.mean()), poles)
@@ -82,10 +82,10 @@ class Denominator:
 
     polynomial: MatrixPolynomial
     axis: int
-    factors: tuple[Factor, ...] = ()
+    factors: tuple[PoleFactor, ...] = ()
     line: Section | None = None
 
-    def check_degree(self, factor: Factor, states: int) -> None:
+    def check_degree(self, factor: PoleFactor, states: int) -> None:
         """Raise `Unresolved` if, from close up, the poles of a factor have more states than these."""
         if self.line and sum(self.line.degree(pole, states) for pole in factor.poles) > states:
             raise UnclearPoles(self.axis, "the ranks of its residues are unclear")
@@ -151,7 +151,7 @@ def _in_factors(frame: Frame, axis: int, poles: list[Pole], line: Section | None
     centers = np.array([[pole.center] for pole in poles])
     for link in LINKS:
         labels = first_of_each(centers, np.full(len(poles), link))
-        factors = [Factor.of([poles[k] for k in np.flatnonzero(labels == label)]) for label in np.unique(labels)]
+        factors = [PoleFactor.of([poles[k] for k in np.flatnonzero(labels == label)]) for label in np.unique(labels)]
         gaps = [[abs(f.center - g.center) ** g.degree for g in factors if g is not f] for f in factors]
         if AMPLIFIED * min(map(np.prod, gaps)) >= 1:
             break
@@ -165,17 +165,17 @@ def _in_factors(frame: Frame, axis: int, poles: list[Pole], line: Section | None
     return Denominator(polynomial, axis, tuple(factors), line)
 
 
-def _symmetric(factor: Factor, factors: list[Factor]) -> Factor:
+def _symmetric(factor: PoleFactor, factors: list[PoleFactor]) -> PoleFactor:
     """One factor of a real polynomial, made exactly real or the exact conjugate of its mirror image."""
     mirror = min(factors, key=lambda other: abs(other.center.conjugate() - factor.center))
     if mirror is factor:
-        return Factor(complex(factor.center.real), factor.coefficients.real, factor.poles)
+        return PoleFactor(complex(factor.center.real), factor.coefficients.real, factor.poles)
     if factor.center.imag > 0:
         return factor
-    return Factor(mirror.center.conjugate(), mirror.coefficients.conj(), factor.poles)
+    return PoleFactor(mirror.center.conjugate(), mirror.coefficients.conj(), factor.poles)
 
 
-def expanded(factors: Sequence[Factor], q: float, weights: Array | None = None) -> Array:
+def expanded(factors: Sequence[PoleFactor], q: float, weights: Array | None = None) -> Array:
     """The weights of the product of some factors, or in columns those of its products with some polynomials."""
     weights = np.eye(1 + sum(factor.degree for factor in factors))[0] if weights is None else weights
     return reduce(lambda total, factor: factor.times(total, q), factors, weights)

@@ -20,7 +20,7 @@ from ..span import Span, span_of
 from .closeup import Pole, UnclearPoles
 from .denominators import (
     Denominator,
-    Factor,
+    PoleFactor,
     amplification,
     check_faint_poles,
     check_near_poles,
@@ -134,7 +134,7 @@ def _check_lowest_terms(numerator: MatrixPolynomial, denominators: list[Denomina
         line, factors = on_line(numerator, axis, anchor), each.factors if axis == each.axis else ()
         if not each.factors:
             roots = near_roots(on_line(each.polynomial, axis, anchor).weights[:, 0], q)
-            factors = (Factor.of([Pole(roots)]),) if len(roots) else ()
+            factors = (PoleFactor.of([Pole(roots)]),) if len(roots) else ()
         for part in partial_fractions(line, 0, factors)[1] if factors else ():
             part.observable(part.residues, part.firm(line.bounds.sum()))
 

@@ -30,7 +30,7 @@ from ...numerics.linalg import combine
 from ...numerics.polynomial import MatrixPolynomial
 from ...problems.function import SMALL
 from ..fitting import blur
-from .denominators import Denominator, Factor, comrade, expanded
+from .denominators import Denominator, PoleFactor, comrade, expanded
 
 NOISE, CLEAR = 10.0, 1e3  # singular values, over the residues' error: up to the first they vanish, from the second not
 APART = 30.0  # errors of a pole that its nearest zero must lie from it; a smaller cell makes a weak pole stronger
@@ -45,7 +45,7 @@ class PrincipalPart:
     Here c is the factor's centre, and a its companion matrix, of the degree m.
     """
 
-    factor: Factor
+    factor: PoleFactor
     weights: Array  # of each g_t, along the last axis; they are real
     residues: Array  # of shape (T, rows, m * columns)
     rows: Array
@@ -110,7 +110,7 @@ class Realization:
 
 
 def partial_fractions(
-    numerator: MatrixPolynomial, axis: int, factors: Sequence[Factor], real: bool = False
+    numerator: MatrixPolynomial, axis: int, factors: Sequence[PoleFactor], real: bool = False
 ) -> tuple[Array, list[PrincipalPart]]:
     """The weights of the quotient H, and the principal parts, of N over the product q of some factors q_i.
 
@@ -133,7 +133,7 @@ def partial_fractions(
     return along(whole.real if real else whole, numerator.weights, axis), parts
 
 
-def _principal_part(numerator: MatrixPolynomial, axis: int, factor: Factor, division: Array) -> PrincipalPart:
+def _principal_part(numerator: MatrixPolynomial, axis: int, factor: PoleFactor, division: Array) -> PrincipalPart:
     """The part whose remainder R_i the rows of `division` give. Only terms and entries below its error are dropped."""
     m, remainder = factor.degree, along(division, numerator.weights, axis)
     error = numerator.noise * max(1, abs(division).max())
