@@ -3,7 +3,7 @@
 python examples/benchmarks/race.py [SECTION ...]
 
 The sections are rivals, spectrum, questions, scalar, size, crowd, hard, dimension, workers, eta and applications.
-All take about fifteen minutes. "scalar" needs cxroots.
+All take about ten minutes. "scalar" needs cxroots.
 """
 
 import resource
@@ -15,6 +15,7 @@ from multiprocessing import get_context
 
 import numpy as np
 from baselines import finite_differences, random_problem, sylvester_arnoldi
+from scipy import special
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
@@ -185,6 +186,21 @@ def critical_points():
     return mepops.AnalyticMEP([along_x, along_y], vectorized=True), mepops.RealBox([(-1, 1)] * 2)
 
 
+def boundary_elements(n=240):
+    """The wavenumbers of an ellipse, from the double layer of Helmholtz's equation."""
+    angles = 2 * np.pi * np.arange(n) / n
+    points, tangents = np.cos(angles) + 0.7j * np.sin(angles), 0.7j * np.cos(angles) - np.sin(angles)
+    chords = points[:, None] - points + np.eye(n)
+    slants = (chords.conj() * tangents).imag / abs(chords)
+
+    def matrix(k):
+        kernel = 0.5j * np.pi * k * special.hankel1(1, k * abs(chords)) * slants
+        np.fill_diagonal(kernel, -0.35 / abs(tangents) ** 2)
+        return np.eye(n) - 2 / n * kernel
+
+    return mepops.AnalyticMEP([matrix]), mepops.Polyellipse([5], 3, 0.1)
+
+
 def hard():
     cases = [
         ("n = 400, radius 0.1", random_problem, (400, 400), 0.1),
@@ -192,7 +208,6 @@ def hard():
         ("d = 1, n = 1000, radius 0.2", random_problem, (1000,), 0.2),
         ("n = 100, real box", random_in_a_box, 100),
         ("n = 400, radius 0.2", random_problem, (400, 400), 0.2),
-        ("critical points", critical_points),
     ]
     growth("hard", cases)
 
@@ -206,8 +221,10 @@ def workers():
     print(f"\n{'workers':26} eigenvalues   one, s   two, s   speed-up   of two separate runs")
     solve(*random_problem((50, 50), 1), n_jobs=2)  # starts the workers
     for label, build, *arguments in (
-        ("n = 70, radius 3", random_problem, (70, 70), 3),
+        ("n = 70, radius 1", random_problem, (70, 70), 1),
+        ("n = 400, radius 0.13", random_problem, (400, 400), 0.13),
         ("critical points", critical_points),
+        ("boundary elements", boundary_elements),
     ):
         example = build(*arguments)
         (one, serial), (two, parallel) = (timed(partial(solve, *example, n_jobs=n)) for n in (1, 2))

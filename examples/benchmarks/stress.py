@@ -25,6 +25,9 @@ import mepops
 GROUPS = families, stated_families, asked_families, planted_families, function_families, large_families
 FAMILIES = [family for group in GROUPS for family in group.FAMILIES]
 MAX_SECONDS = 60  # for one problem; a slower one counts as incomplete
+# These take a second or so each, and get a third as many problems as the others.
+SLOW = {"close_poles", "not_analytic", "annulus", "row_of_wide_range", "branch_point_on_the_edge"}
+SLOW |= {"cut_along_the_edge", "straight_cut", "slanted_cut"}
 VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")
 
 
@@ -79,8 +82,9 @@ def main():
     chosen = [family for family in FAMILIES if family.__name__ in options.names] if options.names else FAMILIES
     print(f"{'family':26}", *(f"{v:>10}" for v in (*VERDICTS, "median s", "longest s", "points", "uncovered")))
     total, all_ratios = Counter(), []
-    for index, family in enumerate(chosen):
-        seeds = range(options.first + index, options.first + options.count, len(chosen))
+    turns = [*chosen, *2 * [family for family in chosen if family.__name__ not in SLOW]]
+    for family in chosen:
+        seeds = [options.first + k for k in range(options.count) if turns[k % len(turns)] is family]
         answers = Parallel(options.jobs)(delayed(measured)(family, seed) for seed in seeds)
         verdicts, remarks, seconds, ratios = zip(*answers, strict=True)
         all_ratios.append(ratios := np.concatenate(ratios))

@@ -12,31 +12,14 @@ import sys
 from time import process_time
 
 import cloudpickle
-import numpy as np
 from baselines import random_problem
-from race import critical_points
-from scipy import special
+from race import boundary_elements, critical_points
 
 import mepops
 from mepops.runtime.messages import packed, unpacked
 from mepops.runtime.parallel import Pool
 
 WORKERS = 2, 8, 64
-
-
-def boundary_elements(n=240):
-    """The wavenumbers of an ellipse, from the double layer of Helmholtz's equation."""
-    angles = 2 * np.pi * np.arange(n) / n
-    points, tangents = np.cos(angles) + 0.7j * np.sin(angles), 0.7j * np.cos(angles) - np.sin(angles)
-    chords = points[:, None] - points + np.eye(n)
-    slants = (chords.conj() * tangents).imag / abs(chords)
-
-    def matrix(k):
-        kernel = 0.5j * np.pi * k * special.hankel1(1, k * abs(chords)) * slants
-        np.fill_diagonal(kernel, -0.35 / abs(tangents) ** 2)
-        return np.eye(n) - 2 / n * kernel
-
-    return mepops.AnalyticMEP([matrix]), mepops.Polyellipse([5], 3, 0.1)
 
 
 JOBS = {

@@ -131,9 +131,8 @@ class Polisher:
         if not len(self.candidates) or self.is_done():
             return self.candidates[:0]
         roots, clusters = self.found.roots.points, self.found.clusters
-        points = np.r_[
-            roots[nearest_distances(roots, self.candidates) < STICKY], clusters.centers[clusters.provisional]
-        ]
+        drawing = nearest_distances(roots, self.candidates) < STICKY
+        points = np.r_[roots[drawing], clusters.centers[clusters.provisional]]
         points = points[self.count.weight(points) > FOLLOWED]
         excess = self.count.excess(self.found, points)
         return points[np.argsort(-excess)[: (excess > URGENT).sum()]]
