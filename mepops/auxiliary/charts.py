@@ -5,6 +5,7 @@ With F the free coordinates and x = z / scale, every point lies in one of |F| + 
 of degree D in the free coordinates stays a polynomial when multiplied by w_k^D. Points with w_k = 0 lie at infinity.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..contours.rectangle import Segment
 from ..counting.verdict import Outcome, Permanent
 from ..numerics.arrays import EPS, Array, point_text, real_if_close
 from ..numerics.balance import balance, scaled
-from ..numerics.linalg import combine, distances, generic, normalized
+from ..numerics.linalg import combine, distances, generic, lengths, normalized
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.components import solutions_in_slice
 from ..polishing.measures import backward_errors, measured
@@ -92,7 +93,9 @@ class Chart:
         pairs = replace(pairs, points=pairs.points * self.scales, errors=pairs.errors * self.scales)
         radius = np.where(self.is_free, self.scales, self.contour._scales)
         pairs, maybe_outside = members(pairs, self.contour, radius, radius)
-        return outcome.with_boxes(self._boxes).with_pairs(self._measured(pairs), *maybe_infinite, *maybe_outside)
+        pairs = self._measured(pairs)
+        maybe_several = _merged(self.original._equations, pairs[pairs.multiplicities > 1])
+        return outcome.with_boxes(self._boxes).with_pairs(pairs, *maybe_infinite, *maybe_outside, *maybe_several)
 
     def _inverted(self, pairs: Eigenpairs, axis: int) -> Eigenpairs:
         """From w to x: x_k = 1 / w_k and x_j = w_j / w_k, with the errors to first order."""
@@ -164,6 +167,22 @@ def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) 
     reason = "an eigenvalue is so large that it may be infinite: in its chart it is {}"
     doubts = [Permanent(reason.format(point_text(point))) for point in pairs.points[unclear & ~infinite][:1]]
     return pairs[~infinite], doubts
+
+
+def _merged(equations: Sequence[PolynomialEquation], multiple: Eigenpairs) -> list[Permanent]:
+    """A doubt if a multiple eigenvalue does not solve the user's equations, as far as its error allows.
+
+    A chart merges what lies within about 1e-6 of its scales, and those may be far larger than an eigenvalue. With s(z)
+    the sum of |z^a| ||A_a||, an error e explains a residual of s(|z| + e) - s(|z|).
+    """
+    reach = abs(multiple.points) + uncertainty(multiple.errors, multiple.multiplicities, np.zeros(1), np.zeros(1))
+    unsolved = np.zeros(len(multiple), bool)
+    for equation, vectors in zip(equations, multiple.right, strict=True) if len(multiple) else ():
+        images, sizes = equation.residuals(multiple.points, vectors)
+        unsolved |= lengths(images) > equation.residuals(reach, vectors)[1] - sizes + SPLIT * sizes
+    reason = "the multiple eigenvalue z = {} may be several, which are close beside the scale of the coefficients"
+    advice = "Search a bounded region round it."
+    return [Permanent(reason.format(point_text(point)), advice) for point in multiple.points[unsolved][:1]]
 
 
 def _beside_infinity(equations: list[PolynomialEquation], points: Array, chart: int) -> Array:

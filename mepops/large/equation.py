@@ -23,12 +23,13 @@ from .cores import CONTRACTION, FEW_COLUMNS
 from .expansion import off_center
 from .functions import LargeFunction
 from .projection import Crowded, Projector, Seed
-from .schur import SHIFTS, reduced
+from .schur import SHIFTS, USUAL_SERIES, reduced
 from .space import TooLarge
 
 LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: in a cell; in a cluster, or for d > 2
 ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
 WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
+STALLED = 1e3  # residual of a vector, over what is explained, from which its point gets a factorisation
 SPOILT = 100.0  # by which undoing the balancing may raise a backward error
 MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is cheap
 ENTRY_SECONDS = 2e-7  # per stored entry of a matrix: a rough time for the part of a reduction that threads can share
@@ -53,8 +54,12 @@ def models(equations: Sequence[LocalEquation], pool: Pool) -> list[MatrixPolynom
 
 
 def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial:
-    """The model of a cell's equation in a small polydisc, to full accuracy."""
-    if isinstance(equation, LargeEquation) and equation.projection:
+    """The model of a cell's equation in a small polydisc, to full accuracy.
+
+    A weak direction of P0 magnifies a projection's noise, which would merge close eigenvalues. So the cell's spaces
+    serve only where a new factorisation costs too much.
+    """
+    if isinstance(equation, LargeEquation) and equation.projection and equation.size > limits.MAX_UNREDUCED_SIZE:
         with suppress(Unresolved):  # its space is full
             return equation.projection.close_up(frame)
     return local_equation(equation if isinstance(equation, Source) else equation.source, frame, precise=True).model
@@ -115,7 +120,9 @@ class LargeEquation(LocalEquation):
         if self.size <= LARGEST_UNREDUCED[0] or (len(self.local.degrees) > MOST_PROJECTED and not self._needs_inverse):
             return self._unprojected()
         modest = self.size <= limits.MAX_UNREDUCED_SIZE
-        if modest and (small := reduced(self.local, self.precise, self._factorised, FEW_COLUMNS)[0]):
+        # The complement's series costs the polynomial's degree times the number of its own terms, which grows with d.
+        short = self.precise or len(self.local.degrees) == 1 or self.local.degrees.max() <= 2 * USUAL_SERIES
+        if modest and short and (small := reduced(self.local, self.precise, self._factorised, FEW_COLUMNS)[0]):
             return small
         try:
             return self._projected()
@@ -215,11 +222,20 @@ class LargeEquation(LocalEquation):
         residuals = self.images(points, right)
         if self._needs_inverse:
             residuals[~converged] = np.inf  # so they are not confirmed, and the cell is cut
-        for row in () if self._needs_inverse else np.flatnonzero(~converged | self._spoilt(right, residuals, points)):
+        rough = ~converged | self._spoilt(right, residuals, points) | self._stalled(left, residuals)
+        for row in () if self._needs_inverse else np.flatnonzero(rough):
             w, v = null_pairs(self.values(points[[row]]))[:2]
             left[row], right[row] = (x[0] if np.iscomplexobj(right) else x[0].real for x in (w, v))
             residuals[row] = self.images(points[[row]], right[[row]])[0]
         return left, right, dots(left, residuals), np.full(len(points), np.nan)
+
+    def _stalled(self, left: Array, residuals: Array) -> Array:
+        """Which vectors leave a residual P v that neither rounding nor the point's own error, w^H P v, explains.
+
+        A space holds P0^-1 W, so it loses as many digits as a weak direction of P0 magnifies.
+        """
+        explained = EPS * self.local.bounds.sum() + abs(dots(left, residuals))
+        return ~(lengths(residuals) <= STALLED * explained)
 
     def _spoilt(self, vectors: Array, residuals: Array, points: Array) -> Array:
         """Which vectors are far worse in the user's scaling. A space gives tiny entries no relative accuracy."""

@@ -296,6 +296,12 @@ def closest(points: Array, others: Array) -> tuple[Array, Array]:
     return cKDTree(_real_rows(others), balanced_tree=False, compact_nodes=False).query(_real_rows(points))
 
 
+def separations(points: Array) -> Array:
+    """For each point, the largest real or imaginary difference from its nearest neighbour. Infinite if it has none."""
+    flat = _real_rows(points)
+    return cKDTree(flat).query(flat, [2], p=np.inf)[0][:, 0]
+
+
 def _real_rows(points: Array) -> Array:
     return np.concatenate([points.real, points.imag], axis=1)
 

@@ -26,9 +26,13 @@ CONSISTENT = 300.0  # residual, over what rounding and a multiple eigenvalue's e
 
 
 def confirm(
-    equations: Sequence[LocalEquation], found: Points, pool: Pool, polish: bool = True
+    equations: Sequence[LocalEquation], found: Points, pool: Pool, polish: bool = True, room: Array | float = np.inf
 ) -> Iterator[tuple[Eigenpairs, Array]]:
-    """In batches: the eigenpairs at points of the equations' frame, and whether the equations hold at each."""
+    """In batches: the eigenpairs at points of the equations' frame, and whether the equations hold at each.
+
+    No point moves further than its `room`, so that none ends on another's eigenvalue and leaves its own unlisted.
+    """
+    room = np.broadcast_to(room, len(found))
     found = replace(found, errors=np.maximum(found.errors, of_noisy_means(equations, found)))
     points = equations[0].local.frame.to_global(found.points)
     real, paired, copies = np.zeros((3, len(found)), bool)
@@ -41,7 +45,8 @@ def confirm(
     for group in (real, ~real & ~paired, paired & ~copies):
         for start in range(0, group.sum(), step):
             rows = np.flatnonzero(group)[start : start + step]
-            tasks.append((points[rows].real if group is real else points[rows], found[rows], polish, *equations))
+            starts = points[rows].real if group is real else points[rows]
+            tasks.append((starts, found[rows], room[rows], polish, *equations))
             doubled.append(paired[rows[0]])
     results = pool.map(_eigenpairs, tasks, 0 if projected else ROW_SECONDS * len(points) * size)
     for (pairs, confirmed), both in zip(results, doubled, strict=True):
@@ -62,7 +67,9 @@ def _symmetries(points: Array, errors: Array, scale: Array) -> tuple[Array, Arra
     return real, paired, paired & (twins < np.arange(count))
 
 
-def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEquation) -> tuple[Eigenpairs, Array]:
+def _eigenpairs(
+    starts: Array, found: Points, room: Array, polish: bool, *equations: LocalEquation
+) -> tuple[Eigenpairs, Array]:
     """The eigenpairs at points that are all real or all complex, and whether the equations hold at each."""
     scale = equations[0].local.frame.scale
     simple = found.multiplicities == 1
@@ -72,13 +79,13 @@ def _eigenpairs(starts: Array, found: Points, polish: bool, *equations: LocalEqu
 
     # A simple eigenvalue may move as far as the model can be wrong. A multiple one stays where the count put it.
     amplification = np.max([equation.amplification(starts) for equation in equations], axis=0)
-    longest = np.where(simple & polish, PROBE * errors * amplification, 0)
+    longest = np.where(simple & polish, np.minimum(PROBE * errors * amplification, room / 2), 0)  # later steps halve
     points, state = _polished(equations, starts, longest, slopes)
     inverses = inverse_jacobians(state)
 
     explained = state.rounding + np.outer(np.where(simple, grain, errors), slopes)
     consistent = (abs(state.values) <= CONSISTENT * explained).all(axis=1)
-    confirmed = consistent & (~simple | _has_converged(state, inverses, errors))
+    confirmed = consistent & (~simple | _has_converged(state, inverses, errors, room))
 
     bounds = first_order(equations, points, state, inverses)
     if any(equation.source.function for equation in equations):
@@ -126,14 +133,15 @@ def _polished(
     return points, Linearization.join(states)[np.argsort(np.concatenate(ended))]
 
 
-def _has_converged(state: Linearization, inverses: Array, errors: Array) -> Array:
-    """Whether Newton's next step B^-1 r stays near each point's error.
+def _has_converged(state: Linearization, inverses: Array, errors: Array, room: Array) -> Array:
+    """Whether Newton's next step B^-1 r stays near each point's error, and within its room.
 
     The residual r says nothing where its rounding alone would allow a step across the cell.
     """
     steps = abs(times(inverses, state.values)).max(axis=1)
     by_rounding = times(abs(inverses), state.rounding).max(axis=1)
-    return (steps <= PROBE * errors) & (by_rounding < np.maximum(1, PROBE * errors))
+    allowed = np.minimum(PROBE * errors, np.maximum(room, by_rounding))
+    return (steps <= allowed) & (by_rounding < np.maximum(1, PROBE * errors))
 
 
 def _with_exact_zeros(points: Array, errors: Array, scale: Array) -> tuple[Array, Array]:

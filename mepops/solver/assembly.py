@@ -68,19 +68,23 @@ def distinct(outcomes: list[Outcome]) -> Eigenpairs:
         return pairs
     # An eigenvalue on a seam is reported by the cells on both sides.
     cells = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    units = np.median(pairs.errors, axis=0) + np.finfo(float).tiny  # the coordinates may differ in scale
-    points, radii = pairs.points / units, SAME * (pairs.errors / units).max(axis=1)
-    return pairs[_originals(points, radii, cells)]
+    return pairs[_originals(pairs.points, SAME * (pairs.errors + EPS * abs(pairs.points)), cells)]
 
 
-def _originals(points: Array, radii: Array, cells: Array) -> Array:
-    """Which points are no copies of an earlier one. Copies lie within the radius of either, and are matched one to one.
+def _originals(points: Array, reaches: Array, cells: Array) -> Array:
+    """Which points are no copies of an earlier one. Copies lie within the reach of either, in every coordinate.
 
     Each cell has counted its own points as distinct. So the closest pairs are joined first, and never two sets that
     both have a point of one cell: a blurred point absorbs its own copy, and not its neighbours too.
     """
+    units = (abs(points) + reaches).max(axis=0) + np.finfo(float).tiny
+    gaps = {}
+    for one, other in close_pairs(points / units, (reaches / units).max(axis=1)):
+        gap = abs(points[one] - points[other])
+        if (gap <= np.maximum(reaches[one], reaches[other])).all():
+            gaps[one, other] = (gap / units).max()
     sets: dict[int, list[int]] = {}
-    for one, other in sorted(close_pairs(points, radii), key=lambda pair: abs(points[pair[0]] - points[pair[1]]).max()):
+    for one, other in sorted(gaps, key=gaps.__getitem__):
         joined = [*sets.get(one, [one]), *sets.get(other, [other])]
         if len(set(cells[joined])) == len(joined):
             sets |= dict.fromkeys(joined, joined)

@@ -24,6 +24,7 @@ from ..errors import SingularEquation, Unresolved
 from ..large.equation import local_equation, models
 from ..local.source import Source
 from ..numerics.arrays import Array
+from ..numerics.linalg import separations
 from ..polishing.confirm import confirm
 from ..polishing.errors import hidden_spreads
 from ..polishing.newton import PROBE, SAME
@@ -122,12 +123,11 @@ class CellSolver:
         """The eigenpairs of the cell's part of the region, from the user's own equations."""
         if not len(found):
             return self.no_pairs, []
-        parts, doubts = [self.no_pairs], []
+        parts, doubts, chosen = [self.no_pairs], [], self.may_belong(found)
+        room = np.minimum(separations(found.points) / 2, FARTHEST)[chosen]
         with clock.until(clock.deadline() + GRACE_SECONDS):
             try:
-                for pairs, holds in confirm(
-                    self.equations, found[self.may_belong(found)], self.pool, self.settings.polish
-                ):
+                for pairs, holds in confirm(self.equations, found[chosen], self.pool, self.settings.polish, room):
                     parts.append(pairs[holds | (not self.settings.polish)])
                     doubts += [] if holds.all() else [UNCONFIRMED]
             except clock.OutOfTime:

@@ -1,0 +1,45 @@
+"""Lists that are easily short: zero coordinates, weak directions, and scales far from the eigenvalues."""
+
+import numpy as np
+import pytest
+from helpers import assert_finds, solve
+
+import mepops
+
+EVERYWHERE, DISC = mepops.Polydisc((0, 0), np.inf), mepops.Polydisc(0, 1)
+
+
+def test_a_double_eigenvalue_with_a_zero_coordinate_is_no_copy_of_one_in_another_chart():
+    problem = mepops.LinearMEP([[np.diag([1, 2, 5, 5]), -np.eye(4), np.eye(4)], [0, 0, 1]])
+    result = solve(problem, EVERYWHERE)
+    assert result.complete and result.multiplicities.tolist() == [1, 1, 2]
+    assert np.allclose(result.eigenvalues, [(1, 0), (2, 0), (5, 0)], rtol=0, atol=1e-10)
+
+
+def test_errors_that_are_exactly_zero():
+    first, second = {(0, 1): 15, (1, 0): -5, (0, 2): -6, (1, 1): 2}, {(1, 0): -12, (1, 1): -9}
+    assert_finds(solve(mepops.PolynomialMEP([first, second]), EVERYWHERE), [(-4, -4 / 3), (0, 0), (0, 2.5)])
+
+
+@pytest.mark.parametrize("t", [1e-6, 1e-9])
+def test_roots_that_a_chart_merges_are_not_vouched_for(t):
+    first = {(0, 0): -14, (1, 0): 7 * t - 16, (2, 0): 8 * t, (0, 1): -2 * t, (1, 1): t * t}
+    with pytest.warns(mepops.IncompleteWarning):
+        assert not solve(mepops.PolynomialMEP([first, {(0, 1): -12, (0, 2): 36}]), EVERYWHERE).complete
+
+
+def with_a_weak_direction(inner, weak, seed):
+    """A dense pencil with these eigenvalues and far ones. The first has a slope of only `weak`."""
+    rng, n = np.random.default_rng(seed), 170
+    values = np.r_[inner, rng.choice([-1, 1], n - len(inner)) * 10 ** rng.uniform(0.5, 3, n - len(inner))]
+    slopes = np.r_[weak, np.ones(n - 1)]
+    left, right = np.linalg.qr(rng.standard_normal((2, n, n)))[0]
+    return mepops.LinearMEP([[left * (values * slopes) @ right, left * -slopes @ right]])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("inner", "weak"), [([0.055, 0.522], 5e-8), ([-0.4, -0.7, 0.38, 0.380008, 0.9], 3e-6)])
+def test_a_weak_direction_neither_draws_nor_merges_other_eigenvalues(inner, weak, seed):
+    result = solve(with_a_weak_direction(inner, weak, seed), DISC)
+    assert result.complete and result.multiplicities.tolist() == [1] * len(inner)
+    assert (abs(result.eigenvalues[:, 0] - np.sort(inner)) <= result.errors[:, 0] + 1e-12).all()
