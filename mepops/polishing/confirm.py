@@ -88,9 +88,8 @@ def _eigenpairs(
     confirmed = consistent & (~simple | _has_converged(state, inverses, errors, room))
 
     bounds = first_order(equations, points, state, inverses)
-    if any(equation.source.function for equation in equations):
-        # A close pair was found on a fit of its own, which may be many decades less noisy than the cell's.
-        bounds = np.minimum(bounds, (errors * amplification)[:, None] + abs(points - starts) / scale)
+    # A close pair was found in a polydisc of its own, where the noise may be many decades below the cell's.
+    bounds = np.minimum(bounds, (errors * amplification)[:, None] + abs(points - starts) / scale)
     applies = (simple & polish & confirmed)[:, None] & np.isfinite(bounds)
     points, errors = _with_exact_zeros(points, np.where(applies, bounds, errors[:, None]), scale)
 

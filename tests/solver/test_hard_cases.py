@@ -1,7 +1,10 @@
 """Lists that are easily short: zero coordinates, weak directions, and scales far from the eigenvalues."""
 
+import warnings
+
 import numpy as np
 import pytest
+import sympy
 from helpers import assert_finds, solve
 
 import mepops
@@ -17,7 +20,7 @@ def test_a_double_eigenvalue_with_a_zero_coordinate_is_no_copy_of_one_in_another
 
 
 def test_errors_that_are_exactly_zero():
-    first, second = {(0, 1): 15, (1, 0): -5, (0, 2): -6, (1, 1): 2}, {(1, 0): -12, (1, 1): -9}
+    first, second = {(1, 0): -5, (0, 1): 15, (1, 1): 2, (0, 2): -6}, {(1, 0): -12, (1, 1): -9}
     assert_finds(solve(mepops.PolynomialMEP([first, second]), EVERYWHERE), [(-4, -4 / 3), (0, 0), (0, 2.5)])
 
 
@@ -26,6 +29,19 @@ def test_roots_that_a_chart_merges_are_not_vouched_for(t):
     first = {(0, 0): -14, (1, 0): 7 * t - 16, (2, 0): 8 * t, (0, 1): -2 * t, (1, 1): t * t}
     with pytest.warns(mepops.IncompleteWarning):
         assert not solve(mepops.PolynomialMEP([first, {(0, 1): -12, (0, 2): 36}]), EVERYWHERE).complete
+
+
+def test_large_eigenvalues_on_close_branches_are_not_taken_for_infinite():
+    x, y = sympy.symbols("x y")
+    lines = [5 + 6 * x + y / 2**11, 8 * x + y / 2**15, 6 + x / 2**20 - 8 * y], [3 + 7 * x + 4 * y, y / 2**32, 9 - 7 * y]
+    first, second = (
+        sympy.diag(lines[0][0] * lines[0][1], lines[0][2]),
+        sympy.diag(lines[1][0], lines[1][1] * lines[1][2]),
+    )
+    with warnings.catch_warnings(action="ignore", category=mepops.IncompleteWarning):
+        result = solve(mepops.from_expressions([first, second], [x, y]), EVERYWHERE)
+    assert len(result) == 9
+    assert abs(result.eigenvalues - (-6 * 2**20, 0)).max(axis=1).min() < 1e-3
 
 
 def with_a_weak_direction(inner, weak, seed):
