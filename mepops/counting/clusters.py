@@ -61,14 +61,15 @@ class Cluster:
 
 
 def count_cluster(
-    system: Sequence[MatrixPolynomial], solve: SliceSolver, rng: np.random.Generator, nodes: int = 0
+    system: Sequence[MatrixPolynomial], solve: SliceSolver, rng: np.random.Generator, nodes: int = 0, fine: bool = False
 ) -> Cluster | None:
     """Count twice in the unit polydisc, with other nodes. None unless both counts give the same whole number m.
 
     The second count is on equations moved by a multiple of their noise, so the difference shows what is significant.
+    A `fine` count has twice the nodes, which squares a neighbour's weight, and perturbs tied slices less.
     """
     d = len(system)
-    nodes = nodes or NODES.get(d, 8)
+    nodes = nodes or NODES.get(d, 8) * (1 + (fine and d <= 2))
     if any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system):
         return None
     counts: list[Slices] = []
@@ -76,7 +77,7 @@ def count_cluster(
         (system, perturbed_by_noise(system)), REACHES, PERTURBATIONS, strict=True
     ):
         filters = Filters(np.zeros(d), reach * rng.uniform(0.98, 1.02, d), np.full(d, nodes))
-        plan = Plan(solve, GOAL, perturbation, int(rng.integers(2**31)))
+        plan = Plan(solve, GOAL, perturbation / (NOISE_MARGIN if fine else 1), int(rng.integers(2**31)))
         try:
             counts.append(Slices(SliceProblem(equations, filters), plan))
         except Unresolved:
@@ -87,7 +88,7 @@ def count_cluster(
         if m < 0 or not abs(counts[-1].counts.sum() - m) < WHOLE:
             return None
     if m + nodes // 3 > nodes - 2 and nodes < 2 * m:  # power sums up to degree m must be exact
-        return count_cluster(system, solve, rng, 2 * m + 8) if d <= 3 else None
+        return count_cluster(system, solve, rng, 2 * m + 8, fine) if d <= 3 else None
     return _described(counts, m) if m else Cluster(0, np.zeros(d))
 
 

@@ -49,10 +49,10 @@ class Polydiscs:
         # Near a focus, w moves by the root of the distance.
         return not (reach > 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.q) * radius)).any()
 
-    def cluster(self, center: Array, radius: Array | float) -> Cluster | None:
+    def cluster(self, center: Array, radius: Array | float, fine: bool = False) -> Cluster | None:
         """What a count in a polydisc shows, or None if it fails."""
         try:
-            cluster = count_cluster(self.equations(center, radius), self._solve, self._rng)
+            cluster = count_cluster(self.equations(center, radius), self._solve, self._rng, fine=fine)
         except Unresolved:
             return None
         return cluster and cluster.placed(self.rounded(center), radius)

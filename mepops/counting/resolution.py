@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..contours import boxes
-from ..numerics.arrays import Array, point_text
+from ..numerics.arrays import EPS, Array, point_text
 from ..numerics.linalg import unit
 from ..polishing.newton import PROBE, linearize
 from ..polishing.points import Points
@@ -42,8 +42,11 @@ def resolve(polydiscs: Polydiscs, center: Array, radius: float, doubts: list[Dou
         views.append(thinner)
     if views[-1].spread:
         return _separated(polydiscs, views[-1]) or _unseparated(polydiscs, views[-1], doubts)
-    sharpest = min(views, key=lambda view: view.error)
-    return _as_point(_sharpened(polydiscs, sharpest, radius))
+    sharpest = _sharpened(polydiscs, min(views, key=lambda view: view.error), radius)
+    fine = _recounted(polydiscs, sharpest)
+    if fine and fine.spread:
+        return _separated(polydiscs, fine) or _unseparated(polydiscs, fine, doubts)
+    return _as_point(fine if fine and fine.error < sharpest.error else sharpest)
 
 
 def _zoomed(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
@@ -108,6 +111,14 @@ def _sharpened(polydiscs: Polydiscs, cluster: Cluster, radius: float) -> Cluster
             break
         cluster = other
     return cluster
+
+
+def _recounted(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
+    """The cluster from a fine count, if its mean has under half the digits. Or None."""
+    if cluster.error <= np.sqrt(EPS) or cluster.multiplicity == 1:
+        return None
+    fine = polydiscs.cluster(cluster.mean, cluster.radius, fine=True)
+    return fine if fine and fine.multiplicity == cluster.multiplicity else None
 
 
 def _separated(polydiscs: Polydiscs, cluster: Cluster) -> Points | None:

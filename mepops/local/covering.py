@@ -28,7 +28,7 @@ SMALLEST_PATCH = 1e-6  # of the region: what does not fit in a smaller one holds
 SMALLEST_FOR_POLES = 1e-10, 1e-8  # the same where poles crowd: of the region, and of the distance from the origin
 STRIP = 2.0**-7  # of the region: the cells that are left out along a curved cut are smaller
 MOST_FITS = 4_000  # about a minute of sampling
-FIRST_REVIEW = 48  # fits after which it is asked whether any subdivision would do; then after six times as many
+FIRST_REVIEW = 48  # fits after which it is asked whether any subdivision would do; then after four times as many
 FAR_FROM_CONVERGED = 1e-4  # tail of a series from which halving the cell would not be enough
 MOST_SLIVERS = 200  # a singular point needs a few, and a singular curve has no end of them
 MOST_MOVING_POLES = 2, 100  # cells that may fail on curved poles in the region: of a matrix, and of a scalar
@@ -63,7 +63,8 @@ class Covering:
         self.radius = self.fitter.root.frame.radius
         self.slivers: list[Failure] = []
         self.strip: list[Failure] = []
-        self.fits, self.moving_poles, self.next_review = 0, 0, FIRST_REVIEW
+        self.fits, self.moving_poles = 0, 0
+        self.reviews: dict[str, int] = {}  # the fits after which each kind is due again
 
     def pieces(self, cell: Cell, patch: Patch) -> list[Cell]:
         """The cells to try in place of one that failed. None are left of one in a gap. Raises if none would do."""
@@ -154,14 +155,17 @@ class Covering:
         it is a point, once cells have become small without poles or a cut to explain it.
         """
         cell, cause, function = failure.cell, failure.cause, failure.function
-        due = self.fits >= self.next_review
-        if due or (failure.signs.depth == 1 and isinstance(cause, Divergent) and cause.noise):
+        if self.is_due("places") or (failure.signs.depth == 1 and isinstance(cause, Divergent) and cause.noise):
             refuse_if_hopeless(function, self.contour, self.rng, MOST_FITS)
-        if not due:
-            return
-        self.next_review *= 6
-        small = (cell.frame.radius < STRIP * self.radius).any()
-        axes = sorted(set(range(len(self.radius))) - failure.signs.cuts)
-        if len(self.radius) > 1 and small and not isinstance(cause, UnclearPoles):
+        small = (cell.frame.radius < 2 * STRIP * self.radius).any()
+        if len(self.radius) > 1 and small and not isinstance(cause, UnclearPoles) and self.is_due("lines"):
+            axes = sorted(set(range(len(self.radius))) - failure.signs.cuts)
             for place, axis in product((self.fitter.root, cell), axes):
                 refuse_on_line(function, place, axis, self.contour, self.rng, SMALLEST_PATCH * self.radius)
+
+    def is_due(self, review: str) -> bool:
+        """Whether enough fits have passed for one kind of review. If so, the next is put off."""
+        due = self.fits >= self.reviews.get(review, FIRST_REVIEW)
+        if due:
+            self.reviews[review] = 4 * self.fits
+        return due

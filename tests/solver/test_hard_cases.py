@@ -2,12 +2,14 @@
 
 import warnings
 
+import families
 import numpy as np
 import pytest
 import sympy
 from helpers import assert_finds, solve
 
 import mepops
+from mepops.functions.fitter import Fitter
 
 EVERYWHERE, DISC = mepops.Polydisc((0, 0), np.inf), mepops.Polydisc(0, 1)
 
@@ -59,3 +61,17 @@ def test_a_weak_direction_neither_draws_nor_merges_other_eigenvalues(inner, weak
     result = solve(with_a_weak_direction(inner, weak, seed), DISC)
     assert result.complete and result.multiplicities.tolist() == [1] * len(inner)
     assert (abs(result.eigenvalues[:, 0] - np.sort(inner)) <= result.errors[:, 0] + 1e-12).all()
+
+
+def test_perturbed_slices_do_not_blur_a_multiple_eigenvalue_on_a_double_line():
+    result = families.integer(np.random.default_rng(2011821)).solve(seed=2011821)
+    assert result.complete and result.multiplicities.tolist() == [4, 2]
+    assert abs(result.eigenvalues - [(1, 0), (1, 2**0.5 - 1)]).max() < 1e-8
+
+
+def test_a_moving_branch_point_in_a_real_box_is_refused_in_few_fits(monkeypatch):
+    fits, attempts = [], Fitter.attempts
+    monkeypatch.setattr(Fitter, "attempts", lambda *arguments: fits.append(1) or attempts(*arguments))
+    with pytest.raises(mepops.NotAnalyticError, match="moves"):
+        families.not_analytic(np.random.default_rng(2000779)).solve(seed=2000779)
+    assert len(fits) < 400
