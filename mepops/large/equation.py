@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import limits
 from ..errors import Unresolved
-from ..local.source import LocalEquation, Source
+from ..local.source import REFIT, LocalEquation, Source
 from ..numerics.arrays import EPS, Array, Matrix, real_if_close
 from ..numerics.basis import Frame
 from ..numerics.implicit import Implicit
@@ -57,11 +57,15 @@ def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial
     """The model of a cell's equation in a small polydisc, to full accuracy.
 
     A weak direction of P0 magnifies a projection's noise, which would merge close eigenvalues. So the cell's spaces
-    serve only where a new factorisation costs too much.
+    serve only where a new factorisation costs much, and only if their noise moves an eigenvalue by less than REFIT of
+    the cell. A user's own solver is not asked for so close to an eigenvalue.
     """
     if isinstance(equation, LargeEquation) and equation.projection and equation.size > limits.MAX_UNREDUCED_SIZE:
         with suppress(Unresolved):  # its space is full
-            return equation.projection.close_up(frame)
+            model = equation.projection.close_up(frame)
+            radius = (frame.scale / equation.local.frame.scale).max()
+            if equation.source.inverse or radius * model.noise <= REFIT * model.floor:
+                return model
     return local_equation(equation if isinstance(equation, Source) else equation.source, frame, precise=True).model
 
 

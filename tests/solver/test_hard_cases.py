@@ -3,6 +3,7 @@
 import warnings
 
 import families
+import large_families
 import numpy as np
 import pytest
 import sympy
@@ -75,3 +76,10 @@ def test_a_moving_branch_point_in_a_real_box_is_refused_in_few_fits(monkeypatch)
     with pytest.raises(mepops.NotAnalyticError, match="moves"):
         families.not_analytic(np.random.default_rng(2000779)).solve(seed=2000779)
     assert len(fits) < 400
+
+
+@pytest.mark.slow
+def test_close_pairs_of_a_long_equation_with_a_row_of_wide_range_stay_apart():
+    case = large_families.row_of_wide_range(np.random.default_rng(3015863))
+    result = case.solve(seed=3015863)
+    assert result.complete and len(result) == 28 and not case.fault(result)
