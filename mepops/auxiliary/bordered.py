@@ -18,7 +18,7 @@ from ..contours import Contour
 from ..counting.verdict import Doubt, Outcome
 from ..numerics.arrays import EPS, Array, Matrix, dense, point_text, real_if_close
 from ..numerics.balance import balance, scaled
-from ..numerics.linalg import norm_bound, normalized, null_pairs, unit
+from ..numerics.linalg import norm_bound, normalized, null_pairs, separations, unit
 from ..polishing.measures import backward_errors
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
@@ -100,6 +100,8 @@ class Border:
                     value[k], vector[k] = (np.nan, 1) if late else least_singular_pair(matrix)
         errors = EPS + (slopes * blurs).sum(axis=1)  # the balanced matrix has about unit size
         drops, unclear = vanishing(values.max(axis=0), errors, (slopes * uncertainties).sum(axis=1))
+        doubtful = drops & _blurred_by_a_neighbour(pairs, radius) & (values.max(axis=0) > FULL_RANK)
+        drops, unclear = drops & ~doubtful, unclear | doubtful
         return drops, unclear, normalized(vectors[0] * self.rows), normalized(vectors[1] * self.columns)
 
 
@@ -159,6 +161,16 @@ class Bordered:
         pairs = replace(pairs, left=left, right=right)[true]
         errors = [backward_errors(b.equation, pairs.points, v) for b, v in zip(borders, pairs.right, strict=True)]
         return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)
+
+
+def _blurred_by_a_neighbour(pairs: Eigenpairs, radius: Array) -> Array:
+    """Which simple points lie within the square root of their error of another.
+
+    A spurious point that close to a true one has a singular value of about the gap, which its own large error would
+    explain. Two true points have a singular value at rounding level between them, and so also within their errors.
+    """
+    errors = (pairs.errors / radius).max(axis=1)
+    return (pairs.multiplicities == 1) & (separations(pairs.points / radius) ** 2 < errors)
 
 
 def _padded(size: int, matrix: Matrix) -> Matrix:

@@ -83,3 +83,9 @@ def test_close_pairs_of_a_long_equation_with_a_row_of_wide_range_stay_apart():
     case = large_families.row_of_wide_range(np.random.default_rng(3015863))
     result = case.solve(seed=3015863)
     assert result.complete and len(result) == 28 and not case.fault(result)
+
+
+def test_a_spurious_point_beside_a_true_one_is_not_listed():
+    case = families.rectangular(np.random.default_rng(3012632))
+    result = case.solve(seed=3012632)
+    assert result.complete and len(result) == 17 and not case.fault(result)
