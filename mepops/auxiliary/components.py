@@ -20,7 +20,7 @@ import numpy as np
 from ..contours import Contour
 from ..counting.found import Found
 from ..counting.multiplicity import Multiplicities
-from ..counting.verdict import Doubt
+from ..counting.verdict import Doubt, Permanent
 from ..local.source import Source
 from ..numerics.arrays import EPS, Array, point_text
 from ..numerics.linalg import closest, first_of_each, generic, nearest_distances
@@ -74,7 +74,8 @@ class BesideComponents(FrameSearch):
         ends, reaches = self.found.all.points, np.zeros(0)
         for span in pairwise(self.perturbations()):
             inner = self.searched(span[0], ends, method)
-            self.doubts += inner.objections
+            # No path is followed from a search in doubt, so its doubts concern the whole cell, and may not last.
+            self.doubts += [Doubt(d.reason) if isinstance(d, Permanent) else d for d in inner.objections]
             if inner.objections:
                 break
             ends, reaches = self.followed(inner, span)

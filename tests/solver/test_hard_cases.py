@@ -2,6 +2,7 @@
 
 import warnings
 
+import asked_families
 import families
 import large_families
 import numpy as np
@@ -89,3 +90,9 @@ def test_a_spurious_point_beside_a_true_one_is_not_listed():
     case = families.rectangular(np.random.default_rng(3012632))
     result = case.solve(seed=3012632)
     assert result.complete and len(result) == 17 and not case.fault(result)
+
+
+def test_a_local_doubt_of_the_perturbed_search_hides_no_eigenvalue_elsewhere():
+    case = asked_families.beside_a_curve(np.random.default_rng(3007935))
+    result = case.solve(seed=3007935)
+    assert result.complete and not case.fault(result)
