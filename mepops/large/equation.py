@@ -30,6 +30,7 @@ LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: i
 ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
 WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
 STALLED = 1e3  # residual of a vector, over what is explained, from which its point gets a factorisation
+MOST_REFACTORISED = 20_000  # rows; a longer equation is as a rule so stiff that a new factorisation is no less noisy
 SPOILT = 100.0  # by which undoing the balancing may raise a backward error
 MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is cheap
 ENTRY_SECONDS = 2e-7  # per stored entry of a matrix: a rough time for the part of a reduction that threads can share
@@ -64,7 +65,11 @@ def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial
         with suppress(Unresolved):  # its space is full
             model = equation.projection.close_up(frame)
             radius = (frame.scale / equation.local.frame.scale).max()
-            if equation.source.inverse or radius * model.noise <= REFIT * model.floor:
+            if (
+                equation.size > MOST_REFACTORISED
+                or equation.source.inverse
+                or radius * model.noise <= REFIT * model.floor
+            ):
                 return model
     return local_equation(equation if isinstance(equation, Source) else equation.source, frame, precise=True).model
 
