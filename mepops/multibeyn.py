@@ -105,7 +105,8 @@ class MultiBeyn:
         self.n_jobs, self.progress, self.polish = integer(n_jobs, "n_jobs", -(2**31)), progress, bool(polish)
         if not self.n_jobs:
             raise InputError("n_jobs must not be 0")
-        self.max_seconds = None if time_limit(max_seconds) == np.inf else time_limit(max_seconds)
+        seconds = time_limit(max_seconds)
+        self.max_seconds = None if seconds == np.inf else seconds
         self.singular, self._default_parts = bool(singular), quadrature is None and extractor is None
         self.result: Result | None = None
         _require_match(problem, contour)

@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -38,3 +40,8 @@ def test_imports_point_down_the_table():
         if order.index(other) < order.index(own)
     ]
     assert not upward
+
+
+def test_the_slowest_part_of_scipy_is_imported_only_when_needed():
+    script = "import sys, mepops; print('scipy.optimize' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

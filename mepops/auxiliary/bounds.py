@@ -8,7 +8,6 @@ bundles. There every connected set of solutions, finite or not, takes at least o
 from math import comb, factorial, prod
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..problems import Problem
 from ..solver.sizes import most_eigenvalues
@@ -55,6 +54,8 @@ def bernstein(problem: Problem, roundings: int) -> int:
     It leaves out eigenvalues that a change of the entries by so many `roundings` takes to infinity. For a tall matrix,
     or many parameters, the bound is Bezout's.
     """
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     d = problem.dimension
     if problem._usual_ranks or d > MOST_MIXED:
         return bezout(problem)

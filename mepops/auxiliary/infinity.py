@@ -7,7 +7,7 @@ Dividing rows or columns by w changes nothing at finite points, and leaves only 
 from collections import defaultdict
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import structural_rank
 
 from .. import limits
@@ -66,10 +66,12 @@ def _largest_drops(lowest: Array) -> Array | None:
     This is the dual of a transport problem, so its vertices are whole numbers. Its solution leaves at w = 0 a pattern
     of full rank in which every row takes part.
     """
+    from scipy.optimize import linprog  # slow to import
+
     (m, n), (rows, columns) = lowest.shape, np.nonzero(np.isfinite(lowest))
     sums = sparse.hstack([sparse.eye_array(m, format="csr")[rows], sparse.eye_array(n, format="csr")[columns]])
     gains = np.r_[np.full(m, n), np.full(n, m)]
-    best = optimize.linprog(-gains, sums, lowest[rows, columns], bounds=(None, None), method="highs-ds")
+    best = linprog(-gains, sums, lowest[rows, columns], bounds=(None, None), method="highs-ds")
     if not best.success:
         return None
     weights = np.rint(best.x).astype(int)

@@ -59,7 +59,8 @@ def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial
 
     A weak direction of P0 magnifies a projection's noise, which would merge close eigenvalues. So the cell's spaces
     serve only where a new factorisation costs much, and only if their noise moves an eigenvalue by less than REFIT of
-    the cell. A user's own solver is not asked for so close to an eigenvalue.
+    the cell. In two cases they serve whatever their noise, so that such a merger stays possible: above
+    MOST_REFACTORISED rows, and with a user's own solver, which is not asked for so close to an eigenvalue.
     """
     if isinstance(equation, LargeEquation) and equation.projection and equation.size > limits.MAX_UNREDUCED_SIZE:
         with suppress(Unresolved):  # its space is full
@@ -231,11 +232,12 @@ class LargeEquation(LocalEquation):
         residuals = self.images(points, right)
         if self._needs_inverse:
             residuals[~converged] = np.inf  # so they are not confirmed, and the cell is cut
-        rough = ~converged | self._spoilt(right, residuals, points) | self._stalled(left, residuals)
-        for row in () if self._needs_inverse else np.flatnonzero(rough):
-            w, v = null_pairs(self.values(points[[row]]))[:2]
-            left[row], right[row] = (x[0] if np.iscomplexobj(right) else x[0].real for x in (w, v))
-            residuals[row] = self.images(points[[row]], right[[row]])[0]
+        else:
+            rough = ~converged | self._spoilt(right, residuals, points) | self._stalled(left, residuals)
+            for row in np.flatnonzero(rough):
+                w, v = null_pairs(self.values(points[[row]]))[:2]
+                left[row], right[row] = (x[0] if np.iscomplexobj(right) else x[0].real for x in (w, v))
+                residuals[row] = self.images(points[[row]], right[[row]])[0]
         return left, right, dots(left, residuals), np.full(len(points), np.nan)
 
     def _stalled(self, left: Array, residuals: Array) -> Array:

@@ -323,7 +323,7 @@ def close_pairs(points: Array, radii: Array) -> list[tuple[int, int]]:
 
 
 def first_of_each(points: Array, radii: Array) -> Array:
-    """For each point, the index of the earliest one that a chain of `close_pairs` leads to."""
+    """For each point, the index at which steps to the earliest of its `close_pairs` come to an end."""
     first = np.arange(len(points))
     if pairs := close_pairs(points, radii):
         earlier, later = np.transpose(pairs)

@@ -81,6 +81,8 @@ def decoded(path: Path) -> dict[str, Any]:
 
 
 def _fields(archive: Mapping[str, Array]) -> dict[str, Any]:
+    """The arguments of a `Result` from a saved file's arrays, each checked for its type and against the others."""
+
     def entry(name: str, kinds: str, axes: int = 0) -> Any:
         array = archive.get(name)
         if array is None or array.dtype.kind not in kinds or array.ndim != axes:

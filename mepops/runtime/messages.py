@@ -64,10 +64,10 @@ class _Pickler(cloudpickle.Pickler):
 def packed(function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     """For each task, the arguments of `unpacked`."""
     (shared := _Pickler()).dump(function)
-    messages = []
+    pickled, messages = shared.buffer.getvalue(), []
     for task in tasks:
         (own := _Pickler(list(shared.arrays.values()))).dump(task)
-        messages.append((shared.buffer.getvalue(), own.buffer.getvalue(), *own.arrays.values()))
+        messages.append((pickled, own.buffer.getvalue(), *own.arrays.values()))
     return messages
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..numerics.arrays import Array
 from ..numerics.basis import joukowski, outer_root
 
-FAR = 1e6  # local modulus from which N nodes give a weight below FAR^-N, which orders as zero
+FAR = 1e6  # local modulus from which N nodes give a weight below FAR^-N, which counts as zero
 
 
 @dataclass(frozen=True, eq=False)
