@@ -30,7 +30,7 @@ LARGEST_UNREDUCED = 64, 16  # rows up to which slices cost less than reducing: i
 ALWAYS_WHOLE = 400  # rows; up to here an irreducible equation is solved as it is
 WHOLE_PER_CELL = 130  # rows of a whole equation whose slices cost as much as one reduced cell
 STALLED = 1e3  # residual of a vector, over what is explained, from which its point gets a factorisation
-MOST_REFACTORISED = 20_000  # rows; a longer equation is as a rule so stiff that a new factorisation is no less noisy
+MAGNIFIED = 10.0  # by which a projection may blur a cluster more than the least that rounding does
 SPOILT = 100.0  # by which undoing the balancing may raise a backward error
 MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is cheap
 ENTRY_SECONDS = 2e-7  # per stored entry of a matrix: a rough time for the part of a reduction that threads can share
@@ -57,22 +57,26 @@ def models(equations: Sequence[LocalEquation], pool: Pool) -> list[MatrixPolynom
 def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial:
     """The model of a cell's equation in a small polydisc, to full accuracy.
 
-    A weak direction of P0 magnifies a projection's noise, which would merge close eigenvalues. So the cell's spaces
-    serve only where a new factorisation costs much, and only if their noise moves an eigenvalue by less than REFIT of
-    the cell. In two cases they serve whatever their noise, so that such a merger stays possible: above
-    MOST_REFACTORISED rows, and with a user's own solver, which is not asked for so close to an eigenvalue.
+    The cell's spaces serve only where a new factorisation costs much, and would not resolve more. With a user's own
+    solver they serve in any case, since that is not asked for so close to an eigenvalue.
     """
     if isinstance(equation, LargeEquation) and equation.projection and equation.size > limits.MAX_UNREDUCED_SIZE:
         with suppress(Unresolved):  # its space is full
             model = equation.projection.close_up(frame)
-            radius = (frame.scale / equation.local.frame.scale).max()
-            if (
-                equation.size > MOST_REFACTORISED
-                or equation.source.inverse
-                or radius * model.noise <= REFIT * model.floor
-            ):
+            if equation.source.inverse or _resolves_enough(model, equation.local):
                 return model
     return local_equation(equation if isinstance(equation, Source) else equation.source, frame, precise=True).model
+
+
+def _resolves_enough(model: MatrixPolynomial, whole: MatrixPolynomial) -> bool:
+    """Whether the noise of a projection in a small polydisc blurs eigenvalues little more than rounding must.
+
+    A weak direction of P0 magnifies that noise, which would merge close eigenvalues. In the cell's coordinates, the
+    equation's own noise blurs them by at least its ratio to all that varies.
+    """
+    radius = (model.frame.scale / whole.frame.scale).max()
+    least_blur = whole.noise / whole.bounds.ravel()[1:].sum()
+    return bool(radius * model.noise <= max(REFIT, MAGNIFIED * least_blur) * model.floor)
 
 
 class Projection:
@@ -132,7 +136,9 @@ class LargeEquation(LocalEquation):
         modest = self.size <= limits.MAX_UNREDUCED_SIZE
         # The complement's series costs the polynomial's degree times the number of its own terms, which grows with d.
         short = self.precise or len(self.local.degrees) == 1 or self.local.degrees.max() <= 2 * USUAL_SERIES
-        if modest and short and (small := reduced(self.local, self.precise, self._factorised, FEW_COLUMNS)[0]):
+        # A precise model must not share a projection's loss of digits to a weak direction of P0.
+        preferred = short and (modest or (self.precise and not self._needs_inverse))
+        if preferred and (small := reduced(self.local, self.precise, self._factorised, FEW_COLUMNS)[0]):
             return small
         try:
             return self._projected()

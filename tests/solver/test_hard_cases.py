@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import sympy
 from helpers import assert_finds, solve
+from scipy import sparse
 
 import mepops
 from mepops.functions.fitter import Fitter
@@ -96,3 +97,13 @@ def test_a_local_doubt_of_the_perturbed_search_hides_no_eigenvalue_elsewhere():
     case = asked_families.beside_a_curve(np.random.default_rng(3007935))
     result = case.solve(seed=3007935)
     assert result.complete and not case.fault(result)
+
+
+@pytest.mark.parametrize("n", [1000, pytest.param(11_000, marks=pytest.mark.slow)])
+def test_a_stiff_link_does_not_merge_the_modes_of_two_long_strings(n):
+    string = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(n, n)) * (n + 1) ** 2
+    link, detuning = 1e13 * np.array([[1, -1], [-1, 1]]) + 500 * np.eye(2), 1 + 1e-7 * (n / 1000) ** 2
+    stiffness = sparse.block_diag([string, detuning * string, sparse.csr_array(link)])
+    result = solve(mepops.LinearMEP([[stiffness, -sparse.eye_array(2 * n + 2)]]), mepops.Polydisc([80], 60))
+    modes = (2 * (n + 1) * np.sin(np.array([2, 3]) * np.pi / 2 / (n + 1))) ** 2
+    assert_finds(result, np.r_[modes, detuning * modes], tolerance=np.finfo(float).eps * 4 * (n + 1) ** 2)
