@@ -44,10 +44,14 @@ class Schedule(ABC):
     def __init__(self, integral: Integral, count: Count, found: Found, rng: np.random.Generator) -> None:
         self.integral, self.count, self.found, self.rng = integral, count, found, rng
         self.system, self.nodes = integral.problem._equations, count.filters.order
-        self.largest = sizes.largest_rank(self.system, self.nodes)
         self.drawn = 0  # sketches so far
         self.degree = 1  # of the Hankel rows
         self.singular_values = np.zeros(0)  # of the largest Hankel matrix
+
+    @property
+    def largest(self) -> int:
+        """The size of the largest Hankel matrix that is of use."""
+        return sizes.largest_rank(self.system, self.nodes, int(self.found.clustered.multiplicities.sum()))
 
     @abstractmethod
     def draw(self) -> bool:

@@ -12,6 +12,7 @@ HIGHEST_DEGREE = 10  # of the Hankel rows; beyond it monomials lose too many dig
 WIDE_SKETCH = 36  # columns from which a higher degree is cheaper than more columns ...
 CHEAP_DEGREE = 4  # ... up to this degree, past which eigenvalues outside the region intrude
 LARGEST_RANK = 330  # of a Hankel matrix; past it, more rounds with the roots found taken out cost less
+MOST_CLUSTERED = 700  # of that room; beyond it smaller cells cost less than the Hankel matrix
 FEW = 12  # eigenvalues that any cell may hold
 MOST_PER_CELL = 12_000  # eigenvalues; subdividing costs threefold, but keeps memory and rounds bounded
 AIMED_PER_CELL = 4_000  # eigenvalues in each piece of such a cell
@@ -29,9 +30,12 @@ def highest_degree(nodes: int) -> int:
     return min((nodes - SPARE_NODES - 1) // 2, HIGHEST_DEGREE)
 
 
-def largest_rank(system: Sequence[MatrixPolynomial], nodes: int) -> int:
-    """The size of the largest Hankel matrix that is of use."""
-    return min(LARGEST_RANK, _reach(system, nodes))
+def largest_rank(system: Sequence[MatrixPolynomial], nodes: int, clustered: int = 0) -> int:
+    """The size of the largest Hankel matrix that is of use.
+
+    Only simple roots are taken out of the moments, so the eigenvalues found in clusters need room of their own.
+    """
+    return min(LARGEST_RANK + min(clustered, MOST_CLUSTERED), _reach(system, nodes))
 
 
 def capacity(system: Sequence[MatrixPolynomial], nodes: int) -> float:

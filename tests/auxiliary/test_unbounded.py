@@ -12,6 +12,7 @@ from asked_families import some_at_infinity
 from families import determinant, exact_solutions, hidden
 from helpers import assert_finds, matrices, planes, solve
 from scipy import sparse
+from scipy.optimize import minimize
 
 import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
@@ -118,6 +119,21 @@ def realization(y):
     terms[0, 0][m:-2, 0] = np.concatenate([shift @ y for shift in shifts[1:]])
     terms[0, 0][-2:, 1 : 1 + m] = [shift @ y for shift in shifts[1:]]
     return mepops.RectangularMEP(dict(terms)), shifts
+
+
+@pytest.mark.slow
+def test_dozens_of_multiple_eigenvalues_leave_room_for_the_simple_ones():
+    y = np.random.default_rng(0).standard_normal(8)
+    problem, shifts = realization(y)
+    result = solve(problem, EVERYWHERE)
+    assert result.complete and result.diagnostics.cells == 3  # one for each chart
+
+    def cost(point):
+        rows = np.tensordot([1, *point], shifts, 1)
+        return rows @ y @ np.linalg.solve(rows @ rows.T, rows @ y)
+
+    least = minimize(cost, (0, 0), method="Nelder-Mead", tol=1e-12).x
+    assert abs(result.eigenvalues - least).max(axis=1).min() < 1e-6
 
 
 def test_a_tall_matrix_whose_rank_drops_all_over_infinity():
