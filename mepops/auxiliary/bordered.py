@@ -18,17 +18,18 @@ from ..contours import Contour
 from ..counting.verdict import Doubt, Outcome
 from ..numerics.arrays import EPS, Array, Matrix, dense, point_text, real_if_close
 from ..numerics.balance import balance, scaled
-from ..numerics.linalg import norm_bound, normalized, null_pairs, separations, unit
+from ..numerics.linalg import combine, norm_bound, normalized, null_pairs, separations, unit
 from ..polishing.measures import backward_errors
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation, RankProblem
+from ..problems.polynomial import PolynomialEquation
 from ..runtime import clock
 from ..solver.membership import uncertainty
-from .rank import DIRECT, ZERO, least_singular_pair, vanishing
+from .rank import DIRECT, FULL_RANK, ZERO, least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced
-FULL_RANK = 1e3 * EPS  # singular value of the balanced matrix, at a generic point, above which it is not zero
+SHRUNK = 1e-3  # of its usual size in the region: a row or column so small at a point is balanced afresh there
 
 UNDECIDED = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
 
@@ -74,13 +75,13 @@ class Border:
 
     def distance(self, point: Array) -> float:
         """The larger of the least singular values of [P, U] and [P; V]."""
-        return max(least_singular_pair(side)[0] for side in self.sides(point)[:2])
+        return self.measured(point, np.inf)[0]
 
     def test(self, pairs: Eigenpairs, index: int, radius: Array, deadline: float) -> tuple[Array, Array, Array, Array]:
         """At which points the rank drops, at which that is unclear, and the left and right null vectors.
 
-        The vectors of the bordered equation, the `index`-th, show most true points at once. The least singular values
-        take a factorisation each, so past the deadline the other points stay unclear.
+        The vectors of the bordered equation, the `index`-th, show most true points at once. Past the deadline the
+        other points of a large equation stay unclear.
         """
         if not self.beside.size and not self.below.size:
             return np.ones(len(pairs), bool), np.zeros(len(pairs), bool), pairs.left[index], pairs.right[index]
@@ -96,13 +97,53 @@ class Border:
             for matrix, value, vector in zip(matrices, values, vectors, strict=True):
                 value[k] = np.linalg.norm(matrix @ vector[k]) if vector[k].any() else np.inf
                 if matrix.shape[1] <= DIRECT or not value[k] <= ZERO * (EPS + slopes[k] @ blurs[k]):
-                    late = matrix.shape[1] > DIRECT and time() > deadline
-                    value[k], vector[k] = (np.nan, 1) if late else least_singular_pair(matrix)
+                    value[k], vector[k] = _least_in_time(matrix, deadline)
         errors = EPS + (slopes * blurs).sum(axis=1)  # the balanced matrix has about unit size
-        drops, unclear = vanishing(values.max(axis=0), errors, (slopes * uncertainties).sum(axis=1))
-        doubtful = drops & _blurred_by_a_neighbour(pairs, radius) & (values.max(axis=0) > FULL_RANK)
+        least = values.max(axis=0)
+        drops, unclear = vanishing(least, errors, (slopes * uncertainties).sum(axis=1))
+
+        # Where rows or columns are far smaller than elsewhere in the region, any point passes. So it must pass again.
+        for k in np.flatnonzero(drops | unclear).tolist():
+            if own := self.balanced_at(pairs.points[k], np.sqrt((blurs[k] + EPS**2 * radius) * radius)):
+                least[k], slope = own.measured(pairs.points[k], deadline)
+                passes, undecided = vanishing(least[k], FULL_RANK + slope @ blurs[k], slope @ uncertainties[k])
+                # Only a polynomial's rounding is known at a point, and only a simple point hides no other.
+                decisive = isinstance(self.equation, PolynomialEquation) and pairs.multiplicities[k] == 1
+                drops[k] &= passes
+                unclear[k] = not drops[k] and (passes or undecided or not decisive)
+
+        doubtful = drops & _blurred_by_a_neighbour(pairs, radius) & (least > FULL_RANK)
         drops, unclear = drops & ~doubtful, unclear | doubtful
         return drops, unclear, normalized(vectors[0] * self.rows), normalized(vectors[1] * self.columns)
+
+    def balanced_at(self, point: Array, reach: Array) -> "Border | None":
+        """The border that suits P within `reach` of a point. None if no row or column is SHRUNK there."""
+        sizes = _entry_sizes(self.equation, point, reach)
+        sums = np.r_[self.rows * (sizes @ self.columns), (self.rows @ sizes) * self.columns]
+        if not (sums[sums > 0] < SHRUNK).any():
+            return None
+        rows, columns = balance(sizes)
+        return replace(self, rows=rows, columns=columns)
+
+    def measured(self, point: Array, deadline: float) -> tuple[float, Array]:
+        """The `distance`, or NaN if it is too late for that, and the slopes of P."""
+        *matrices, slopes = self.sides(point)
+        return np.max([_least_in_time(matrix, deadline)[0] for matrix in matrices]), slopes
+
+
+def _least_in_time(matrix: Matrix, deadline: float) -> tuple[float, Array]:
+    """The least singular pair. For a large matrix that takes a factorisation, so past the deadline it is NaN."""
+    late = matrix.shape[1] > DIRECT and time() > deadline
+    return (np.nan, np.ones(matrix.shape[1])) if late else least_singular_pair(matrix)
+
+
+def _entry_sizes(equation: Equation, point: Array, reach: Array) -> Matrix:
+    """For each entry, the sum of its terms' moduli within `reach` of a point. A function's are those of its tangent."""
+    moduli = abs(point) + reach
+    if isinstance(equation, PolynomialEquation):
+        return combine((moduli**equation.exponents).prod(axis=1), [abs(matrix) for matrix in equation.matrices])
+    point = real_if_close(point)
+    return combine(np.r_[1, moduli], [abs(matrix) for matrix in (equation.value(point), *equation.derivatives(point))])
 
 
 def balancing(equation: Equation, contour: Contour, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -13,7 +13,9 @@ from scipy.sparse.csgraph import structural_rank
 from .. import limits
 from ..numerics.arrays import EPS, Array, dense
 from ..numerics.balance import balance, scaled
+from ..numerics.linalg import generic, null_pairs
 from ..problems.polynomial import PolynomialEquation
+from .rank import FULL_RANK
 
 SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
 
@@ -23,9 +25,14 @@ def deflated(equation: PolynomialEquation, axis: int) -> PolynomialEquation:
 
     With N the null vectors that the leading terms share, it becomes P (I - N N^H) + P N N^H / w. What this drops of
     the leading terms is below SHARED_NULL, which is rounding.
+
+    Each pass takes a power of w out of the determinant. If that is zero the passes have no end, and each divides the
+    rounding errors by w, until they hide where the rank drops. So such an equation is left as it is.
     """
     n = equation.shape[0]
-    for _ in range(n * equation.total_degree() if n <= limits.MAX_UNREDUCED_SIZE else 0):
+    if n > limits.MAX_UNREDUCED_SIZE or _is_singular(equation):
+        return equation
+    for _ in range(n * equation.total_degree()):
         leading = equation.exponents[:, axis] == 0
         if leading.all():
             break
@@ -41,6 +48,13 @@ def deflated(equation: PolynomialEquation, axis: int) -> PolynomialEquation:
         powers = np.r_[equation.exponents, _lowered(equation.exponents[~leading], axis, 1)]
         equation = _collected(powers, np.r_[turned - divided, divided[~leading]])
     return equation
+
+
+def _is_singular(equation: PolynomialEquation) -> bool:
+    """Whether it is singular to rounding at a generic point of the unit torus."""
+    rows, columns = balance(sum(map(abs, equation.matrices)))
+    point = np.exp(2j * np.pi * generic(equation.exponents.shape[1]))
+    return not abs(null_pairs([scaled(equation.value(point), rows, columns)])[2][0]) > FULL_RANK
 
 
 def reweighted(equation: PolynomialEquation, axis: int) -> PolynomialEquation:

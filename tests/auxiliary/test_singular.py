@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from families import diagonal, hidden
 from helpers import SQUARE, UNIT, assert_finds, incomplete, local_equations, planes, solve
+from scipy.linalg import block_diag
 
 import mepops
 from mepops.auxiliary.components import BesideComponents, _at_own_root
+from mepops.contours import boxes
 from mepops.local.source import Source
 from mepops.polishing.roots import find_roots
 from mepops.solver.attempts import Method
@@ -114,3 +116,48 @@ def test_a_crossing_of_the_curve_with_a_branch_is_not_isolated_though_it_passes_
 def test_a_simple_root_explains_one_path_only():
     ends, roots = np.array([[0.1], [0.1 + 1e-5], [0.5]]) + 0j, np.array([[0.1], [0.5]]) + 0j
     assert _at_own_root(ends, np.full(3, 3e-5), roots).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_singular_pencil_keeps_its_large_eigenvalues_without_bounds(seed):
+    rng, values = np.random.default_rng(seed), [-1, -2, -5, -20]
+    wide, tall, infinite = rng.integers(0, 4, 3)  # the sizes of Kronecker's blocks
+    a = block_diag(np.diag(values), np.eye(wide, wide + 1, 1), np.eye(tall + 1, tall, -1), np.eye(infinite))
+    b = block_diag(np.eye(4), np.eye(wide, wide + 1), np.eye(tall + 1, tall), np.eye(infinite, k=1))
+    left, right = np.linalg.qr(rng.standard_normal((2, *a.shape)))[0]
+    problem = mepops.LinearMEP([[left @ a @ right, -left @ b @ right]])
+    assert_finds(solve(problem, mepops.Polydisc([0], np.inf), singular=True), values)
+
+
+def tall_with_one_eigenvalue(degree, constant_rows):
+    rng = np.random.default_rng(2)
+    terms, vector = rng.standard_normal((degree + 1, 4, 3)), np.array([1, 2, 2]) / 3
+    terms[1:, :constant_rows] = 0
+    terms[0] -= np.outer(np.tensordot(0.3 ** np.arange(degree + 1), terms, 1) @ vector, vector)
+    return mepops.RectangularMEP({(k,): term for k, term in enumerate(terms)})
+
+
+@pytest.mark.parametrize(("degree", "radius"), [(8, 100), (16, 10)])
+def test_a_tall_matrix_that_is_tiny_near_the_centre_has_only_its_planted_eigenvalue(degree, radius):
+    assert_finds(solve(tall_with_one_eigenvalue(degree, 0), mepops.Polydisc([0], radius)), [0.3], tolerance=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+@pytest.mark.parametrize(("degree", "radius", "constant_rows"), [(6, 500, 0), (8, 100, 2), (6, 500, 2)])
+def test_where_its_border_leaves_too_few_digits_the_result_says_so(degree, radius, constant_rows):
+    result = solve(tall_with_one_eigenvalue(degree, constant_rows), mepops.Polydisc([0], radius))
+    right = (abs(result.eigenvalues - 0.3) <= result.errors)[:, 0] & (result.multiplicities == 1)
+    assert boxes.holds(result.skipped, result.eigenvalues[~right]).all()
+    assert right.sum() == 1 or boxes.holds(result.skipped, np.array([[0.3 + 0j]])).all()
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+def test_a_singular_function_of_wide_range_lists_no_spurious_point():
+    rng = np.random.default_rng(0)
+    left, right = rng.standard_normal((2, 3, 2)), rng.standard_normal((2, 2, 3))
+
+    def matrix(z):
+        return np.exp(18 * z) * (left[0] + z * left[1]) @ np.diag([z - 0.5, 1]) @ (right[0] + z * right[1])
+
+    result = solve(mepops.AnalyticMEP([matrix]), mepops.Polydisc([0], 1.5), singular=True)
+    assert result.eigenvalues[:, 0] == pytest.approx([0.5])
