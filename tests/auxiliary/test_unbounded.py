@@ -132,8 +132,10 @@ def test_dozens_of_multiple_eigenvalues_leave_room_for_the_simple_ones():
         rows = np.tensordot([1, *point], shifts, 1)
         return rows @ y @ np.linalg.solve(rows @ rows.T, rows @ y)
 
-    least = minimize(cost, (0, 0), method="Nelder-Mead", tol=1e-12).x
-    assert abs(result.eigenvalues - least).max(axis=1).min() < 1e-6
+    ends = [minimize(cost, start, method="Nelder-Mead", tol=1e-12).x for start in product((-1, 0, 1), repeat=2)]
+    minima = [end for end in ends if abs(end).max() < 100]  # the others have run off to infinity
+    assert minima
+    assert all(abs(result.eigenvalues - point).max(axis=1).min() < 1e-6 for point in minima)
 
 
 def test_a_tall_matrix_whose_rank_drops_all_over_infinity():
