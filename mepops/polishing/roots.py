@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import EPS, Array
-from ..numerics.linalg import first_of_each, invert, times
+from ..numerics.linalg import first_of_each, invert, nearest_distances, times
 from ..numerics.table import Table
 from .newton import LONGEST_STEP, PROBE, SAME, SETTLED, STEPS, Evaluable, Iterate, linearize, newton, shortened
 
 # Lengths are in a cell's local coordinates, in which the cell has size one.
 WANDERING = 10, 0.02  # after so many steps, a point that still moves this far is given up
 SLOWEST = 0.9  # by which steps must shrink from then on: the rate at a tenfold root
+BOUND_FOR = 0.3  # of the last step: a point that lands so close to a root would go on to it
 PLAIN = 1e-5  # error times nonlinearity below which a root is simple with no further test
 PROBE_MISS = 0.2  # share of the way back to a simple root that a Newton step may miss; a double root leaves one half
 
@@ -55,10 +56,12 @@ def find_roots(
     most: int = STEPS,
     wanted: Callable[[Array], Array] = _finite,
     longest: float = LONGEST_STEP,
+    known: Array | None = None,
 ) -> Roots:
     """Refine the starts until their vectors have about that `accuracy`.
 
-    Points that leave `wanted`, or do not converge, are dropped. So only a count shows that the roots are all.
+    Points that leave `wanted`, or do not converge, are dropped. So are those that a step takes close to a `known` root,
+    as most are late in a crowded search. So only a count shows that the roots are all.
     """
     found = [Roots.none(system)]
 
@@ -71,6 +74,8 @@ def find_roots(
         going = ~done & np.isfinite(iterate.lengths) & (converging | (iterate.number < WANDERING[0]))
         if going.any():
             going[going] = wanted(points[going])
+        if known is not None and len(known) and going.any():
+            going[going] = nearest_distances(points[going], known) > BOUND_FOR * iterate.lengths[going].clip(0, longest)
         return points, going
 
     newton(system, starts[wanted(starts)] + 0j, rule, most)

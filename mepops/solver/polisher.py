@@ -49,14 +49,14 @@ class Newton:
         """That of a task worth cutting off. Each of its steps reads all coefficients, however few points it has."""
         return TASK_SECONDS + ENTRY_SECONDS * sum(p.size**2 * len(p.norms) for p in self.system)
 
-    def run(self, starts: Array, clusters: Clusters) -> Roots:
-        """Where the starts come to rest, apart from the known clusters."""
+    def run(self, starts: Array, known: Array, clusters: Clusters) -> Roots:
+        """Where the starts come to rest, apart from the known roots and clusters."""
 
         def wanted(points: Array) -> Array:
             return (self.weight(points) > FOLLOWED**2) & clusters.outside(points)
 
         accuracy = min(self.weight.tolerance, ROUGHEST)
-        return find_roots(self.system, starts, accuracy, self.steps, wanted, self.longest)
+        return find_roots(self.system, starts, accuracy, self.steps, wanted, self.longest, known)
 
 
 class Polisher:
@@ -160,6 +160,6 @@ class Polisher:
         seconds = len(starts) * self.newton.seconds_each
         pairs = int(seconds / (2 * self.newton.least_seconds))
         parts = np.array_split(starts, np.clip(2 * pairs, 1, MOST_TASKS))
-        tasks = [(self.newton, part, self.found.clusters) for part in parts]
+        tasks = [(self.newton, part, self.found.roots.points, self.found.clusters) for part in parts]
         roots = Roots.join(list(self.pool.map(Newton.run, tasks, seconds)))
         return Roots.join([roots, roots.conjugated()]) if self.real else roots
