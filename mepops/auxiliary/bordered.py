@@ -22,13 +22,16 @@ from ..numerics.linalg import combine, norm_bound, normalized, null_pairs, separ
 from ..polishing.measures import backward_errors
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
+from ..problems.analytic import AnalyticEquation
 from ..problems.base import Equation, RankProblem
 from ..problems.polynomial import PolynomialEquation
 from ..runtime import clock
 from ..solver.membership import uncertainty
-from .rank import DIRECT, FULL_RANK, ZERO, least_singular_pair, vanishing
+from .rank import DIRECT, FULL_RANK, NONZERO, ZERO, least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced
+RANK_SAMPLES = 24  # from which its usual rank is judged
+ROUGHEST = np.sqrt(EPS)  # least singular value, at its own size, up to which a point may pass by its error
 SHRUNK = 1e-3  # of its usual size in the region: a row or column so small at a point is balanced afresh there
 
 UNDECIDED = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
@@ -104,26 +107,36 @@ class Border:
 
         # Where rows or columns are far smaller than elsewhere in the region, any point passes. So it must pass again.
         for k in np.flatnonzero(drops | unclear).tolist():
-            if own := self.balanced_at(pairs.points[k], np.sqrt((blurs[k] + EPS**2 * radius) * radius)):
-                least[k], slope = own.measured(pairs.points[k], deadline)
+            if own := self.at_own_size(pairs.points[k], uncertainties[k], radius, deadline):
+                least[k], slope = own
                 passes, undecided = vanishing(least[k], FULL_RANK + slope @ blurs[k], slope @ uncertainties[k])
                 # Only a polynomial's rounding is known at a point, and only a simple point hides no other.
                 decisive = isinstance(self.equation, PolynomialEquation) and pairs.multiplicities[k] == 1
                 drops[k] &= passes
                 unclear[k] = not drops[k] and (passes or undecided or not decisive)
 
-        doubtful = drops & _blurred_by_a_neighbour(pairs, radius) & (least > FULL_RANK)
+        noise = self.equation.function.accuracy if isinstance(self.equation, AnalyticEquation) else 0
+        roughest = np.where(_blurred_by_a_neighbour(pairs, radius), FULL_RANK, ROUGHEST + NONZERO * noise)
+        doubtful = drops & (least > roughest)
         drops, unclear = drops & ~doubtful, unclear | doubtful
         return drops, unclear, normalized(vectors[0] * self.rows), normalized(vectors[1] * self.columns)
 
-    def balanced_at(self, point: Array, reach: Array) -> "Border | None":
-        """The border that suits P within `reach` of a point. None if no row or column is SHRUNK there."""
-        sizes = _entry_sizes(self.equation, point, reach)
+    def at_own_size(self, point: Array, slack: Array, radius: Array, deadline: float) -> tuple[float, Array] | None:
+        """What is `measured` if P is balanced at the point. None if no row or column is SHRUNK there.
+
+        A row that vanishes with a coordinate never looks small by its own size. So the point with zeros for the
+        coordinates within `slack` of zero is tried too.
+        """
+        sizes = _entry_sizes(self.equation, point, ZERO * ROUGHEST * radius)
         sums = np.r_[self.rows * (sizes @ self.columns), (self.rows @ sizes) * self.columns]
         if not (sums[sums > 0] < SHRUNK).any():
             return None
         rows, columns = balance(sizes)
-        return replace(self, rows=rows, columns=columns)
+        own, rounded = replace(self, rows=rows, columns=columns), np.where(abs(point) <= slack, 0, point)
+        value, slopes = own.measured(point, deadline)
+        if (rounded != point).any():
+            value = min(value, own.measured(rounded, deadline)[0])
+        return value, slopes
 
     def measured(self, point: Array, deadline: float) -> tuple[float, Array]:
         """The `distance`, or NaN if it is too late for that, and the slopes of P."""
@@ -154,13 +167,22 @@ def balancing(equation: Equation, contour: Contour, rng: np.random.Generator) ->
 
 
 def usual_rank(equation: Equation, contour: Contour, rng: np.random.Generator) -> int:
-    """The rank of an equation at generic points."""
-    rows, columns = balancing(equation, contour, rng)
-    values = [scaled(equation.value(z), rows, columns) for z in contour._samples(contour._cover(), rng, 2)]
-    if len(rows) == len(columns) and abs(null_pairs(values)[2]).max() > FULL_RANK:
-        return len(rows)
-    limits.require(len(rows), limits.MAX_UNREDUCED_SIZE, "the size of an equation that is singular everywhere")
-    return max(int((np.linalg.svd(dense(value), compute_uv=False) > FULL_RANK).sum()) for value in values)
+    """The largest rank of an equation at some points of a region and its edge, each with a balancing of its own.
+
+    With one balancing for all, a row would pass for zero wherever it is far below its largest size.
+    """
+    points, ranks = contour._samples(contour._cover(), rng, RANK_SAMPLES), list[int]()
+    for point in (*points, *contour._extreme_points(rng, SAMPLES)):
+        value = scaled(equation.value(point), *balance(_entry_sizes(equation, point, np.zeros(1))))
+        rows, columns = value.shape
+        if not np.isfinite(norm_bound(value)):  # the edge may hold a singularity
+            continue
+        if rows == columns and abs(null_pairs([value])[2][0]) > FULL_RANK:
+            return rows
+        limits.require(rows, limits.MAX_UNREDUCED_SIZE, "the size of an equation that is singular everywhere")
+        if rows <= DIRECT or len(ranks) < 2:  # the SVD of a larger one takes long
+            ranks.append(int((np.linalg.svd(dense(value), compute_uv=False) > FULL_RANK).sum()))
+    return max(ranks, default=columns)
 
 
 def with_usual_ranks(problem: Problem, contour: Contour, rng: np.random.Generator) -> Problem:

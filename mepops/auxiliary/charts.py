@@ -15,7 +15,7 @@ from ..contours.rectangle import Segment
 from ..counting.verdict import Outcome, Permanent
 from ..numerics.arrays import EPS, Array, point_text, real_if_close
 from ..numerics.balance import balance, scaled
-from ..numerics.linalg import combine, distances, generic, lengths, normalized
+from ..numerics.linalg import combine, distances, dots, generic, invert, lengths, normalized, times
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.components import solutions_in_slice
 from ..polishing.measures import backward_errors, measured
@@ -111,6 +111,8 @@ class Chart:
         if not self.same_vectors and len(pairs):
             left, right = zip(*(_vectors(equation, pairs.points) for equation in equations), strict=True)
             pairs = replace(pairs, left=left, right=right)
+            if not self.original._usual_ranks:
+                pairs = replace(pairs, errors=np.fmax(pairs.errors, _newton_steps(equations, pairs)))
         if not self.original._usual_ranks:
             return measured(self.original, pairs)
         errors = [backward_errors(e, pairs.points, v) for e, v in zip(equations, pairs.right, strict=True)]
@@ -186,12 +188,31 @@ def _merged(equations: Sequence[PolynomialEquation], multiple: Eigenpairs) -> li
 
 
 def _beside_infinity(equations: list[PolynomialEquation], points: Array, chart: int) -> Array:
-    """Whether a chart's equations have a solution with w_k = 0 about as close to each point as w_k allows."""
-    if not len(points):
-        return np.zeros(0, bool)
+    """Whether a chart's equations have a solution with w_k = 0 about as close to each point as w_k allows.
+
+    For a tall matrix that is not ruled out.
+    """
+    if not len(points) or any(rows > columns for rows, columns in (equation.shape for equation in equations)):
+        return np.ones(len(points), bool)
     starts = points * (np.arange(len(equations)) != chart)
     solved, ends = solutions_in_slice([MatrixPolynomial.exact(equation) for equation in equations], starts, chart)
     return solved & (abs(ends - starts).max(axis=1) <= np.sqrt(abs(points[:, chart])))
+
+
+def _newton_steps(equations: Sequence[PolynomialEquation], pairs: Eigenpairs) -> Array:
+    """A bound on Newton's step on the user's equations, for the simple eigenvalues. It is zero for the others.
+
+    That is |B^-1| (|w^H P v| + r), with r = EPS |w|^T (sum of |z^a| |A_a|) |v|. Deflating makes rounding errors and
+    then divides them by w, so that a chart's own estimate misses them.
+    """
+    sides = list(zip(equations, pairs.left, pairs.right, strict=True))
+    jacobians = np.stack([equation.gradients(pairs.points, w, v) for equation, w, v in sides], axis=1)
+    residuals = np.zeros(pairs.points.shape)
+    for residual, (equation, w, v) in zip(residuals.T, sides, strict=True):
+        moduli = replace(equation, matrices=tuple(abs(matrix) for matrix in equation.matrices))
+        rounding = EPS * abs(dots(abs(w), moduli.residuals(abs(pairs.points), abs(v))[0]))
+        residual[:] = abs(dots(w, equation.residuals(pairs.points, v)[0])) + rounding
+    return np.where(pairs.multiplicities[:, None] == 1, times(abs(invert(jacobians)), residuals), 0)
 
 
 def _vectors(equation: PolynomialEquation, points: Array) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ from ..problems.polynomial import PolynomialEquation
 
 WORST_CONDITION = 1e8  # of B, and of the eigenvectors of M
 MARGIN = 1.05  # of the bound; it covers the rounding errors in it
+NARROWEST = 1e-3, 1e4 * EPS  # of a bound's size, and of the spectra's; in a box of rounding width all is singular
 USEFUL = 0.5  # the share of an equation's boxes up to which what is left is cheaper to search than two charts
 
 
@@ -80,7 +81,10 @@ def _overlap(first: Spectrum, second: Spectrum) -> tuple[complex, complex] | Non
     if not meet.any():  # any region will do, and the count confirms that it is empty
         meet.flat[np.argmin(abs(first.centers[:, None] - second.centers))] = True
     ends = np.r_[lows[meet], highs[meet]]
-    return complex(ends.real.min(), ends.imag.min()), complex(ends.real.max(), ends.imag.max())
+    low, high = complex(ends.real.min(), ends.imag.min()), complex(ends.real.max(), ends.imag.max())
+    largest = abs(np.r_[first.centers, second.centers]).max()
+    margin = max(NARROWEST[0] * abs(low) + NARROWEST[1] * largest - abs(high - low), 0)
+    return low - margin, high + margin
 
 
 def _corner(choose: np.ufunc, first: Array, second: Array) -> Array:
@@ -126,7 +130,7 @@ def _bauer_fike(constant: Matrix, leading: Matrix, others: list[Matrix]) -> Spec
 def _bendixson(constant: Matrix, leading: Matrix, others: list[Matrix]) -> Spectrum | None:
     """For a diagonal B: one box round the field of values of M, by Gershgorin's theorem for its two Hermitian parts."""
     diagonal = leading.diagonal()
-    if not diagonal.all() or abs(leading).sum() > abs(diagonal).sum() * (1 + EPS * len(diagonal)):
+    if not diagonal.all() or (leading != 0).sum() > len(diagonal):
         return None
     root = sparse.diags_array(1 / np.sqrt(diagonal + 0j))
     matrix, ranges = -root @ constant @ root, []

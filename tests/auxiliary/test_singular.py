@@ -7,6 +7,7 @@ import pytest
 from families import diagonal, hidden
 from helpers import SQUARE, UNIT, assert_finds, incomplete, local_equations, planes, solve
 from scipy.linalg import block_diag
+from scipy.special import ai_zeros, airy, lambertw
 
 import mepops
 from mepops.auxiliary.components import BesideComponents, _at_own_root
@@ -161,3 +162,38 @@ def test_a_singular_function_of_wide_range_lists_no_spurious_point():
 
     result = solve(mepops.AnalyticMEP([matrix]), mepops.Polydisc([0], 1.5), singular=True)
     assert result.eigenvalues[:, 0] == pytest.approx([0.5])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_row_of_wide_range_counts_for_the_usual_rank(seed):
+    terms = [(np.diag([1, 1, 0]), lambda z: z), (np.diag([0, 0.3, 0]), 1)]
+    problem = mepops.SplitMEP([[*terms, (np.diag([0.5, 0, 0]), lambda z: np.exp(-60 * z))]])
+    roots = np.r_[lambertw(-30, np.arange(-20, 20)) / 60, -0.3]
+    assert_finds(solve(problem, mepops.Polydisc([0], 1), singular=True, seed=seed), roots[abs(roots) < 1])
+
+
+def test_a_regular_function_that_decays_keeps_its_roots():
+    result = solve(mepops.AnalyticMEP([lambda x: airy(x)[0]]), mepops.RealBox([(-10, 30)]), singular=True)
+    assert_finds(result, ai_zeros(6)[0])
+
+
+def test_a_spurious_point_does_not_pass_by_its_large_error():
+    terms = [
+        [[6, -2], [8, 16], [8, -6]],
+        [[7, -9], [0, 20], [16, -19]],
+        [[4, -22], [-9, -8], [13, -26]],
+        [[3, -9], [-1, -7], [5, -9]],
+    ]  # the minors have the greatest common divisor (z + 1) (z + 2)
+    problem = mepops.RectangularMEP({(k,): term for k, term in enumerate(terms)})
+    result = incomplete("neither confirmed", problem, mepops.Polydisc([0], 3000))
+    assert result.eigenvalues[:, 0] == pytest.approx([-2, -1])
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_spurious_points_do_not_pass_as_the_multiplicity_of_a_true_one(seed):
+    quartics = np.array([[-7, 9], [4, -1], [1, -13], [3, 8], [-1, -3]])  # their only common root is 1
+    problem = mepops.PolynomialMEP([{k: np.c_[column, column] for k, column in enumerate(quartics)}])
+    result = solve(problem, mepops.Polydisc([0], 1e5), singular=True, seed=seed)
+    assert np.allclose(result.eigenvalues, 1)
+    assert result.multiplicities.tolist() == [1] or not (result.complete or len(result))

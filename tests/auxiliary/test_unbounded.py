@@ -8,6 +8,7 @@ from operator import mul
 import flint
 import numpy as np
 import pytest
+import sympy
 from asked_families import some_at_infinity
 from families import determinant, exact_solutions, hidden
 from helpers import assert_finds, matrices, planes, solve
@@ -17,6 +18,7 @@ from scipy.optimize import minimize
 import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
 from mepops.auxiliary import charts, spectrum
+from mepops.auxiliary.enclosure import enclosed
 from mepops.polishing.points import Eigenpairs
 
 EVERYWHERE = Polydisc((0, 0), np.inf)
@@ -224,3 +226,40 @@ def test_a_multiple_eigenvalue_that_may_hold_a_point_at_infinity_is_a_doubt():
     assert charts._finite(cluster, 0, tangent_at_infinity(3, finite=1e5))[1]
     truly_finite = PolynomialMEP([{(1, 0): 1, (0, 1): -1}, {(0, 1): np.eye(4), (0, 0): -2.5e-6 * np.eye(4)}])
     assert not charts._finite(cluster, 0, list(truly_finite._equations))[1]
+
+
+def test_a_block_in_small_units_is_not_taken_for_diagonal():
+    n = 1600
+    constant = sparse.block_diag([sparse.diags_array(-10.0 * np.arange(1, n + 1)), 1e-12 * np.eye(2)], format="csr")
+    leading = sparse.block_diag([sparse.eye_array(n), 1e-12 * np.array([[1, 0.9], [0.9, 1]])], format="csr")
+    problem = LinearMEP([[constant, -leading, 0 * leading], [-10.5, 1, 1]])
+    region = enclosed(problem, Polydisc((0, 0), (np.inf, 1)))
+    assert region is None or region.contains([[10, 0.5]]).all()
+
+
+@pytest.mark.parametrize("first", [2, 0])
+def test_a_free_coordinate_that_one_equation_fixes(first):
+    problem = LinearMEP([[np.diag([-first, 7]), np.eye(2), np.zeros((2, 2))], [-3, 1, 1]])
+    assert_finds(solve(problem, Polydisc((0, 0), (np.inf, 5))), [first, 3 - first])
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+def test_a_tall_matrix_with_a_huge_triple_eigenvalue():
+    constant = np.r_[np.diag([1, 1.0001, 1e6, 1e6, 1e6]), np.zeros((1, 5))]
+    result = solve(mepops.RectangularMEP({(0,): constant, (1,): -np.eye(6, 5)}), Polydisc([0], np.inf))
+    assert result.eigenvalues[:, 0] == pytest.approx([1, 1.0001, 1e6])
+    assert result.multiplicities.tolist() == [1, 1, 3]
+
+
+def test_errors_cover_the_rounding_of_a_deflation():
+    def network(*links):
+        return sum(2.0**power * np.outer(ends, ends) for power, ends in links)
+
+    stiffness = network((20, [1, 0, -1]), (-3, [0, 1, 0]), (-14, [0, 1, -1]), (0, [0, 0, 1]))
+    terms = stiffness, network((-13, [0, 1, -1])), network((-7, [1, -1, 0]), (-8, [0, 1, -1]))
+    result = solve(PolynomialMEP([dict(enumerate(terms))]), Polydisc([0], np.inf))
+    z = sympy.Symbol("z")
+    matrix = sum((sympy.Matrix(a).applyfunc(sympy.Rational) * z**k for k, a in enumerate(terms)), sympy.zeros(3))
+    exact = np.array(sympy.Poly(matrix.det(), z).nroots(n=30, maxsteps=200), complex)
+    assert result.complete and len(result) == len(exact) == 4
+    assert (abs(result.eigenvalues - exact).min(axis=1) <= result.errors[:, 0]).all()
