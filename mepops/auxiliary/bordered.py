@@ -118,8 +118,19 @@ class Border:
         noise = self.equation.function.accuracy if isinstance(self.equation, AnalyticEquation) else 0
         roughest = np.where(_blurred_by_a_neighbour(pairs, radius), FULL_RANK, ROUGHEST + NONZERO * noise)
         doubtful = drops & (least > roughest)
+        for k in np.flatnonzero(drops & ~doubtful & (least > FULL_RANK + NONZERO * noise)).tolist():
+            doubtful[k] = self.is_flat(pairs.points[k], ZERO * blurs[k], deadline)
         drops, unclear = drops & ~doubtful, unclear | doubtful
         return drops, unclear, normalized(vectors[0] * self.rows), normalized(vectors[1] * self.columns)
+
+    def is_flat(self, point: Array, steps: Array, deadline: float) -> bool:
+        """Whether the `distance` is above rounding, and no step along an axis doubles it.
+
+        Within its error of a zero, steps of several errors do. Beside a defective eigenvalue z0 the distance is
+        |z - z0|^k, and so small at spurious points too, but there it hardly changes.
+        """
+        here, *around = (self.measured(z, deadline)[0] for z in (point, *(point + np.diag(steps))))
+        return not (here <= FULL_RANK or np.max(around) >= 2 * here)
 
     def at_own_size(self, point: Array, slack: Array, radius: Array, deadline: float) -> tuple[float, Array] | None:
         """What is `measured` if P is balanced at the point. None if no row or column is SHRUNK there.

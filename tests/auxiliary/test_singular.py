@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from scipy.special import ai_zeros, airy, lambertw
 
 import mepops
+from mepops.auxiliary.bordered import Border
 from mepops.auxiliary.components import BesideComponents, _at_own_root
 from mepops.contours import boxes
 from mepops.local.source import Source
@@ -128,6 +129,27 @@ def test_a_singular_pencil_keeps_its_large_eigenvalues_without_bounds(seed):
     left, right = np.linalg.qr(rng.standard_normal((2, *a.shape)))[0]
     problem = mepops.LinearMEP([[left @ a @ right, -left @ b @ right]])
     assert_finds(solve(problem, mepops.Polydisc([0], np.inf), singular=True), values)
+
+
+def test_a_point_beside_a_defective_eigenvalue_is_not_taken_for_one():
+    jordan, simple = np.eye(3, k=1), [[-0.5]]
+    pencil = mepops.RectangularMEP({(0,): np.r_[block_diag(jordan, simple), np.zeros((1, 4))], (1,): np.eye(5, 4)})
+    border = Border.random(pencil._equations[0], 4, mepops.Polydisc([0], 1), np.random.default_rng(0))
+    spurious, true, step = np.array([2e-3]), np.array([0.5 + 1e-8]), np.array([1e-7])
+    assert border.is_flat(spurious, step, np.inf)
+    assert not border.is_flat(true, step, np.inf)
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+def test_an_infinite_eigenvalue_of_index_three_brings_no_finite_one():
+    rng, values = np.random.default_rng(73), [-20, -5, -2, -1]
+    rng.integers(0, 4, 3)
+    a = block_diag(np.diag(values[::-1]), np.eye(3, 4, 1), np.eye(2, 1, -1), np.eye(3))
+    b = block_diag(np.eye(4), np.eye(3, 4), np.eye(2, 1), np.eye(3, k=1))
+    left, right = np.linalg.qr(rng.standard_normal((2, *a.shape)))[0]
+    problem = mepops.LinearMEP([[left @ a @ right, -left @ b @ right]])
+    result = solve(problem, mepops.Polydisc([0], np.inf), singular=True)
+    assert result.eigenvalues[:, 0] == pytest.approx(values)
 
 
 def tall_with_one_eigenvalue(degree, constant_rows):
