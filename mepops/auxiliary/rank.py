@@ -16,7 +16,8 @@ def least_singular_pair(matrix: Matrix) -> tuple[float, Array]:
     """The smallest singular value of a tall matrix M and its right vector, by inverse iteration.
 
     Generic columns make it a square B. The images M z are the r for which B^-1 r ends in zeros, so a projector on them
-    between B^-1 and B^-H applies (M^H M)^-1, without squaring M or filling it in.
+    between B^-1 and B^-H applies (M^H M)^-1, without squaring M or filling it in. If M is singular, so is B, and its
+    null vector is M's. A Newton step, on the residual's part in the range of M, undoes the growth of the pivots.
     """
     rows, columns = matrix.shape
     if columns <= DIRECT:
@@ -26,13 +27,19 @@ def least_singular_pair(matrix: Matrix) -> tuple[float, Array]:
     lu, vector = LU(stack([matrix, generic(rows - columns, rows).T / rows])), generic(columns)
     normals = np.linalg.qr(lu.solve(np.eye(rows, rows - columns, -columns), adjoint=True))[0]
     null = unit(lu.solve(lu.solve(generic(rows), adjoint=True))[:columns])  # if M is singular, this is sharper
-    refined = unit(null - lu.solve(matrix @ null)[:columns])  # and this, if the pivots have grown
     for _ in range(INVERSE_STEPS):
-        image = lu.solve(np.r_[vector, np.zeros(rows - columns)], adjoint=True)
-        for _ in range(2):
-            image = image - normals @ (normals.conj().T @ image)
+        image = _without(normals, lu.solve(np.r_[vector, np.zeros(rows - columns)], adjoint=True))
         vector = unit(lu.solve(image)[:columns])
+    residual = _without(np.c_[normals, unit(image)], matrix @ null)
+    refined = unit(null - lu.solve(residual)[:columns])
     return min(((float(np.linalg.norm(matrix @ z)), z) for z in (vector, null, refined)), key=lambda pair: pair[0])
+
+
+def _without(basis: Array, vector: Array) -> Array:
+    """The part of a vector that is orthogonal to orthonormal columns, by Gram-Schmidt twice."""
+    for _ in range(2):
+        vector = vector - basis @ (basis.conj().T @ vector)
+    return vector
 
 
 def vanishing(values: Array, errors: Array, uncertainties: Array) -> tuple[Array, Array]:

@@ -71,9 +71,10 @@ def test_the_time_limit_holds_for_a_whole_sweep():
     assert len(warned) == 1
 
 
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("least", [0, 1e-9, 1e-4])
-def test_the_least_singular_value_of_a_tall_matrix(least):
-    rng = np.random.default_rng(0)
+def test_the_least_singular_value_of_a_tall_matrix(least, seed):
+    rng = np.random.default_rng(seed)
     left, right = np.linalg.qr(rng.standard_normal((123, 120)))[0], np.linalg.qr(rng.standard_normal((120, 120)))[0]
     matrix = left * np.r_[least, np.linspace(0.1, 1, 119)] @ right
     for form in (np.asarray, sparse.csr_array):
