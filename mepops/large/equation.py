@@ -57,14 +57,17 @@ def models(equations: Sequence[LocalEquation], pool: Pool) -> list[MatrixPolynom
 def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial:
     """The model of a cell's equation in a small polydisc, to full accuracy.
 
-    The cell's spaces serve only where a new factorisation costs much, and would not resolve more. With a user's own
-    solver they serve in any case, since that is not asked for so close to an eigenvalue.
+    The cell's spaces serve where a new factorisation costs much, unless the cell's coupling blurs their model. A user's
+    own solver is not asked for so close to an eigenvalue, so with it the spaces serve even then, under a new check.
     """
     if isinstance(equation, LargeEquation) and equation.projection and equation.size > limits.MAX_UNREDUCED_SIZE:
+        model = None
         with suppress(Unresolved):  # its space is full
             model = equation.projection.close_up(frame)
-            if equation.source.inverse or _resolves_enough(model, equation.local):
-                return model
+        if model and _resolves_enough(model, equation.local):
+            return model
+        if model and equation.source.inverse:
+            return equation.projection.checked_close_up(frame)
     return local_equation(equation if isinstance(equation, Source) else equation.source, frame, precise=True).model
 
 
@@ -94,6 +97,10 @@ class Projection:
     def close_up(self, frame: Frame) -> MatrixPolynomial:
         """The model in a small polydisc."""
         return self.projector.close_up(self._in(frame), self.coupling)
+
+    def checked_close_up(self, frame: Frame) -> MatrixPolynomial:
+        """That model with the coupling of its own eigenvalues alone, to which no weak direction elsewhere adds."""
+        return self.projector.model(self._in(frame), precise=True)[0]
 
     def null_vectors(self, points: Array) -> tuple[Array, Array, Array]:
         """The left and right vectors at global points, and at which they have converged."""

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from helpers import assert_finds, solve
-from large_families import own_inverse
+from large_families import disguised, own_inverse, stated
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg, splu
 from stated_families import second_difference
 
 import mepops
+from mepops.large.expansion import off_center
+from mepops.large.schur import SHIFTS
 
 N = 4500  # above the size up to which an operator may be made dense
 K, VALUES = second_difference(N)
@@ -104,3 +106,11 @@ def test_what_needs_entries_says_so():
     terms = [(aslinearoperator(K), 1), (ONE, lambda z: -z), (ONE, lambda z: 1 / (z - 20))]
     with pytest.raises(mepops.LimitError, match=r"Poles.* need its entries"):
         solve(mepops.SplitMEP([terms], inverses=[own_inverse(lambda z: K - (z - 1 / (z - 20)) * ONE)]), BOX)
+
+
+def test_a_shift_beside_one_eigenvalue_does_not_merge_two_others():
+    disc = mepops.Polydisc([0], 0.7)
+    shift = off_center(disc._cover().frame, SHIFTS[0])[0]
+    values = np.array([shift + 1e-5, -0.5, -0.5 + 2e-7, 0.4, 0.4])
+    equation = disguised(np.random.default_rng(0), [values, -np.ones(5)], 1700)
+    assert_finds(solve(stated("operators", [equation]), disc), values[:4], [1, 1, 1, 2], tolerance=1e-8)
