@@ -76,33 +76,21 @@ class Border:
         slopes = [norm_bound(scaled(slope, self.rows, self.columns)) for slope in self.equation.derivatives(point)]
         return stack([matrix.conj().T, self.beside.T]), stack([matrix, self.below]), np.array(slopes)
 
-    def distance(self, point: Array) -> float:
-        """The larger of the least singular values of [P, U] and [P; V]."""
-        return self.measured(point, np.inf)[0]
+    def distance(self, point: Array, deadline: float = np.inf) -> float:
+        """The larger of the least singular values of [P, U] and [P; V], or NaN if it is too late for that."""
+        return np.max([_least_in_time(matrix, deadline)[0] for matrix in self.sides(point)[:2]])
 
     def test(self, pairs: Eigenpairs, index: int, radius: Array, deadline: float) -> tuple[Array, Array, Array, Array]:
         """At which points the rank drops, at which that is unclear, and the left and right null vectors.
 
-        The vectors of the bordered equation, the `index`-th, show most true points at once. Past the deadline the
-        other points of a large equation stay unclear.
+        Past the deadline, the points of a large equation that need a factorisation stay unclear.
         """
         if not self.beside.size and not self.below.size:
             return np.ones(len(pairs), bool), np.zeros(len(pairs), bool), pairs.left[index], pairs.right[index]
         blurs = pairs.errors * pairs.multiplicities[:, None] ** 2
         uncertainties = uncertainty(pairs.errors, pairs.multiplicities, radius, 0 * radius)
-        values, slopes = np.zeros((2, len(pairs))), np.zeros(pairs.points.shape)
-        vectors = [
-            unit(side[index][:, : len(factors)] / factors) + 0j
-            for side, factors in ((pairs.left, self.rows), (pairs.right, self.columns))
-        ]
-        for k, point in enumerate(pairs.points):
-            *matrices, slopes[k] = self.sides(point)
-            for matrix, value, vector in zip(matrices, values, vectors, strict=True):
-                value[k] = np.linalg.norm(matrix @ vector[k]) if vector[k].any() else np.inf
-                if matrix.shape[1] <= DIRECT or not value[k] <= ZERO * (EPS + slopes[k] @ blurs[k]):
-                    value[k], vector[k] = _least_in_time(matrix, deadline)
+        least, slopes, left, right = self.least_pairs(pairs, index, blurs, deadline)
         errors = EPS + (slopes * blurs).sum(axis=1)  # the balanced matrix has about unit size
-        least = values.max(axis=0)
         drops, unclear = vanishing(least, errors, (slopes * uncertainties).sum(axis=1))
 
         # Where rows or columns are far smaller than elsewhere in the region, any point passes. So it must pass again.
@@ -115,13 +103,36 @@ class Border:
                 drops[k] &= passes
                 unclear[k] = not drops[k] and (passes or undecided or not decisive)
 
+        doubtful = self.passed_by_error(pairs, np.where(drops, least, 0), blurs, radius, deadline)
+        return drops & ~doubtful, unclear | doubtful, left, right
+
+    def least_pairs(
+        self, pairs: Eigenpairs, index: int, blurs: Array, deadline: float
+    ) -> tuple[Array, Array, Array, Array]:
+        """At each point a bound on the `distance`, the slopes of P, and the user's left and right vectors.
+
+        The vectors of the bordered equation, the `index`-th, show most true points without a factorisation.
+        """
+        values, slopes = np.zeros((2, len(pairs))), np.zeros(pairs.points.shape)
+        left, right = (
+            unit(side[index][:, : len(factors)] / factors) + 0j
+            for side, factors in ((pairs.left, self.rows), (pairs.right, self.columns))
+        )
+        for k, point in enumerate(pairs.points):
+            *matrices, slopes[k] = self.sides(point)
+            for matrix, value, vector in zip(matrices, values, (left, right), strict=True):
+                value[k] = np.linalg.norm(matrix @ vector[k]) if vector[k].any() else np.inf
+                if matrix.shape[1] <= DIRECT or not value[k] <= ZERO * (EPS + slopes[k] @ blurs[k]):
+                    value[k], vector[k] = _least_in_time(matrix, deadline)
+        return values.max(axis=0), slopes, normalized(left * self.rows), normalized(right * self.columns)
+
+    def passed_by_error(self, pairs: Eigenpairs, least: Array, blurs: Array, radius: Array, deadline: float) -> Array:
+        """At which points the `least` singular value is above rounding, and no zero of it is shown to be near."""
         noise = self.equation.function.accuracy if isinstance(self.equation, AnalyticEquation) else 0
-        roughest = np.where(_blurred_by_a_neighbour(pairs, radius), FULL_RANK, ROUGHEST + NONZERO * noise)
-        doubtful = drops & (least > roughest)
-        for k in np.flatnonzero(drops & ~doubtful & (least > FULL_RANK + NONZERO * noise)).tolist():
+        doubtful = least > np.where(_blurred_by_a_neighbour(pairs, radius), FULL_RANK, ROUGHEST + NONZERO * noise)
+        for k in np.flatnonzero(~doubtful & (least > FULL_RANK + NONZERO * noise)).tolist():
             doubtful[k] = self.is_flat(pairs.points[k], ZERO * blurs[k], deadline)
-        drops, unclear = drops & ~doubtful, unclear | doubtful
-        return drops, unclear, normalized(vectors[0] * self.rows), normalized(vectors[1] * self.columns)
+        return doubtful
 
     def is_flat(self, point: Array, steps: Array, deadline: float) -> bool:
         """Whether the `distance` is above rounding, and no step along an axis doubles it.
@@ -129,11 +140,11 @@ class Border:
         Within its error of a zero, steps of several errors do. Beside a defective eigenvalue z0 the distance is
         |z - z0|^k, and so small at spurious points too, but there it hardly changes.
         """
-        here, *around = (self.measured(z, deadline)[0] for z in (point, *(point + np.diag(steps))))
+        here, *around = (self.distance(z, deadline) for z in (point, *(point + np.diag(steps))))
         return not (here <= FULL_RANK or np.max(around) >= 2 * here)
 
     def at_own_size(self, point: Array, slack: Array, radius: Array, deadline: float) -> tuple[float, Array] | None:
-        """What is `measured` if P is balanced at the point. None if no row or column is SHRUNK there.
+        """The `distance` and the slopes if P is balanced at the point. None if no row or column is SHRUNK there.
 
         A row that vanishes with a coordinate never looks small by its own size. So the point with zeros for the
         coordinates within `slack` of zero is tried too.
@@ -144,15 +155,10 @@ class Border:
             return None
         rows, columns = balance(sizes)
         own, rounded = replace(self, rows=rows, columns=columns), np.where(abs(point) <= slack, 0, point)
-        value, slopes = own.measured(point, deadline)
+        value = own.distance(point, deadline)
         if (rounded != point).any():
-            value = min(value, own.measured(rounded, deadline)[0])
-        return value, slopes
-
-    def measured(self, point: Array, deadline: float) -> tuple[float, Array]:
-        """The `distance`, or NaN if it is too late for that, and the slopes of P."""
-        *matrices, slopes = self.sides(point)
-        return np.max([_least_in_time(matrix, deadline)[0] for matrix in matrices]), slopes
+            value = min(value, own.distance(rounded, deadline))
+        return value, own.sides(point)[2]
 
 
 def _least_in_time(matrix: Matrix, deadline: float) -> tuple[float, Array]:
