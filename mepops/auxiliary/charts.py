@@ -106,13 +106,18 @@ class Chart:
         return replace(pairs, points=points, errors=np.where(self.is_free, errors, pairs.errors))
 
     def _measured(self, pairs: Eigenpairs) -> Eigenpairs:
-        """The eigenpairs with the vectors and the backward errors of the user's equations."""
+        """The eigenpairs with the vectors and the backward errors of the user's equations.
+
+        Beside a defective point at infinity an error may grow to the eigenvalue's own size. The chart has counted that
+        eigenvalue all the same, so this must not let it pass for a copy of another chart's.
+        """
         equations = self.original._equations
         if not self.same_vectors and len(pairs):
             left, right = zip(*(_vectors(equation, pairs.points) for equation in equations), strict=True)
             pairs = replace(pairs, left=left, right=right)
             if not self.original._usual_ranks:
-                pairs = replace(pairs, errors=np.fmax(pairs.errors, _newton_steps(equations, pairs)))
+                widened = np.fmax(pairs.errors, _newton_steps(equations, pairs))
+                pairs = replace(pairs, errors=widened, seam_errors=pairs.errors)
         if not self.original._usual_ranks:
             return measured(self.original, pairs)
         errors = [backward_errors(e, pairs.points, v) for e, v in zip(equations, pairs.right, strict=True)]
@@ -177,14 +182,28 @@ def _merged(equations: Sequence[PolynomialEquation], multiple: Eigenpairs) -> li
     A chart merges what lies within about 1e-6 of its scales, and those may be far larger than an eigenvalue. With s(z)
     the sum of |z^a| ||A_a||, an error e explains a residual of s(|z| + e) - s(|z|).
     """
-    reach = abs(multiple.points) + uncertainty(multiple.errors, multiple.multiplicities, np.zeros(1), np.zeros(1))
+    slack = uncertainty(multiple.errors, multiple.multiplicities, np.zeros(1), np.zeros(1))
+    reach = abs(multiple.points) + slack
     unsolved = np.zeros(len(multiple), bool)
     for equation, vectors in zip(equations, multiple.right, strict=True) if len(multiple) else ():
         images, sizes = equation.residuals(multiple.points, vectors)
         unsolved |= lengths(images) > equation.residuals(reach, vectors)[1] - sizes + SPLIT * sizes
+        unsolved |= _outgrown(equation, reach, abs(multiple.points) <= slack)
     reason = "the multiple eigenvalue z = {} may be several, which are close beside the scale of the coefficients"
     advice = "Search a bounded region round it."
     return [Permanent(reason.format(point_text(point)), advice) for point in multiple.points[unsolved][:1]]
+
+
+def _outgrown(equation: PolynomialEquation, reach: Array, vague: Array) -> Array:
+    """Where the higher terms in the `vague` coordinates, which may be zero, outweigh the lowest within `reach`.
+
+    Such an error exceeds the equation's own scale for them, and would explain any residual.
+    """
+    used = equation._norms > 0
+    terms = equation._norms[used] * (reach[:, None] ** equation.exponents[used]).prod(axis=2)
+    orders = vague @ equation.exponents[used].T
+    lowest = orders == orders.min(axis=1, keepdims=True, initial=equation.total_degree())
+    return (terms * ~lowest).sum(axis=1) > (terms * lowest).sum(axis=1)
 
 
 def _beside_infinity(equations: list[PolynomialEquation], points: Array, chart: int) -> Array:

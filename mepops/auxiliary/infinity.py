@@ -27,10 +27,11 @@ def deflated(equation: PolynomialEquation, axis: int) -> PolynomialEquation:
     the leading terms is below SHARED_NULL, which is rounding.
 
     Each pass takes a power of w out of the determinant. If that is zero the passes have no end, and each divides the
-    rounding errors by w, until they hide where the rank drops. So such an equation is left as it is.
+    rounding errors by w, until they hide where the rank drops. So such an equation is left as it is, and so is a
+    stiff one.
     """
     n = equation.shape[0]
-    if n > limits.MAX_UNREDUCED_SIZE or _is_singular(equation):
+    if n > limits.MAX_UNREDUCED_SIZE or _is_singular(equation) or _is_stiff(equation, axis):
         return equation
     for _ in range(n * equation.total_degree()):
         leading = equation.exponents[:, axis] == 0
@@ -55,6 +56,23 @@ def _is_singular(equation: PolynomialEquation) -> bool:
     rows, columns = balance(sum(map(abs, equation.matrices)))
     point = np.exp(2j * np.pi * generic(equation.exponents.shape[1]))
     return not abs(null_pairs([scaled(equation.value(point), rows, columns)])[2][0]) > FULL_RANK
+
+
+def _is_stiff(equation: PolynomialEquation, axis: int) -> bool:
+    """Whether its leading terms have fewer null vectors by their own sizes than beside the other terms.
+
+    Such a vector belongs to a small mass on a stiff spring. Its entries are no rounding errors, and its eigenvalues are
+    finite.
+    """
+    stack = np.array([dense(matrix) for matrix in equation.matrices])
+    leading = stack[equation.exponents[:, axis] == 0]
+    own, beside = (scaled(leading, *balance(abs(terms).sum(axis=0))) for terms in (leading, stack))
+    return _rank(own) > _rank(beside) or _rank(own.mT) > _rank(beside.mT)
+
+
+def _rank(stack: Array) -> int:
+    """The number of columns of some matrices, less that of the null vectors which they share."""
+    return int(np.linalg.matrix_rank(np.concatenate(stack), rtol=SHARED_NULL))
 
 
 def reweighted(equation: PolynomialEquation, axis: int) -> PolynomialEquation:

@@ -11,7 +11,7 @@ from ..numerics.polynomial import MatrixPolynomial
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, SliceSolver
 from ..slices.sums import Slices
-from .crossings import NOISE_MARGIN, SIGNIFICANT, perturbed_by_noise
+from .crossings import NOISE_MARGIN, SIGNIFICANT, is_blurred, perturbed_by_noise
 
 # Lengths are relative to the polydisc's radius.
 NODES = {1: 24, 2: 24, 3: 16}  # per coordinate, by d; 8 for more
@@ -70,7 +70,7 @@ def count_cluster(
     """
     d = len(system)
     nodes = nodes or NODES.get(d, 8) * (1 + (fine and d <= 2))
-    if any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system):
+    if is_blurred(system):
         return None
     counts: list[Slices] = []
     for equations, reach, perturbation in zip(

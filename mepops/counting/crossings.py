@@ -31,6 +31,11 @@ def perturbed_by_noise(system: Sequence[MatrixPolynomial]) -> list[MatrixPolynom
     return [p.perturbed(NOISE_MARGIN * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
 
 
+def is_blurred(system: Sequence[MatrixPolynomial]) -> bool:
+    """Whether noise hides all that an equation does in its polydisc."""
+    return any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system)
+
+
 def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | None:
     """The place, error and least multiplicity of a crossing near the origin, or None if there is none.
 

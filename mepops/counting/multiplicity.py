@@ -12,7 +12,7 @@ from ..numerics.basis import Frame
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.points import Points
 from ..slices.points import SliceSolver
-from .crossings import STENCIL, crossing
+from .crossings import STENCIL, crossing, is_blurred
 from .found import Found
 from .polydiscs import RADII, Polydiscs
 from .resolution import resolve
@@ -51,14 +51,38 @@ class Multiplicities:
     def by_crossing(self, point: Array) -> tuple[Array, float, Points] | None:
         """The centre, radius and content of a polydisc in which branches cross transversally."""
         for radius in CROSSING_RADII:
-            crossed = None
-            with suppress(Unresolved):  # a large equation does not reduce there
-                crossed = crossing(self.polydiscs.equations(point, radius))
-            if crossed:
+            if crossed := self.crossing_near(point, radius):
+                closer = self.closer_radii(crossed, radius)
+                holds = all(self.holds_within(crossed, closer_radius) for closer_radius in closer)
+                return (crossed.points[0], STENCIL * radius, crossed) if holds else None
+        return None
+
+    def crossing_near(self, point: Array, radius: float) -> Points | None:
+        """The crossing in a polydisc, if it holds one."""
+        with suppress(Unresolved):  # a large equation does not reduce there
+            if crossed := crossing(self.polydiscs.equations(point, radius)):
                 offset, error, multiplicity = crossed
                 center = self.polydiscs.rounded(point) + radius * offset
-                return center, STENCIL * radius, Points.of(center[None], radius * error + EPS, multiplicity)
+                return Points.of(center[None], radius * error + EPS, multiplicity)
         return None
+
+    def closer_radii(self, crossed: Points, radius: float) -> set[float]:
+        """The radii, below that of its polydisc, at which rounding may hide less of a crossing.
+
+        The rounding of a polynomial is EPS times the sum of |z^a| |A_a|. It falls with the radius down to each |z_j|.
+        """
+        frame = self.polydiscs.frame
+        moduli = abs(frame.to_global(crossed.points[0])) / frame.scale
+        radii = np.maximum(moduli, max(np.sqrt(EPS), crossed.errors[0] / STENCIL))
+        return set(radii[radii < radius].tolist())
+
+    def holds_within(self, crossed: Points, radius: float) -> bool:
+        """Whether a smaller polydisc shows the same crossing, or nothing but rounding."""
+        with suppress(Unresolved):
+            if not is_blurred(self.polydiscs.equations(crossed.points[0], radius)):
+                closer = self.crossing_near(crossed.points[0], radius)
+                return closer is not None and closer.multiplicities[0] == crossed.multiplicities[0]
+        return True
 
     def by_counting(self, point: Array) -> tuple[float, Points] | None:
         """The radius and content of the first polydisc round the point in which a count finds eigenvalues.

@@ -169,4 +169,5 @@ def _in_users_terms(
         condition_numbers(unscaled, found.multiplicities),
         tuple(map(normalized, left)),
         tuple(map(normalized, right)),
+        np.full(points.shape, np.inf),
     )

@@ -32,7 +32,10 @@ class Points(Table):
 
 @dataclass(eq=False)
 class Eigenpairs(Table):
-    """Eigenvalues in the user's coordinates, with an error per coordinate, and their unit vectors."""
+    """Eigenvalues in the user's coordinates, with an error per coordinate, and their unit vectors.
+
+    `seam_errors` limits the errors by which one may pass for a copy of another cell's.
+    """
 
     points: Array
     errors: Array
@@ -42,13 +45,14 @@ class Eigenpairs(Table):
     condition_numbers: Array
     left: tuple[Array, ...]
     right: tuple[Array, ...]
+    seam_errors: Array
 
     @classmethod
     def none(cls, dimension: int, shapes: Sequence[tuple[int, int]]) -> "Eigenpairs":
         """No eigenvalues, for equations of the given shapes."""
         left, right = (tuple(np.zeros((0, n)) for n in side) for side in zip(*shapes, strict=True))
         blank, empty = np.zeros((0, dimension)), np.zeros(0)
-        return cls(blank + 0j, blank, empty.astype(int), empty.astype(bool), empty, empty, left, right)
+        return cls(blank + 0j, blank, empty.astype(int), empty.astype(bool), empty, empty, left, right, blank)
 
     def conjugated(self) -> "Eigenpairs":
         """The mirror images."""

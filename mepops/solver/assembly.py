@@ -68,7 +68,8 @@ def distinct(outcomes: list[Outcome]) -> Eigenpairs:
         return pairs
     # An eigenvalue on a seam is reported by the cells on both sides.
     cells = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    return pairs[_originals(pairs.points, SAME * (pairs.errors + EPS * abs(pairs.points)), cells)]
+    errors = np.minimum(pairs.errors, pairs.seam_errors) + EPS * abs(pairs.points)
+    return pairs[_originals(pairs.points, SAME * errors, cells)]
 
 
 def _originals(points: Array, reaches: Array, cells: Array) -> Array:

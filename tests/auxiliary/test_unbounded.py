@@ -11,8 +11,9 @@ import pytest
 import sympy
 from asked_families import some_at_infinity
 from families import determinant, exact_solutions, hidden
-from helpers import assert_finds, matrices, planes, solve
+from helpers import assert_finds, matrices, planes, solve, with_roots
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.optimize import minimize
 
 import mepops
@@ -204,7 +205,7 @@ def in_a_chart(points, errors, multiplicities):
     vectors = (np.ones((rows, 1)),) * 2
     points, errors = np.c_[points, points] + 0j, np.full((rows, 2), errors)
     flags, zeros = np.zeros(rows, bool), np.zeros(rows)
-    return Eigenpairs(points, errors, np.full(rows, multiplicities), flags, zeros, zeros, vectors, vectors)
+    return Eigenpairs(points, errors, np.full(rows, multiplicities), flags, zeros, zeros, vectors, vectors, errors)
 
 
 @pytest.mark.parametrize("order", [2, 3, 5, 8])
@@ -263,3 +264,43 @@ def test_errors_cover_the_rounding_of_a_deflation():
     exact = np.array(sympy.Poly(matrix.det(), z).nroots(n=30, maxsteps=200), complex)
     assert result.complete and len(result) == len(exact) == 4
     assert (abs(result.eigenvalues - exact).min(axis=1) <= result.errors[:, 0]).all()
+
+
+@pytest.mark.parametrize(("index", "large", "seed"), [(3, 1e5, 2), (3, 1e7, 1), (6, 1e4, 1)])
+def test_a_large_eigenvalue_beside_a_defective_infinite_one_is_no_copy_of_a_small_one(index, large, seed):
+    rng, n = np.random.default_rng(seed), 4 + index
+    a, b = np.diag([1, -2, 0.5, *np.ones(n - 3)]), block_diag(np.diag([1, 1, 1, 1 / large]), np.eye(index, k=1))
+    left, right = (np.eye(n) + np.tril(rng.integers(-1, 2, (n, n)), -1) for _ in range(2))
+    result = solve(LinearMEP([[left @ a @ right.T, -left @ b @ right.T]]), Polydisc([0], np.inf))
+    assert result.complete
+    assert result.eigenvalues[:, 0] == pytest.approx([-2, 0.5, 1, large], rel=1e-4)
+
+
+def oscillators(large, gap):
+    """Two uncoupled ones with unit masses, and their eigenvalues."""
+    values = np.array([-0.02, 0.03, -large * (1 + 1j * gap), -large * (1 - 1j * gap)])
+    terms = np.transpose([np.polynomial.polynomial.polyfromroots(pair).real for pair in values.reshape(2, 2)])
+    return PolynomialMEP([dict(enumerate(map(np.diag, terms)))]), values
+
+
+@pytest.mark.parametrize(("large", "gap"), [(1e5, 1e-4), (3e5, 3e-4), (1e6, 1e-3)])
+def test_a_close_pair_far_out_is_told_apart_at_its_own_size(large, gap):
+    problem, values = oscillators(large, gap)
+    result = solve(problem, Polydisc([0], np.inf))
+    assert result.complete
+    assert len(result) == 4 and (abs(result.eigenvalues / values - 1).min(axis=0) < 1e-9).all()
+
+
+def test_a_close_pair_beside_the_origin_is_told_apart_at_its_own_size():
+    values = np.array([1e-7 - 1e-10j, 1e-7 + 1e-10j, 0.5])
+    result = solve(with_roots(*values), Polydisc([0], 1))
+    assert result.complete and result.multiplicities.tolist() == [1, 1, 1]
+    assert abs(result.eigenvalues - values).min(axis=0).max() < 1e-14
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+@pytest.mark.parametrize("large", [1e7, 1e8])
+def test_a_stiff_spring_is_not_taken_for_a_constraint(large):
+    problem, values = oscillators(large, 0.5)
+    result = solve(problem, Polydisc([0], np.inf))
+    assert len(result) == 4 and (abs(result.eigenvalues / values - 1).min(axis=0) < 1e-9).all()

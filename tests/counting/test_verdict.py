@@ -111,9 +111,8 @@ def test_a_cluster_that_cannot_be_separated(monkeypatch):
 )
 def test_a_point_near_the_boundary_is_kept_unless_surely_outside(offset, multiplicity, kept, doubted):
     one, vectors = np.ones(1), (np.ones((1, 1)),)
-    pairs = Eigenpairs(
-        np.array([[1 + offset]]), np.array([[1e-9]]), multiplicity * one, one < 0, one, one, vectors, vectors
-    )
+    point, errors = np.array([[1 + offset]]), np.array([[1e-9]])
+    pairs = Eigenpairs(point, errors, multiplicity * one, one < 0, one, one, vectors, vectors, errors)
     inside, doubts = members(pairs, mepops.RealBox([(-1, 1)]), one, one)
     assert (len(inside), len(doubts)) == (kept, doubted)
 
@@ -211,7 +210,7 @@ def test_a_large_cluster_just_outside(seed):
 def test_membership_is_relative_to_the_region(offset, error, multiplicity, kept, doubt):
     one, vectors, size = np.ones(1), (np.ones((1, 1)),), np.array([1e3])
     point, errors = size[None] * (1 + offset) + 0j, size[None] * error
-    pairs = Eigenpairs(point, errors, multiplicity * one, one < 0, one, one, vectors, vectors)
+    pairs = Eigenpairs(point, errors, multiplicity * one, one < 0, one, one, vectors, vectors, errors)
     inside, doubts = members(pairs, mepops.RealBox([(-1e3, 1e3)]), size, size)
     assert len(inside) == kept
     assert [doubt in found.reason for found in doubts] == [True] * bool(doubt)

@@ -29,11 +29,22 @@ def test_errors_that_are_exactly_zero():
     assert_finds(solve(mepops.PolynomialMEP([first, second]), EVERYWHERE), [(-4, -4 / 3), (0, 0), (0, 2.5)])
 
 
-@pytest.mark.parametrize("t", [1e-6, 1e-9])
-def test_roots_that_a_chart_merges_are_not_vouched_for(t):
+def close_beside_the_scales(t):
     first = {(0, 0): -14, (1, 0): 7 * t - 16, (2, 0): 8 * t, (0, 1): -2 * t, (1, 1): t * t}
+    return mepops.PolynomialMEP([first, {(0, 1): -12, (0, 2): 36}])
+
+
+def test_roots_that_are_close_in_a_chart_are_told_apart():
+    result = solve(close_beside_the_scales(1e-6), EVERYWHERE)
+    assert result.complete
+    expected = [(-7 / 8 - 1e-6 / 24, 1 / 3), (-7 / 8, 0), (2e6, 0), (2e6, 1 / 3)]
+    assert result.eigenvalues == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize("t", [1e-9, 1e-10])
+def test_roots_that_a_chart_merges_are_not_vouched_for(t):
     with pytest.warns(mepops.IncompleteWarning):
-        assert not solve(mepops.PolynomialMEP([first, {(0, 1): -12, (0, 2): 36}]), EVERYWHERE).complete
+        assert not solve(close_beside_the_scales(t), EVERYWHERE).complete
 
 
 def test_large_eigenvalues_on_close_branches_are_not_taken_for_infinite():

@@ -14,7 +14,8 @@ def listed(points, errors):
     points, ones = np.c_[points] + 0j, np.ones(len(points))
     columns = {name: ones for name in ("multiplicities", "guessed", "backward_errors", "condition_numbers")}
     vectors = dict.fromkeys(("left", "right"), (np.c_[ones],))
-    return replace(Eigenpairs.none(1, [(1, 1)]), points=points, errors=np.c_[errors], **columns, **vectors)
+    errors = dict.fromkeys(("errors", "seam_errors"), np.c_[errors])
+    return replace(Eigenpairs.none(1, [(1, 1)]), points=points, **errors, **columns, **vectors)
 
 
 def test_a_blurred_eigenvalue_absorbs_only_its_own_copy():
