@@ -46,6 +46,7 @@ def test_a_path_that_is_lost_is_a_doubt(monkeypatch):
     assert "could not be followed" in search.objections[0].reason
 
 
+@pytest.mark.slow
 def test_a_point_on_the_curve_is_not_isolated():
     assert_finds(solve(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.3, 0, 1)]), singular=True), [])
 
@@ -167,6 +168,7 @@ def test_a_tall_matrix_that_is_tiny_near_the_centre_has_only_its_planted_eigenva
 
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
 @pytest.mark.parametrize(("degree", "radius", "constant_rows"), [(6, 500, 0), (8, 100, 2), (6, 500, 2)])
+@pytest.mark.slow
 def test_where_its_border_leaves_too_few_digits_the_result_says_so(degree, radius, constant_rows):
     result = solve(tall_with_one_eigenvalue(degree, constant_rows), mepops.Polydisc([0], radius))
     right = (abs(result.eigenvalues - 0.3) <= result.errors)[:, 0] & (result.multiplicities == 1)
@@ -175,6 +177,7 @@ def test_where_its_border_leaves_too_few_digits_the_result_says_so(degree, radiu
 
 
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+@pytest.mark.slow
 def test_a_singular_function_of_wide_range_lists_no_spurious_point():
     rng = np.random.default_rng(0)
     left, right = rng.standard_normal((2, 3, 2)), rng.standard_normal((2, 2, 3))
@@ -187,6 +190,7 @@ def test_a_singular_function_of_wide_range_lists_no_spurious_point():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_row_of_wide_range_counts_for_the_usual_rank(seed):
     terms = [(np.diag([1, 1, 0]), lambda z: z), (np.diag([0, 0.3, 0]), 1)]
     problem = mepops.SplitMEP([[*terms, (np.diag([0.5, 0, 0]), lambda z: np.exp(-60 * z))]])

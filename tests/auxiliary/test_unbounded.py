@@ -141,6 +141,7 @@ def test_dozens_of_multiple_eigenvalues_leave_room_for_the_simple_ones():
     assert all(abs(result.eigenvalues - point).max(axis=1).min() < 1e-6 for point in minima)
 
 
+@pytest.mark.slow
 def test_a_tall_matrix_whose_rank_drops_all_over_infinity():
     y = np.array([7, 6, -2, 5, -3])
     problem, shifts = realization(y / 10)

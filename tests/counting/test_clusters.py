@@ -106,6 +106,7 @@ def test_the_error_of_a_mean_follows_the_noise():
     assert 1e-9 < crossing(models(lines([(1, 0, -0.01)] * 2, [(0, 1, 0), (0, 0, 1)]), 1e-8))[1] < 1e-5
 
 
+@pytest.mark.slow
 def test_a_count_in_three_parameters():
     problem = mepops.PolynomialMEP([{(2, 0, 0): 1}, {(0, 1, 0): 1, (1, 0, 0): 0.1}, {(0, 0, 2): 1, (0, 0, 0): -0.01}])
     cluster = counted(problem)

@@ -174,6 +174,7 @@ def test_ctrl_c_keeps_what_was_found():
     assert abs(np.sin(200 * solver.result.eigenvalues)).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_was_found_in_the_cell_under_way(monkeypatch):
     class Impatient(mepops.MixedMomentExtractor):
         calls = 0

@@ -69,6 +69,7 @@ def test_a_series_that_still_falls_gets_twice_the_nodes():
 
 @pytest.mark.parametrize("residue", 10.0 ** -np.arange(3, 12, 2))
 @pytest.mark.parametrize("stated", [False, True])
+@pytest.mark.slow
 def test_a_long_series_hides_no_weak_pole(residue, stated):
     """The first term has no zero in the disc, and takes over 81 nodes. The pole has one beside it."""
     slow, pole = (lambda z: 2 + np.sqrt(1 - z / 1.35)), (lambda z: residue / (z - 0.3j))

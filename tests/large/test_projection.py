@@ -149,6 +149,7 @@ def test_a_function_that_leaves_the_span_of_its_samples():
     assert_finds(solve(mepops.AnalyticMEP([matrix]), DISC), values[abs(values) < 1], tolerance=1e-13)
 
 
+@pytest.mark.slow
 def test_the_cavity_against_the_winding_number():
     problem, _ = mepops.gallery.cavity(18)
     result = solve(problem, mepops.Polydisc([100], 40))

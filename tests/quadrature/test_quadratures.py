@@ -127,6 +127,7 @@ def test_a_quadrature_of_ones_own():
     assert_finds(solve(problem, disc, quadrature=Beyn()), reference(problem, disc))
 
 
+@pytest.mark.slow
 def test_refinement_near_a_peak_beats_a_uniform_rule():
     problem = mepops.LinearMEP([[-0.99, 1, 0], [-0.3, 0, 1]])
     refined = BoundaryQuadrature(sketch_size=1, degree=1, tolerance=1e-5, max_nodes=400_000)

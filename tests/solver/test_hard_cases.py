@@ -83,6 +83,7 @@ def test_perturbed_slices_do_not_blur_a_multiple_eigenvalue_on_a_double_line():
     assert abs(result.eigenvalues - [(1, 0), (1, 2**0.5 - 1)]).max() < 1e-8
 
 
+@pytest.mark.slow
 def test_a_moving_branch_point_in_a_real_box_is_refused_in_few_fits(monkeypatch):
     fits, attempts = [], Fitter.attempts
     monkeypatch.setattr(Fitter, "attempts", lambda *arguments: fits.append(1) or attempts(*arguments))

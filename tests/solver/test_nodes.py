@@ -41,6 +41,7 @@ def test_the_permanent():
         ([0.1, 9], 1.42 * np.exp(1j * np.arange(100)), UNIT, [16, 64]),
     ],
 )
+@pytest.mark.slow
 def test_nodes_follow_the_roots_near_the_cell(xs, ys, contour, nodes):
     assert forecast_nodes(system(on_axes(xs, ys), contour), np.random.default_rng(0)).tolist() == nodes
 
@@ -55,6 +56,7 @@ def test_the_coordinates_may_differ_in_their_nodes(nodes, contour, monkeypatch):
     assert result.diagnostics.slices == sum(nodes) / 2
 
 
+@pytest.mark.slow
 def test_many_eigenvalues_are_thinned_out_by_several_small_hankel_matrices_a_round(monkeypatch):
     rounds, from_each = [], loop.Extraction.from_each
 

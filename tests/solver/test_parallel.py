@@ -158,6 +158,7 @@ def test_dask_recovers_matrices_that_a_killed_worker_held(client, monkeypatch, t
     assert_finds(result, expected)
 
 
+@pytest.mark.slow
 def test_the_progress_bar_shows_only_when_wanted(capsys, monkeypatch):
     solve(waves(), LINE)
     assert capsys.readouterr() == ("", "")
@@ -217,6 +218,7 @@ def test_an_error_in_one_thread_ends_the_others():
     clock.check()
 
 
+@pytest.mark.slow
 def test_hankel_matrices_go_to_workers_unless_the_extractor_is_the_users():
     class Counting(mepops.MixedMomentExtractor):
         calls = 0

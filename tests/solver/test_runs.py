@@ -103,6 +103,7 @@ def test_a_spent_budget_returns_what_was_found():
     assert "INCOMPLETE" in str(result)
 
 
+@pytest.mark.slow
 def test_many_rounds_of_small_hankel_matrices(monkeypatch):
     monkeypatch.setattr(sizes, "LARGEST_RANK", 60)
     problem = mepops.LinearMEP(matrices(7, 16, 16))
@@ -126,6 +127,7 @@ def test_cutting_leaves_no_duplicates_or_gaps(monkeypatch, real, contour):
     assert_finds(result, [(x, y) for x in (grid if contour is SQUARE else first) for y in second])
 
 
+@pytest.mark.slow
 def test_nothing_of_the_kronecker_size_is_allocated():
     problem, contour = mepops.gallery.sturm_liouville((10, 12), 60)
     tracemalloc.start()

@@ -103,6 +103,7 @@ def test_a_cluster_costs_only_its_neighbourhood():
     assert vouched(result, [-0.5, 0.25j, *roots]) == 2
 
 
+@pytest.mark.slow
 def test_nearest_with_too_few_says_how_far_it_looked(monkeypatch):
     monkeypatch.setitem(mepops.nearest.__globals__, "BARREN", (15, 15))
     with pytest.warns(mepops.IncompleteWarning, match="Ask for fewer"):
