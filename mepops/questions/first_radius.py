@@ -6,12 +6,12 @@ import numpy as np
 
 from .. import limits
 from ..errors import MepopsError
-from ..numerics.arrays import Array, Matrix
+from ..numerics.arrays import EPS, Array, Matrix
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import invert, null_pairs
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import SMALL
-from .neighbourhood import Neighbourhood
+from .neighbourhood import BEYOND, Neighbourhood
 
 STEPS = 4  # of inverse iteration for a large matrix, in which a start vector has only a tiny part along the least
 EXPLOSION = 1e6  # growth of a function from which a first radius is too large; a linear one doubles
@@ -28,11 +28,17 @@ def first_radius(near: Neighbourhood) -> float:
         return usual
     radius = _step(near, values, jacobians)
     if not radius < (near.whole_from or np.inf):  # as on a multiple eigenvalue, where the slopes vanish
-        return usual
+        return _beyond_blur(near)
     while radius > usual and _explodes(near, radius, values):
         radius /= 10
     resolved = 1e4 * limits.SMALLEST_REGION * abs(near.target / near.scales).max()
     return max(1.1 * radius, resolved, 1e-6 * usual)
+
+
+def _beyond_blur(near: Neighbourhood) -> float:
+    """The usual radius, or one well beyond that in which rounding hides a polynomial's double eigenvalue."""
+    blurred = EPS**0.25 * near.whole_from / BEYOND  # of the natural scale; the blur itself is the square of this
+    return max(near.usual_radius, blurred) if np.isfinite(blurred) else near.usual_radius
 
 
 def _step(near: Neighbourhood, values: list[Matrix], jacobians: list[list[Matrix]]) -> float:

@@ -135,3 +135,11 @@ def test_a_target_on_a_multiple_eigenvalue(problem, target, multiplicity):
     assert result.complete
     assert result.multiplicities.tolist() == [multiplicity]
     assert np.allclose(result.eigenvalues, [target], rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("stiffness", [1e6, 1e10])
+def test_the_nearest_to_the_rigid_mode_of_a_stiff_structure(stiffness):
+    free = stiffness * np.array([[1, -1, 0], [-1, 2, -1], [0, -1, 1]])
+    result = nearest(PolynomialMEP([{0: free, 2: np.eye(3)}]), [0], 3)
+    assert result.complete and result.multiplicities.tolist() == [2, 1, 1]
+    assert abs(result.eigenvalues[:, 0]) == pytest.approx(stiffness**0.5 * np.array([0, 1, 1]), abs=1e-3)
