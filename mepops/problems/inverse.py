@@ -59,7 +59,8 @@ class Inverse:
             if not (residual := _mismatch(value, solve, bool(adjoint))) <= MISMATCH:
                 raise InputError(
                     f"{what} does not match the equation {where}: it leaves a relative residual of {residual:.1e}. "
-                    "Check its signs and its shift, and let an iteration run to 1e-8 or below."
+                    "Check its signs and its shift, and let an iteration run to 1e-8 or below. "
+                    "If rows differ by many decades, as with penalties, scale them before you factorise."
                 )
         return solve
 
