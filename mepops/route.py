@@ -15,13 +15,13 @@ from functools import partial
 import numpy as np
 
 from . import limits
-from .auxiliary.bordered import Bordered, with_usual_ranks
+from .auxiliary.bordered import Bordered, may_hide_a_spurious_point, with_usual_ranks
 from .auxiliary.charts import Chart, atlas
 from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import crowds_at_center, whole_spectrum
 from .contours import Contour
-from .counting.verdict import Permanent
+from .counting.verdict import Permanent, verdict
 from .errors import InputError, NotIsolatedError
 from .large.functions import with_large_functions
 from .large.split_form import LeavesSpan
@@ -34,7 +34,6 @@ from .solver import queue
 from .solver.job import Settings
 from .solver.survey import Survey, unsearched
 
-BORDERS = 2  # tried before an incomplete result stands; its fault may lie with a spurious point
 NEEDS_BOUNDS = (
     "an unbounded region needs a linear or polynomial problem. A function may have infinitely many "
     "eigenvalues there, and its samples tell nothing of infinity. Bound every coordinate."
@@ -92,12 +91,16 @@ class Route:
             settings = replace(settings, frame_search=partial(BesideComponents, vanishing=vanishing))
         if problem._usual_ranks is None:
             return self.regular(problem, contour, settings, rng)
-        for _ in range(BORDERS):
-            bordered = Bordered.random(problem, contour, rng)
-            survey = self.regular(bordered.problem, contour, settings, rng).tested(bordered.true_points)
-            if survey.settled:
-                break
-        return survey
+        first = self.bordered(problem, contour, settings, rng)
+        if first.stopped or (first.settled and not any(map(may_hide_a_spurious_point, first.final))):
+            return first
+        second = self.bordered(problem, contour, settings, rng)  # the fault may lie with a spurious point
+        return first if first.settled and verdict(second.final) else second
+
+    def bordered(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
+        """The points of a bounded region at which the ranks drop, by one choice of random borders."""
+        bordered = Bordered.random(problem, contour, rng)
+        return self.regular(bordered.problem, contour, settings, rng).tested(bordered.true_points)
 
     def regular(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
         """The eigenvalues of a square problem in a bounded region."""

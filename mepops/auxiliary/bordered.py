@@ -27,7 +27,7 @@ from ..problems.base import Equation, RankProblem
 from ..problems.polynomial import PolynomialEquation
 from ..runtime import clock
 from ..solver.membership import uncertainty
-from .rank import DIRECT, FULL_RANK, NONZERO, ZERO, least_singular_pair, vanishing
+from .rank import DIRECT, FULL_RANK, NONZERO, RING, ZERO, least_singular_pair, vanishing
 
 SAMPLES = 8  # of the region, from which an equation is balanced
 RANK_SAMPLES = 24  # from which its usual rank is judged
@@ -104,6 +104,9 @@ class Border:
                 unclear[k] = not drops[k] and (passes or undecided or not decisive)
 
         doubtful = self.passed_by_error(pairs, np.where(drops, least, 0), blurs, radius, deadline)
+        rough = drops & (pairs.multiplicities == 1) & (RING * pairs.errors > ROUGHEST * radius).any(axis=1)
+        for k in np.flatnonzero(rough).tolist():
+            doubtful[k] |= self.vanishes_around(pairs.points[k], RING * pairs.errors[k], radius, deadline)
         return drops & ~doubtful, unclear | doubtful, left, right
 
     def least_pairs(
@@ -142,6 +145,14 @@ class Border:
         """
         here, *around = (self.distance(z, deadline) for z in (point, *(point + np.diag(steps))))
         return not (here <= FULL_RANK or np.max(around) >= 2 * here)
+
+    def vanishes_around(self, point: Array, steps: Array, radius: Array, deadline: float) -> bool:
+        """Whether the `distance` stays at rounding level a step along each axis, so that any point there would pass."""
+        for beside in point + np.diag(steps):
+            own = self.at_own_size(beside, 0 * steps, radius, deadline)
+            if (own[0] if own else self.distance(beside, deadline)) > FULL_RANK:
+                return False
+        return True
 
     def at_own_size(self, point: Array, slack: Array, radius: Array, deadline: float) -> tuple[float, Array] | None:
         """The `distance` and the slopes if P is balanced at the point. None if no row or column is SHRUNK there.
@@ -241,6 +252,12 @@ class Bordered:
         pairs = replace(pairs, left=left, right=right)[true]
         errors = [backward_errors(b.equation, pairs.points, v) for b, v in zip(borders, pairs.right, strict=True)]
         return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)
+
+
+def may_hide_a_spurious_point(outcome: Outcome) -> bool:
+    """Whether a multiple point is no eigenvalue to rounding, as the mean of a true and a spurious one is not."""
+    pairs = outcome.pairs
+    return bool((pairs.backward_errors[pairs.multiplicities > 1] > ZERO * EPS).any())
 
 
 def _blurred_by_a_neighbour(pairs: Eigenpairs, radius: Array) -> Array:

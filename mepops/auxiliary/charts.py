@@ -24,9 +24,11 @@ from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
 from ..solver.membership import allowance, members, uncertainty
 from .infinity import deflated, reweighted
+from .rank import RING
 
 SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
-RING = 1e4  # errors from zero within which a point may be part of one at infinity: 400 roundings, of a 25-fold one
+
+STIFF = "an equation is so stiff that a finite eigenvalue may pass for an infinite one"
 
 
 def natural_scales(problem: Problem) -> Array:
@@ -58,14 +60,25 @@ def atlas(problem: Problem, contour: Contour) -> list["Chart"]:
         curves[axis] = Segment((-1, 1), "") if isinstance(curves[axis], Segment) else Circle(0, 1)
     is_free = np.isin(np.arange(d), free)
     scales = np.where(is_free, natural_scales(problem), 1)
-    divide = reweighted if problem._usual_ranks else deflated
     charts, region = [], ProductContour(curves)
     for chart in (None, *free):
         equations = [_in_chart(equation, scales, is_free, chart) for equation in problem._equations]
-        divided = equations if chart is None else [divide(equation, chart) for equation in equations]
+        divided, stiff = _divided(equations, chart, square=not problem._usual_ranks)
         restated = problem._with_equations(divided)
-        charts.append(Chart(restated, region, chart, is_free, scales, divided == equations, problem, contour))
+        charts.append(Chart(restated, region, chart, is_free, scales, divided == equations, stiff, problem, contour))
     return charts
+
+
+def _divided(
+    equations: list[PolynomialEquation], chart: int | None, square: bool
+) -> tuple[list[PolynomialEquation], bool]:
+    """A chart's equations without the powers of w_k that divide them, and whether one of them is stiff."""
+    if chart is None:
+        return equations, False
+    if not square:
+        return [reweighted(equation, chart) for equation in equations], False
+    divided, stiff = zip(*(deflated(equation, chart) for equation in equations), strict=True)
+    return list(divided), any(stiff)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +94,7 @@ class Chart:
     is_free: Array
     scales: Array
     same_vectors: bool  # whether its equations have the null vectors of the user's
+    stiff: bool  # whether one of them is known to have finite eigenvalues very close to w_k = 0
     original: Problem
     contour: Contour
 
@@ -89,13 +103,28 @@ class Chart:
         pairs, maybe_infinite = outcome.pairs, list[Permanent]()
         if self.axis is not None:
             pairs, maybe_infinite = _finite(pairs, self.axis, list(self.problem._equations))
+            if self.stiff and len(pairs) < len(outcome.pairs):
+                maybe_infinite.append(Permanent(STIFF, "Search a bounded region."))
             pairs = self._inverted(pairs, self.axis)
         pairs = replace(pairs, points=pairs.points * self.scales, errors=pairs.errors * self.scales)
         radius = np.where(self.is_free, self.scales, self.contour._scales)
         pairs, maybe_outside = members(pairs, self.contour, radius, radius)
         pairs = self._measured(pairs)
         maybe_several = _merged(self.original._equations, pairs[pairs.multiplicities > 1])
-        return outcome.with_boxes(self._boxes).with_pairs(pairs, *maybe_infinite, *maybe_outside, *maybe_several)
+        doubts = *maybe_infinite, *self._lost_in_rounding(pairs), *maybe_outside, *maybe_several
+        return outcome.with_boxes(self._boxes).with_pairs(pairs, *doubts)
+
+    def _lost_in_rounding(self, pairs: Eigenpairs) -> list[Permanent]:
+        """A doubt if, by its error on the user's equations, an eigenvalue may be part of a point at infinity.
+
+        Rounding can end a deflation early. What is left of that point then splits into a ring, which in the deflated
+        equation is sharp.
+        """
+        if self.axis is None or self.same_vectors:
+            return []
+        vague = pairs.points[abs(pairs.points[:, self.axis]) <= RING * pairs.errors[:, self.axis]]
+        reason = "an eigenvalue is so large that it may be infinite: z = {} has fewer than four digits"
+        return [Permanent(reason.format(point_text(point))) for point in vague[:1]]
 
     def _inverted(self, pairs: Eigenpairs, axis: int) -> Eigenpairs:
         """From w to x: x_k = 1 / w_k and x_j = w_j / w_k, with the errors to first order."""

@@ -5,6 +5,7 @@ Dividing rows or columns by w changes nothing at finite points, and leaves only 
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, sparse
@@ -13,30 +14,45 @@ from scipy.sparse.csgraph import structural_rank
 from .. import limits
 from ..numerics.arrays import EPS, Array, dense
 from ..numerics.balance import balance, scaled
-from ..numerics.linalg import generic, null_pairs
+from ..numerics.linalg import combine, generic, null_pairs
 from ..problems.polynomial import PolynomialEquation
 from .rank import FULL_RANK
 
 SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
+TESTED = 10.0 ** -np.arange(14)  # the sizes of w at which a determinant is compared; the last ones count as infinite
+CHANGED = 0.1  # of a determinant: a lost eigenvalue changes it by more at one of those
 
 
-def deflated(equation: PolynomialEquation, axis: int) -> PolynomialEquation:
+def deflated(equation: PolynomialEquation, axis: int) -> tuple[PolynomialEquation, bool]:
     """A square equation with combinations of rows or columns divided by w, as those for boundary conditions must be.
 
-    With N the null vectors that the leading terms share, it becomes P (I - N N^H) + P N N^H / w. What this drops of
-    the leading terms is below SHARED_NULL, which is rounding.
-
     Each pass takes a power of w out of the determinant. If that is zero the passes have no end, and each divides the
-    rounding errors by w, until they hide where the rank drops. So such an equation is left as it is, and so is a
-    stiff one.
+    rounding errors by w, until they hide where the rank drops. So such an equation is left as it is.
+
+    A pass may take a small mass on a stiff spring for rounding. So the last one that keeps the determinant serves.
+    Also returns whether a later one did not, which shows a finite eigenvalue very close to w = 0.
     """
-    n = equation.shape[0]
-    if n > limits.MAX_UNREDUCED_SIZE or _is_singular(equation) or _is_stiff(equation, axis):
-        return equation
-    for _ in range(n * equation.total_degree()):
+    if equation.shape[0] > limits.MAX_UNREDUCED_SIZE or _is_singular(equation):
+        return equation, False
+    stiff = False
+    for divided, power in reversed(list(_passes(equation, axis))):
+        if _keeps_determinant(equation, divided, axis, power):
+            return divided, stiff
+        stiff = True
+    return equation, stiff
+
+
+def _passes(equation: PolynomialEquation, axis: int) -> Iterator[tuple[PolynomialEquation, int]]:
+    """The equation after each pass, and the power of w that its determinant has lost so far.
+
+    With N the null vectors that the leading terms share, it becomes P (I - N N^H) + P N N^H / w. What this drops of
+    the leading terms is below SHARED_NULL.
+    """
+    power = 0
+    for _ in range(equation.shape[0] * equation.total_degree()):
         leading = equation.exponents[:, axis] == 0
         if leading.all():
-            break
+            return
         rows, columns = balance(sum(map(abs, equation.matrices)))
         stack = np.array([scaled(dense(matrix), rows, columns) for matrix in equation.matrices])
         for turned in (stack, stack.mT):  # the transpose has the same determinant
@@ -44,11 +60,33 @@ def deflated(equation: PolynomialEquation, axis: int) -> PolynomialEquation:
             if null.size:
                 break
         else:
-            break
+            return
         divided = turned @ null @ null.conj().T
         powers = np.r_[equation.exponents, _lowered(equation.exponents[~leading], axis, 1)]
-        equation = _collected(powers, np.r_[turned - divided, divided[~leading]])
-    return equation
+        equation, power = _collected(powers, np.r_[turned - divided, divided[~leading]]), power + null.shape[1]
+        yield equation, power
+
+
+def _keeps_determinant(equation: PolynomialEquation, divided: PolynomialEquation, axis: int, power: int) -> bool:
+    """Whether det P / (w^power det Q) stays constant as w falls, as far as the rounding of P can tell.
+
+    If Q has lost an eigenvalue w0, the quotient has the factor 1 - w0 / w. With P balanced at each point, a change of
+    SHARED_NULL in its entries moves it by that over the least singular value, for each power of w.
+    """
+    points = np.tile(1 + generic(equation.exponents.shape[1]) / 4, (len(TESTED), 1))
+    points[:, axis] *= TESTED
+    logs, least = np.transpose([_log_determinant(equation, point) for point in points])
+    quotients = logs - [_log_determinant(divided, point)[0] for point in points] - power * np.log(TESTED)
+    changes = np.fmin(abs(quotients - quotients[0]), 1)
+    return not (changes > np.maximum(CHANGED, power * SHARED_NULL / least)).any()
+
+
+def _log_determinant(equation: PolynomialEquation, point: Array) -> tuple[float, float]:
+    """At a positive point: log |det P|, and the least singular value of P when it is balanced there."""
+    rows, columns = balance(combine((point**equation.exponents).prod(axis=1), list(map(abs, equation.matrices))))
+    value = dense(scaled(equation.value(point), rows, columns))
+    logarithm = np.linalg.slogdet(value)[1] - np.log(rows).sum() - np.log(columns).sum()
+    return float(logarithm), float(abs(null_pairs([value])[2][0]))
 
 
 def _is_singular(equation: PolynomialEquation) -> bool:
@@ -56,23 +94,6 @@ def _is_singular(equation: PolynomialEquation) -> bool:
     rows, columns = balance(sum(map(abs, equation.matrices)))
     point = np.exp(2j * np.pi * generic(equation.exponents.shape[1]))
     return not abs(null_pairs([scaled(equation.value(point), rows, columns)])[2][0]) > FULL_RANK
-
-
-def _is_stiff(equation: PolynomialEquation, axis: int) -> bool:
-    """Whether its leading terms have fewer null vectors by their own sizes than beside the other terms.
-
-    Such a vector belongs to a small mass on a stiff spring. Its entries are no rounding errors, and its eigenvalues are
-    finite.
-    """
-    stack = np.array([dense(matrix) for matrix in equation.matrices])
-    leading = stack[equation.exponents[:, axis] == 0]
-    own, beside = (scaled(leading, *balance(abs(terms).sum(axis=0))) for terms in (leading, stack))
-    return _rank(own) > _rank(beside) or _rank(own.mT) > _rank(beside.mT)
-
-
-def _rank(stack: Array) -> int:
-    """The number of columns of some matrices, less that of the null vectors which they share."""
-    return int(np.linalg.matrix_rank(np.concatenate(stack), rtol=SHARED_NULL))
 
 
 def reweighted(equation: PolynomialEquation, axis: int) -> PolynomialEquation:

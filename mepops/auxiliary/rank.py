@@ -8,6 +8,7 @@ from ..numerics.linalg import LU, generic, unit
 
 ZERO, NONZERO = 10.0, 300.0  # least singular value over its error: up to the first it vanishes, from the second not
 FULL_RANK = 1e3 * EPS  # singular value of the balanced matrix, at a generic point, above which it is not zero
+RING = 1e4  # errors within which a point may be part of a defective one nearby: 400 roundings, of a 25-fold one
 DIRECT = 100  # columns up to which an SVD is cheaper
 INVERSE_STEPS = 3  # the next singular value is larger by many decades, or else both vanish
 

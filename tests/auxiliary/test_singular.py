@@ -14,6 +14,7 @@ from mepops.auxiliary.bordered import Border
 from mepops.auxiliary.components import BesideComponents, _at_own_root
 from mepops.contours import boxes
 from mepops.local.source import Source
+from mepops.polishing.points import Eigenpairs
 from mepops.polishing.roots import find_roots
 from mepops.solver.attempts import Method
 
@@ -223,3 +224,27 @@ def test_spurious_points_do_not_pass_as_the_multiplicity_of_a_true_one(seed):
     result = solve(problem, mepops.Polydisc([0], 1e5), singular=True, seed=seed)
     assert np.allclose(result.eigenvalues, 1)
     assert result.multiplicities.tolist() == [1] or not (result.complete or len(result))
+
+
+def test_a_point_is_not_confirmed_where_its_neighbours_would_pass_too():
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((n, n)))[0] for n in (10, 9))
+    terms = np.r_[block_diag(np.eye(8, k=1), -0.5), np.zeros((1, 9))], np.eye(10, 9)
+    pencil = mepops.RectangularMEP({(k,): left @ term @ right for k, term in enumerate(terms)})
+    border = Border.random(pencil._equations[0], 9, mepops.Polydisc([0], 1), rng)
+    points, errors, ones = np.array([[2e-3 + 0j], [0.5]]), np.full((2, 1), 1e-8), np.ones(2, int)
+    vectors = (np.ones((2, 10)),)
+    pairs = Eigenpairs(points, errors, ones, ones < 0, ones, ones, vectors, vectors, errors)
+    drops, unclear, _, _ = border.test(pairs, 0, np.ones(1), np.inf)
+    assert drops.tolist() == [False, True] and unclear.tolist() == [True, False]
+
+
+def test_a_spurious_point_that_joins_a_true_one_calls_for_another_border():
+    terms = {
+        (0, 0): [[94.5, 95.25], [-11.625, -11.8125], [147985.125, 49200.375]],
+        (1, 0): [[-16386, -8194], [4096.25, 2048.25], [4191232, -1024]],
+        (0, 1): [[28768, 14432], [-7180, -3596], [-7192576, 49152]],
+    }
+    problem = mepops.RectangularMEP({power: np.array(matrix, float) for power, matrix in terms.items()})
+    result = solve(problem, mepops.Polydisc((0, 0), 3.097749445116197))
+    assert result.complete and result.multiplicities.tolist() == [1, 1, 1]  # the three that a 3 x 2 pencil has

@@ -13,7 +13,7 @@ from asked_families import some_at_infinity
 from families import determinant, exact_solutions, hidden
 from helpers import assert_finds, matrices, planes, solve, with_roots
 from scipy import sparse
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigvalsh
 from scipy.optimize import minimize
 
 import mepops
@@ -267,13 +267,13 @@ def test_errors_cover_the_rounding_of_a_deflation():
     assert (abs(result.eigenvalues - exact).min(axis=1) <= result.errors[:, 0]).all()
 
 
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
 @pytest.mark.parametrize(("index", "large", "seed"), [(3, 1e5, 2), (3, 1e7, 1), (6, 1e4, 1)])
 def test_a_large_eigenvalue_beside_a_defective_infinite_one_is_no_copy_of_a_small_one(index, large, seed):
     rng, n = np.random.default_rng(seed), 4 + index
     a, b = np.diag([1, -2, 0.5, *np.ones(n - 3)]), block_diag(np.diag([1, 1, 1, 1 / large]), np.eye(index, k=1))
     left, right = (np.eye(n) + np.tril(rng.integers(-1, 2, (n, n)), -1) for _ in range(2))
     result = solve(LinearMEP([[left @ a @ right.T, -left @ b @ right.T]]), Polydisc([0], np.inf))
-    assert result.complete
     assert result.eigenvalues[:, 0] == pytest.approx([-2, 0.5, 1, large], rel=1e-4)
 
 
@@ -305,3 +305,43 @@ def test_a_stiff_spring_is_not_taken_for_a_constraint(large):
     problem, values = oscillators(large, 0.5)
     result = solve(problem, Polydisc([0], np.inf))
     assert len(result) == 4 and (abs(result.eigenvalues / values - 1).min(axis=0) < 1e-9).all()
+
+
+def chain(*springs):
+    """The stiffness of springs in a row, of which the first is fixed to the ground."""
+    ends = np.eye(len(springs)) - np.eye(len(springs), k=-1)
+    return ends.T * springs @ ends
+
+
+def test_a_stiff_spring_beside_a_massless_node_keeps_its_eigenvalues():
+    one, zero, masses = np.eye(3), np.zeros((3, 3)), np.diag([1e-7, 0, 1e-2])
+    first_order = np.block([[zero, -one], [chain(1e9, 1e9, 1e8), zero]]), block_diag(one, masses)
+    squares = eigvalsh(chain(1e9, 1 / (1e-9 + 1e-8)), np.diag([1e-7, 1e-2]))  # two springs in series
+    result = solve(LinearMEP([first_order]), Polydisc([0], np.inf))
+    assert result.complete
+    assert np.sort(result.eigenvalues[:, 0].imag) == pytest.approx(np.sort(np.r_[squares**0.5, -(squares**0.5)]))
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+def test_a_stiff_equation_drops_no_point_as_infinite_without_a_doubt():
+    def network(*links):
+        nodes = np.eye(6, 5)  # the last is the ground
+        return sum(size * np.outer(nodes[i] - nodes[j], nodes[i] - nodes[j]) for i, j, size in links)
+
+    springs = network((0, 5, 2**31), (0, 1, 768), (0, 2, 768), (0, 3, 2**14), (0, 4, 2**33))
+    dampers = network((0, 5, 3), (0, 2, 5), (1, 3, 2), (3, 4, 28)) / 1024
+    problem = PolynomialMEP([{0: springs, 1: dampers, 2: np.diag([3 / 64, 448, 0, 2**-24, 0])}])
+    result = solve(problem, Polydisc([0], np.inf))
+    assert not result.complete or len(result) == 8  # two for each mass, and one for each damped node without
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+def test_what_a_deflation_leaves_of_infinity_is_not_vouched_for():
+    constant = "0 0 0 0 1 1 1; 0 3 0 0 0 0 0; -1 -2 -5 6 -1 -1 1; 0 -3 0 1 0 0 1; -1 1 0 0 0 1 0; 1 -1 -1 0 1 1 -1"
+    slope = "-1 1 -1 0 -1 1 -1; 0 -1 0 0 0 0 0; 1 0 -1 1 1 0 -1; -1 2 0 0 0 1 0; 0 0 -1 0 0 1 -1; -1 1 0 0 -1 0 1"
+    rows = f"{constant}; 0 0 0 0 0 0 1", f"{slope}; 0 0 0 0 0 0 0"
+    pencil = np.array([[row.split() for row in text.split(";")] for text in rows], float)  # (z + 6) (z - 1) (3 - z)
+    units = 2.0 ** np.add.outer([-6, -3, -4, 9, -14, 10, 7], [4, 14, -14, 10, 14, 5, -8])
+    assert_finds(solve(LinearMEP([pencil]), Polydisc([0], np.inf)), [-6, 1, 3])
+    result = solve(LinearMEP([units * pencil]), Polydisc([0], np.inf))
+    assert not result.complete or len(result) == 3
