@@ -13,38 +13,15 @@ from scipy import linalg
 
 from ..numerics.arrays import EPS, Array
 from ..numerics.basis import Frame, exponents
-from ..numerics.linalg import times
 from ..numerics.polynomial import SINGULAR, MatrixPolynomial
 from ..numerics.restriction import rebased, trimmed
 from .cores import by_norm, find_core
 from .expansion import Core, Expansion, Factorise
-from .products import product
 
 SHIFTS = 0.04, 0.3  # of the cell: regions are centred on eigenvalues, and close looks on multiple ones
 ACCURACIES = 1e-6, EPS  # of the variation, likewise; Newton's method on the full equation does the rest
 BLOCK_ENTRIES = 2**24  # of the series' vectors held at once
 USUAL_SERIES = 8  # degrees
-LONG = 1000  # rows of all coefficients together, from which products with them outweigh rearranging the results
-
-
-class LongSeries(MatrixPolynomial):
-    """A polynomial with so many dense matrices that its cost is that of products with them. Real ones stay real."""
-
-    @property
-    def _flat(self) -> Array:
-        return self.matrices.reshape(len(self.norms), -1)
-
-    def combined(self, factors: Array) -> Array:
-        sums = product(self._flat.T, factors.reshape(-1, len(self.norms)).T)
-        return np.ascontiguousarray(sums.T).reshape(*factors.shape[:-1], *self.shape)
-
-    def gradient(self, points: Array, left: Array, right: Array) -> Array:
-        images = product(self.matrices.reshape(-1, self.size), right.T).reshape(len(self.norms), self.size, -1)
-        return times(self.factors(points, True)[:, 1:], np.einsum("kim,mi->mk", images, left.conj()))
-
-    def traces(self, points: Array, inverses: Array) -> Array:
-        products = product(self._flat, inverses.T.reshape(self.size**2, -1))
-        return times(self.factors(points, True)[:, 1:], products.T)
 
 
 def reduced(
@@ -63,9 +40,7 @@ def reduced(
     powers, stack, rest = _complement(expansion, core, ACCURACIES[precise], noise)
     series = _power_series(expansion.frame, powers, stack)
     weights = rebased(series, frame)[0]
-    small = trimmed(MatrixPolynomial(frame, weights, series.matrices, series.norms, noise + rest))
-    kind = LongSeries if small.size * len(small.norms) >= LONG else MatrixPolynomial
-    return kind(frame, small.weights, small.matrices, small.norms, small.noise), excess
+    return trimmed(MatrixPolynomial(frame, weights, series.matrices, series.norms, noise + rest)), excess
 
 
 def _complement(expansion: Expansion, core: Core, accuracy: float, noise: float) -> tuple[Array, Array, float]:

@@ -53,7 +53,6 @@ def find_roots(
     system: Sequence[Evaluable],
     starts: Array,
     accuracy: float,
-    most: int = STEPS,
     wanted: Callable[[Array], Array] = _finite,
     longest: float = LONGEST_STEP,
     known: Array | None = None,
@@ -68,7 +67,7 @@ def find_roots(
     def rule(iterate: Iterate) -> tuple[Array, Array]:
         roots, at_rest = _as_roots(system, iterate, accuracy)
         converging = iterate.lengths < WANDERING[1] * SLOWEST ** (iterate.number - WANDERING[0])
-        done = at_rest | (converging & (iterate.number == most))
+        done = at_rest | (converging & (iterate.number == STEPS))
         found.append(roots[done])
         points = iterate.points - shortened(iterate.steps, longest)
         going = ~done & np.isfinite(iterate.lengths) & (converging | (iterate.number < WANDERING[0]))
@@ -78,7 +77,7 @@ def find_roots(
             going[going] = nearest_distances(points[going], known) > BOUND_FOR * iterate.lengths[going].clip(0, longest)
         return points, going
 
-    newton(system, starts[wanted(starts)] + 0j, rule, most)
+    newton(system, starts[wanted(starts)] + 0j, rule, STEPS)
     return Roots.join(found)
 
 

@@ -16,7 +16,7 @@ from ..extractors import Extractor, MixedMomentExtractor
 from ..numerics.arrays import Array
 from ..numerics.linalg import first_of_each
 from ..numerics.polynomial import MatrixPolynomial
-from ..polishing.newton import STEPS, linearize
+from ..polishing.newton import linearize
 from ..polishing.roots import Roots, find_roots
 from ..problems.determinants import linear_eigenvalues
 from ..quadrature import Quadrature, SliceQuadrature
@@ -28,7 +28,6 @@ from .loop import Extraction, search
 from .polisher import Polisher
 from .schedule import Deflation, Schedule, Thinning
 
-IMPATIENT_STEPS = 12  # of Newton's method, where a slow root only calls for a perturbation
 TOLERATED = 1e-3  # leftover of a slice's count that is accepted when no further root can be found
 DISTINCT = 1e-9  # local distance from which two solutions of a subset of the equations are two
 # By its number of parameters: the eigenvalues of a linear slice up to which one dense eigenproblem beats the recursion.
@@ -78,8 +77,7 @@ def _searched(slices: Slices, rng: np.random.Generator) -> Polisher:
     system = [replace(p, noise=0.0) for p in slices.system]
     count = Count(slices, max(slices.plan.goal, 10 * slices.inexact, SUM_ROUNDING * abs(slices.counts).sum()))
     found = Found.none(system)
-    patience = (_pass_over, STEPS) if slices.problem.perturbed else (_give_up, IMPATIENT_STEPS)
-    polisher = Polisher(system, count, found, *patience)
+    polisher = Polisher(system, count, found, _pass_over if slices.problem.perturbed else _give_up)
     schedules = Thinning, partial(Deflation, tolerated=TOLERATED)
     with suppress(_NotSimple):
         run_loop(schedules, SliceQuadrature(), MixedMomentExtractor(), slices, polisher, rng)
@@ -150,7 +148,7 @@ def _all_roots(system: Sequence[MatrixPolynomial], problem: SliceProblem, plan: 
         return None
     starts = starts[carries_weight(filters, filters.order / 3, plan, starts)]
     exact = [replace(p, noise=0.0) for p in system]
-    roots = find_roots(exact, starts, plan.goal, IMPATIENT_STEPS)
+    roots = find_roots(exact, starts, plan.goal)
     if roots.simple.all() and len(roots.distinct()) == len(starts):
         return roots
     return roots if not roots.simple.all() and not problem.perturbed else None

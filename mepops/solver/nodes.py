@@ -20,7 +20,6 @@ from ..slices.resolvents import resolvents
 from . import sizes
 
 USUAL_NODES = {1: 64, 2: 32, 3: 12}  # per coordinate, by d; 8 for more. The work grows like nodes^(d-1)
-FAINT = 1e-3  # if terms no fainter than this allow few eigenvalues at all, half the usual nodes do
 SMALL = 16  # rows up to which, for d = 1, the usual nodes cost less than one Newton step, and twice as many pay
 SOME, SOME_NODES = 400, 40  # from this n_1 n_2 so many nodes pay ...
 CHEAP_SLICE = 80  # ... if a slice has at most so many rows
@@ -44,7 +43,7 @@ Census = Callable[[float], Array]
 def usual_nodes(system: Sequence[MatrixPolynomial]) -> int:
     """The nodes per coordinate, from the equations' sizes and degrees alone."""
     d = len(system)
-    if d <= 2 and sizes.most_eigenvalues(system, FAINT) <= sizes.FEW:
+    if d <= 2 and sizes.most_eigenvalues(system) <= sizes.FEW:
         return USUAL_NODES[d] // 2
     if d == 1 and system[0].size <= SMALL:
         return 2 * USUAL_NODES[1]

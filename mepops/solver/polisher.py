@@ -13,7 +13,7 @@ from ..counting.found import Clusters, Found
 from ..numerics.arrays import Array
 from ..numerics.linalg import generic, nearest_distances
 from ..numerics.polynomial import MatrixPolynomial
-from ..polishing.newton import LONGEST_STEP, STEPS
+from ..polishing.newton import LONGEST_STEP
 from ..polishing.roots import Roots, find_roots
 from ..runtime.parallel import SERIAL, Pool
 
@@ -36,7 +36,6 @@ class Newton:
 
     system: Sequence[MatrixPolynomial]
     weight: Weight
-    steps: int
     longest: float
 
     @property
@@ -56,7 +55,7 @@ class Newton:
             return (self.weight(points) > FOLLOWED**2) & clusters.outside(points)
 
         accuracy = min(self.weight.tolerance, ROUGHEST)
-        return find_roots(self.system, starts, accuracy, self.steps, wanted, self.longest, known)
+        return find_roots(self.system, starts, accuracy, wanted, self.longest, known)
 
 
 class Polisher:
@@ -68,12 +67,11 @@ class Polisher:
         count: Count,
         found: Found,
         settle: Settle,
-        steps: int = STEPS,
         pool: Pool = SERIAL,
     ) -> None:
         self.count, self.found, self.pool, self._settle = count, found, pool, settle
         spacing = max(count.total, 1) ** (-0.5 / len(system))
-        self.newton = Newton(system, count.weight, steps, min(TRUSTED * spacing, LONGEST_STEP))
+        self.newton = Newton(system, count.weight, min(TRUSTED * spacing, LONGEST_STEP))
         self.real = all(equation.real for equation in system)
         self.candidates = self.doubtful = np.zeros((0, len(system)), complex)
 

@@ -8,7 +8,6 @@ from scipy import linalg, sparse
 import mepops
 from mepops.large import cores, schur
 from mepops.large.expansion import Expansion
-from mepops.numerics.basis import Frame
 from mepops.numerics.linalg import LU
 from mepops.numerics.polynomial import MatrixPolynomial
 from mepops.numerics.restriction import restricted
@@ -125,21 +124,6 @@ def test_a_core_must_leave_no_eigenvalue_in_the_cell(outlier):
     core = cores.by_powers(Expansion(restricted(equation, frame)[0], 0.0, lambda value, _: LU(value)), 25)
     assert core is not None
     assert not outlier or np.linalg.norm(core.basis[0]) > 0.99
-
-
-@pytest.mark.parametrize("factor", [1, 1 + 1j])
-def test_a_long_series_is_evaluated_like_any_polynomial(factor):
-    rng = np.random.default_rng(0)
-    parts = Frame.identity(2), rng.standard_normal((3, 4, 7)), factor * rng.standard_normal((7, 5, 5))
-    points, left, right, inverses = (rng.standard_normal((6, *shape, 2)) @ [1, 1j] for shape in ([2], [5], [5], [5, 5]))
-    long, plain = schur.LongSeries.of(*parts), MatrixPolynomial.of(*parts)
-    assert np.allclose(long.jets(points), plain.jets(points))
-    assert np.allclose(long.values(points.real), plain.values(points.real))
-    assert np.allclose(long.gradient(points, left, right), plain.gradient(points, left, right))
-    assert np.allclose(long.traces(points, inverses), plain.traces(points, inverses))
-    assert long.values(points[:0]).shape == (0, 5, 5)
-    assert long.gradient(points[:0], left[:0], right[:0]).shape == (0, 2)
-    assert long.traces(points[:0], inverses[:0]).shape == (0, 2)
 
 
 def test_the_noise_of_a_complement_covers_the_terms_left_out(monkeypatch):
