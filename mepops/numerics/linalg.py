@@ -11,6 +11,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
+from ..errors import Unresolved
 from ..runtime import clock
 from .arrays import EPS, Array, Matrix, dense
 from .implicit import Implicit, Solve
@@ -20,6 +21,7 @@ SMALLEST_FACTORISED = 20  # rows up to which NumPy's stacked inverse beats one c
 BANDED = 4  # entries per row up to which a sparse matrix has no fill to avoid
 PIVOTING = 0.01  # of its column: the least diagonal entry that is kept as a pivot, as in MUMPS
 SIGNS = 4  # in each column of an embedding; fewer would often cancel for a vector with two entries
+NUDGES = 4, 16, 64  # rounding errors by which an exactly singular sparse matrix is changed, in turn
 TINY = 1e-100  # stands in for a zero pivot; its inverse can still be squared
 
 
@@ -179,12 +181,24 @@ class LU:
 
 
 def _sparse_solver(matrix: Matrix) -> tuple[Solve, float]:
-    try:
-        factors = _superlu(matrix)
-    except RuntimeError:
-        shift = sparse.diags_array((EPS * abs(matrix).max() + TINY) * (4 + generic(matrix.shape[0])))
-        factors = _superlu(matrix + shift)
+    factors = _perturbed_superlu(matrix)
     return (lambda block, adjoint: factors.solve(block, "H" if adjoint else "N")), factors.nnz
+
+
+def _perturbed_superlu(matrix: Matrix) -> Any:
+    """The LU of a matrix or, since SuperLU refuses a zero pivot, of one within a few rounding errors.
+
+    A shift alone would move the pivot of a Jordan block by a power of itself, so the entries change too.
+    """
+    with suppress(RuntimeError):
+        return _superlu(matrix)
+    change = sparse.csr_array(matrix, copy=True)
+    change.data *= generic(change.nnz)
+    change = change + sparse.diags_array((abs(matrix).max() + TINY / EPS) * (1 + generic(matrix.shape[0]) / 4))
+    for roundings in NUDGES:
+        with suppress(RuntimeError):
+            return _superlu(matrix + roundings * EPS * change)
+    raise Unresolved("a sparse matrix stays exactly singular when it is perturbed")
 
 
 def _dense_solver(matrix: Array) -> Solve:

@@ -102,3 +102,11 @@ def test_terms_that_are_lost_beside_a_stiff_one_leave_no_empty_list():
         mepops.MultiBeyn(
             mepops.SplitMEP([[(second @ second, 1), (sparse.eye_array(10_000), lambda z: -z)]]), mepops.Polydisc(0, 100)
         ).run()
+
+
+def test_a_free_structure_in_first_order_form():
+    stiffness = 1000 * np.array([[1.0, -1], [-1, 1]])
+    state = sparse.block_array([[None, -sparse.eye_array(2)], [sparse.csr_array(stiffness), None]])
+    result = mepops.MultiBeyn(mepops.LinearMEP([[state, sparse.eye_array(4)]]), mepops.Polydisc([0], 100)).run()
+    assert result.complete and result.multiplicities.tolist() == [1, 2, 1]
+    assert result.eigenvalues[:, 0] == pytest.approx(2000**0.5 * np.array([-1j, 0, 1j]))
