@@ -134,7 +134,9 @@ class Border:
         noise = self.equation.function.accuracy if isinstance(self.equation, AnalyticEquation) else 0
         doubtful = least > np.where(_blurred_by_a_neighbour(pairs, radius), FULL_RANK, ROUGHEST + NONZERO * noise)
         for k in np.flatnonzero(~doubtful & (least > FULL_RANK + NONZERO * noise)).tolist():
-            doubtful[k] = self.is_flat(pairs.points[k], ZERO * blurs[k], deadline)
+            doubtful[k] = self.is_flat(pairs.points[k], ZERO * blurs[k], deadline) or (
+                pairs.multiplicities[k] == 1 and not self.falls(pairs.points[k], ZERO * blurs[k], deadline)
+            )
         return doubtful
 
     def is_flat(self, point: Array, steps: Array, deadline: float) -> bool:
@@ -145,6 +147,26 @@ class Border:
         """
         here, *around = (self.distance(z, deadline) for z in (point, *(point + np.diag(steps))))
         return not (here <= FULL_RANK or np.max(around) >= 2 * here)
+
+    def falls(self, point: Array, steps: Array, deadline: float) -> bool:
+        """Whether a Gauss-Newton step, of at most a few `steps`, halves the `distance` or leaves only rounding.
+
+        Every axis leads out of a narrow valley, so its floor is not `flat`; but no zero is near.
+        """
+        here, *around = (self.residuals(z, deadline) for z in (point, *(point + np.diag(steps))))
+        residual = _in_phase(here, here)
+        size, slopes = np.linalg.norm(residual), np.transpose([_in_phase(other, here) - residual for other in around])
+        if not np.isfinite(slopes).all():
+            return False
+        damped = np.r_[slopes, size / 4 * np.eye(len(steps))]
+        step = np.linalg.lstsq(damped, np.r_[-residual, 0 * steps])[0]
+        return self.distance(point + step * steps, deadline) <= max(self.distance(point, deadline) / 2, FULL_RANK)
+
+    def residuals(self, point: Array, deadline: float) -> list[tuple[Array, Array]]:
+        """The least singular vector of [P, U]^T and of [P; V], each with its image. Both are analytic near a zero."""
+        left, right, _ = self.sides(point)
+        least = [(matrix, *_least_in_time(matrix, deadline)) for matrix in (left.conj(), right)]
+        return [(vector, matrix @ vector + 0 * value) for matrix, value, vector in least]  # NaN if it is too late
 
     def vanishes_around(self, point: Array, steps: Array, radius: Array, deadline: float) -> bool:
         """Whether the `distance` stays at rounding level a step along each axis, so that any point there would pass."""
@@ -176,6 +198,11 @@ def _least_in_time(matrix: Matrix, deadline: float) -> tuple[float, Array]:
     """The least singular pair. For a large matrix that takes a factorisation, so past the deadline it is NaN."""
     late = matrix.shape[1] > DIRECT and time() > deadline
     return (np.nan, np.ones(matrix.shape[1])) if late else least_singular_pair(matrix)
+
+
+def _in_phase(residuals: list[tuple[Array, Array]], reference: list[tuple[Array, Array]]) -> Array:
+    """The images of some vectors, joined, when each vector has the part one along its reference."""
+    return np.concatenate([image / np.vdot(w, v) for (v, image), (w, _) in zip(residuals, reference, strict=True)])
 
 
 def _entry_sizes(equation: Equation, point: Array, reach: Array) -> Matrix:

@@ -27,8 +27,7 @@ from .infinity import deflated, reweighted
 from .rank import RING
 
 SPLIT = 20 * np.sqrt(EPS)  # in a chart: how far rounding may part the two halves of a double point at infinity
-
-STIFF = "an equation is so stiff that a finite eigenvalue may pass for an infinite one"
+SIBLINGS = 100.0  # times the w_k of a point that may be infinite: how far its doubt reaches, for the rest of its ring
 
 
 def natural_scales(problem: Problem) -> Array:
@@ -61,23 +60,25 @@ def atlas(problem: Problem, contour: Contour) -> list["Chart"]:
     is_free = np.isin(np.arange(d), free)
     scales = np.where(is_free, natural_scales(problem), 1)
     charts, region = [], ProductContour(curves)
+    sizes = np.array([abs(curve._cover()[0]) for curve in curves]) + region._scales
+    units = np.where(is_free, 1, 2 ** np.round(np.log2(sizes)))
     for chart in (None, *free):
         equations = [_in_chart(equation, scales, is_free, chart) for equation in problem._equations]
-        divided, stiff = _divided(equations, chart, square=not problem._usual_ranks)
+        divided, stiff = _divided(equations, chart, units, square=not problem._usual_ranks)
         restated = problem._with_equations(divided)
         charts.append(Chart(restated, region, chart, is_free, scales, divided == equations, stiff, problem, contour))
     return charts
 
 
 def _divided(
-    equations: list[PolynomialEquation], chart: int | None, square: bool
+    equations: list[PolynomialEquation], chart: int | None, units: Array, square: bool
 ) -> tuple[list[PolynomialEquation], bool]:
     """A chart's equations without the powers of w_k that divide them, and whether one of them is stiff."""
     if chart is None:
         return equations, False
     if not square:
         return [reweighted(equation, chart) for equation in equations], False
-    divided, stiff = zip(*(deflated(equation, chart) for equation in equations), strict=True)
+    divided, stiff = zip(*(deflated(equation, chart, units) for equation in equations), strict=True)
     return list(divided), any(stiff)
 
 
@@ -102,17 +103,30 @@ class Chart:
         """The outcome in the user's coordinates and region, without the points at infinity."""
         pairs, maybe_infinite = outcome.pairs, list[Permanent]()
         if self.axis is not None:
-            pairs, maybe_infinite = _finite(pairs, self.axis, list(self.problem._equations))
-            if self.stiff and len(pairs) < len(outcome.pairs):
-                maybe_infinite.append(Permanent(STIFF, "Search a bounded region."))
+            pairs, unclear = _finite(pairs, self.axis, list(self.problem._equations), self.stiff)
+            maybe_infinite = self._far_out(unclear, self.axis)
             pairs = self._inverted(pairs, self.axis)
         pairs = replace(pairs, points=pairs.points * self.scales, errors=pairs.errors * self.scales)
         radius = np.where(self.is_free, self.scales, self.contour._scales)
         pairs, maybe_outside = members(pairs, self.contour, radius, radius)
         pairs = self._measured(pairs)
         maybe_several = _merged(self.original._equations, pairs[pairs.multiplicities > 1])
-        doubts = *maybe_infinite, *self._lost_in_rounding(pairs), *maybe_outside, *maybe_several
+        maybe_none = _unconfirmed(self.original._equations, pairs)
+        doubts = *maybe_infinite, *self._lost_in_rounding(pairs), *maybe_outside, *maybe_several, *maybe_none
         return outcome.with_boxes(self._boxes).with_pairs(pairs, *doubts)
+
+    def _far_out(self, unclear: Eigenpairs, axis: int) -> list[Permanent]:
+        """A doubt if some points of the chart may or may not be infinite. It concerns only what lies about as far."""
+        if not len(unclear):
+            return []
+        slack = uncertainty(unclear.errors, unclear.multiplicities, np.ones(1), np.ones(1))
+        half_side = self.scales[axis] / (SIBLINGS * (abs(unclear.points) + slack)[:, axis].max())
+        inner = boxes.parts(boxes.everywhere(len(self.scales)))
+        inner[0, 2 * axis : 2 * axis + 2] = -half_side, half_side
+        reason = (
+            f"an eigenvalue is so large that it may be infinite: in its chart it is {point_text(unclear.points[0])}"
+        )
+        return [Permanent(reason, boxes=boxes.beyond(boxes.from_parts(inner)))]
 
     def _lost_in_rounding(self, pairs: Eigenpairs) -> list[Permanent]:
         """A doubt if, by its error on the user's equations, an eigenvalue may be part of a point at infinity.
@@ -185,8 +199,10 @@ def _quotient_ranges(inner: Array, axis: int) -> Array:
     return np.where(power[:, None] > 0, ranges, [-np.inf, np.inf])
 
 
-def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) -> tuple[Eigenpairs, list[Permanent]]:
-    """The points whose w_k is not zero within its error, and a doubt if one of them may yet lie at infinity.
+def _finite(
+    pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation], stiff: bool = False
+) -> tuple[Eigenpairs, Eigenpairs]:
+    """The points whose w_k is not zero within its error, and those of which it is unclear if they lie at infinity.
 
     A change e of the equations splits an m-fold point at infinity into a ring of radius r = e^(1/m). Its members have
     the condition r^(1 - m) / m, so whatever m is, each lies within about m e / EPS of its errors from zero.
@@ -200,9 +216,7 @@ def _finite(pairs: Eigenpairs, chart: int, equations: list[PolynomialEquation]) 
     # Within the radius of such a ring, the count may have joined a finite eigenvalue with some at infinity.
     joined = ~infinite & (pairs.multiplicities > 1) & (sizes**pairs.multiplicities <= SPLIT**2)
     unclear[joined] |= _beside_infinity(equations, pairs.points[joined], chart)
-    reason = "an eigenvalue is so large that it may be infinite: in its chart it is {}"
-    doubts = [Permanent(reason.format(point_text(point))) for point in pairs.points[unclear & ~infinite][:1]]
-    return pairs[~infinite], doubts
+    return pairs[~infinite], pairs[np.where(infinite, stiff, unclear)]
 
 
 def _merged(equations: Sequence[PolynomialEquation], multiple: Eigenpairs) -> list[Permanent]:
@@ -211,23 +225,28 @@ def _merged(equations: Sequence[PolynomialEquation], multiple: Eigenpairs) -> li
     A chart merges what lies within about 1e-6 of its scales, and those may be far larger than an eigenvalue. With s(z)
     the sum of |z^a| ||A_a||, an error e explains a residual of s(|z| + e) - s(|z|).
     """
-    slack = uncertainty(multiple.errors, multiple.multiplicities, np.zeros(1), np.zeros(1))
-    reach = abs(multiple.points) + slack
+    reach = abs(multiple.points) + uncertainty(multiple.errors, multiple.multiplicities, np.zeros(1), np.zeros(1))
     unsolved = np.zeros(len(multiple), bool)
     for equation, vectors in zip(equations, multiple.right, strict=True) if len(multiple) else ():
         images, sizes = equation.residuals(multiple.points, vectors)
         unsolved |= lengths(images) > equation.residuals(reach, vectors)[1] - sizes + SPLIT * sizes
-        unsolved |= _outgrown(equation, reach, abs(multiple.points) <= slack)
     reason = "the multiple eigenvalue z = {} may be several, which are close beside the scale of the coefficients"
     advice = "Search a bounded region round it."
     return [Permanent(reason.format(point_text(point)), advice) for point in multiple.points[unsolved][:1]]
 
 
-def _outgrown(equation: PolynomialEquation, reach: Array, vague: Array) -> Array:
-    """Where the higher terms in the `vague` coordinates, which may be zero, outweigh the lowest within `reach`.
+def _unconfirmed(equations: Sequence[PolynomialEquation], pairs: Eigenpairs) -> list[Permanent]:
+    """A doubt if a point is multiple or leaves a residual, and its error is so large that it would explain any."""
+    rough = pairs[(pairs.backward_errors > SPLIT) | (pairs.multiplicities > 1)]
+    slack = uncertainty(rough.errors, rough.multiplicities, np.zeros(1), np.zeros(1))
+    outgrown = [_outgrown(equation, abs(rough.points) + slack, abs(rough.points) <= slack) for equation in equations]
+    reason = "the eigenvalue z = {} is too small to be resolved beside the scale of the coefficients"
+    advice = "Search a bounded region round it."
+    return [Permanent(reason.format(point_text(point)), advice) for point in rough.points[np.any(outgrown, axis=0)][:1]]
 
-    Such an error exceeds the equation's own scale for them, and would explain any residual.
-    """
+
+def _outgrown(equation: PolynomialEquation, reach: Array, vague: Array) -> Array:
+    """Where the higher terms in the `vague` coordinates, which may be zero, outweigh the lowest within `reach`."""
     used = equation._norms > 0
     terms = equation._norms[used] * (reach[:, None] ** equation.exponents[used]).prod(axis=2)
     orders = vague @ equation.exponents[used].T

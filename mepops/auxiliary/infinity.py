@@ -23,23 +23,30 @@ TESTED = 10.0 ** -np.arange(14)  # the sizes of w at which a determinant is comp
 CHANGED = 0.1  # of a determinant: a lost eigenvalue changes it by more at one of those
 
 
-def deflated(equation: PolynomialEquation, axis: int) -> tuple[PolynomialEquation, bool]:
+def deflated(equation: PolynomialEquation, axis: int, units: Array) -> tuple[PolynomialEquation, bool]:
     """A square equation with combinations of rows or columns divided by w, as those for boundary conditions must be.
 
     Each pass takes a power of w out of the determinant. If that is zero the passes have no end, and each divides the
     rounding errors by w, until they hide where the rank drops. So such an equation is left as it is.
 
     A pass may take a small mass on a stiff spring for rounding. So the last one that keeps the determinant serves.
-    Also returns whether a later one did not, which shows a finite eigenvalue very close to w = 0.
+    Also returns whether a later one did not, which shows a finite eigenvalue very close to w = 0. All is judged
+    with the other coordinates at the size of their `units`.
     """
-    if equation.shape[0] > limits.MAX_UNREDUCED_SIZE or _is_singular(equation):
+    if equation.shape[0] > limits.MAX_UNREDUCED_SIZE:
         return equation, False
-    stiff = False
-    for divided, power in reversed(list(_passes(equation, axis))):
-        if _keeps_determinant(equation, divided, axis, power):
-            return divided, stiff
+    in_units, stiff = _rescaled(equation, units), False
+    for divided, power in reversed([] if _is_singular(in_units) else list(_passes(in_units, axis))):
+        if _keeps_determinant(in_units, divided, axis, power):
+            return _rescaled(divided, 1 / units), stiff
         stiff = True
     return equation, stiff
+
+
+def _rescaled(equation: PolynomialEquation, units: Array) -> PolynomialEquation:
+    """The equation in the coordinates z / units."""
+    factors = (units**equation.exponents).prod(axis=1)
+    return PolynomialEquation(equation.exponents, tuple(f * a for f, a in zip(factors, equation.matrices, strict=True)))
 
 
 def _passes(equation: PolynomialEquation, axis: int) -> Iterator[tuple[PolynomialEquation, int]]:

@@ -20,6 +20,7 @@ import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
 from mepops.auxiliary import charts, spectrum
 from mepops.auxiliary.enclosure import enclosed
+from mepops.contours import boxes
 from mepops.polishing.points import Eigenpairs
 
 EVERYWHERE = Polydisc((0, 0), np.inf)
@@ -345,3 +346,31 @@ def test_what_a_deflation_leaves_of_infinity_is_not_vouched_for():
     assert_finds(solve(LinearMEP([pencil]), Polydisc([0], np.inf)), [-6, 1, 3])
     result = solve(LinearMEP([units * pencil]), Polydisc([0], np.inf))
     assert not result.complete or len(result) == 3
+
+
+@pytest.mark.parametrize("unit", [1, 1e15, 1e22])
+def test_the_unit_of_a_bounded_coordinate_hides_no_mass(unit):
+    stiffness, masses, link = chain(9.75, 1.5625, 3.1875) + np.diag([0, 0, 1.6]), np.diag([1, 0, 0.2]), chain(0, 1, 0)
+    problem = PolynomialMEP(
+        [{(0, 0): stiffness, (1, 0): -masses, (1, 1): -link / unit}, {(0, 0): 1.5, (0, 1): -1 / unit}]
+    )
+    result = solve(problem, Polydisc([0, unit], [np.inf, unit]))
+    assert result.complete and result.eigenvalues[:, 0] == pytest.approx(eigvalsh(stiffness, masses + 1.5 * link))
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+@pytest.mark.parametrize("unit", [1e-15, 1e-18])
+def test_an_eigenvalue_far_below_the_scale_is_not_vouched_for_as_zero(unit):
+    masses = np.diag([1, 0])
+    problem = PolynomialMEP(
+        [{(0, 0): chain(5, 8), (1, 0): -masses, (1, 1): -masses / unit}, {(0, 0): 1.5, (0, 1): -1 / unit}]
+    )
+    result = solve(problem, Polydisc([0, unit], [np.inf, unit]))
+    assert not result.complete or result.eigenvalues[:, 0] == pytest.approx([2])
+
+
+def test_a_doubt_about_a_huge_pair_leaves_the_small_eigenvalues_alone():
+    problem, values = oscillators(1e8, 0.5)
+    with pytest.warns(mepops.IncompleteWarning, match="may be infinite"):
+        result = solve(problem, Polydisc([0], np.inf))
+    assert boxes.holds(result.skipped, np.c_[[*values, 100]]).tolist() == [False, False, True, True, False]
