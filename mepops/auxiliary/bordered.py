@@ -32,6 +32,7 @@ from .rank import DIRECT, FULL_RANK, NONZERO, RING, ZERO, least_singular_pair, v
 SAMPLES = 8  # of the region, from which an equation is balanced
 RANK_SAMPLES = 24  # from which its usual rank is judged
 ROUGHEST = np.sqrt(EPS)  # least singular value, at its own size, up to which a point may pass by its error
+DESCENTS = 3  # Gauss-Newton steps; from within its error of a zero, each gains several digits
 SHRUNK = 1e-3  # of its usual size in the region: a row or column so small at a point is balanced afresh there
 
 UNDECIDED = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
@@ -149,18 +150,27 @@ class Border:
         return not (here <= FULL_RANK or np.max(around) >= 2 * here)
 
     def falls(self, point: Array, steps: Array, deadline: float) -> bool:
-        """Whether a Gauss-Newton step, of at most a few `steps`, halves the `distance` or leaves only rounding.
+        """Whether Gauss-Newton steps take the `distance` to rounding. A function's is unknown, and half of it serves.
 
-        Every axis leads out of a narrow valley, so its floor is not `flat`; but no zero is near.
+        Every axis leads out of a narrow valley, so its floor does not look flat; but no zero is near.
         """
+        exact = isinstance(self.equation, PolynomialEquation)
+        goal = FULL_RANK if exact else max(self.distance(point, deadline) / 2, FULL_RANK)
+        for _ in range(DESCENTS):
+            point = point + self.descent(point, steps, deadline)
+            if self.distance(point, deadline) <= goal:
+                return True
+        return False
+
+    def descent(self, point: Array, steps: Array, deadline: float) -> Array:
+        """A Gauss-Newton step for the `residuals` r, by differences. Damping by |r| / 4 keeps it within two `steps`."""
         here, *around = (self.residuals(z, deadline) for z in (point, *(point + np.diag(steps))))
         residual = _in_phase(here, here)
-        size, slopes = np.linalg.norm(residual), np.transpose([_in_phase(other, here) - residual for other in around])
+        slopes = np.transpose([_in_phase(other, here) - residual for other in around])
         if not np.isfinite(slopes).all():
-            return False
-        damped = np.r_[slopes, size / 4 * np.eye(len(steps))]
-        step = np.linalg.lstsq(damped, np.r_[-residual, 0 * steps])[0]
-        return self.distance(point + step * steps, deadline) <= max(self.distance(point, deadline) / 2, FULL_RANK)
+            return 0 * steps
+        damped = np.r_[slopes, np.linalg.norm(residual) / 4 * np.eye(len(steps))]
+        return np.linalg.lstsq(damped, np.r_[-residual, 0 * steps])[0] * steps
 
     def residuals(self, point: Array, deadline: float) -> list[tuple[Array, Array]]:
         """The least singular vector of [P, U]^T and of [P; V], each with its image. Both are analytic near a zero."""

@@ -250,7 +250,8 @@ def test_a_spurious_point_that_joins_a_true_one_calls_for_another_border():
     assert result.complete and result.multiplicities.tolist() == [1, 1, 1]  # the three that a 3 x 2 pencil has
 
 
-def test_the_floor_of_a_narrow_valley_is_told_from_a_zero():
+@pytest.mark.parametrize("up_the_side", [0, 1e-8])
+def test_the_floor_of_a_narrow_valley_is_told_from_a_zero(up_the_side):
     rng = np.random.default_rng(0)
     turn = np.linalg.qr(rng.standard_normal((3, 3)))[0]
     # The rank drops where x + y = 0 and 1e-8 (x - 0.5) = 0.
@@ -260,7 +261,11 @@ def test_the_floor_of_a_narrow_valley_is_told_from_a_zero():
         (0, 1): [[1, 0], [0, 0], [0, 0]],
     }
     equation = mepops.RectangularMEP({power: turn @ matrix for power, matrix in terms.items()})._equations[0]
-    points, errors, ones = np.array([[0.1, -0.1], [0.5 + 1e-9, -0.5]]) + 0j, np.full((2, 2), 1e-7), np.ones(2, int)
+    points, errors, ones = (
+        np.array([[0.4, up_the_side - 0.4], [0.5 + 1e-9, -0.5]]) + 0j,
+        np.full((2, 2), 1e-7),
+        np.ones(2, int),
+    )
     pairs = Eigenpairs(points, errors, ones, ones < 0, ones, ones, (np.ones((2, 3)),), (np.ones((2, 3)),), errors)
     drops, unclear, _, _ = Border.random(equation, 2, UNIT, rng).test(pairs, 0, np.ones(2), np.inf)
     assert drops.tolist() == [False, True] and unclear.tolist() == [True, False]
