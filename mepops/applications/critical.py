@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..auxiliary.bordered import Border
+from ..auxiliary.border import Border
+from ..auxiliary.drops import RankDrop
 from ..contours import Contour, Polydisc, RealBox
 from ..errors import CurveOfSolutions, InputError, NotIsolatedError, SingularEquation
 from ..multibeyn import MultiBeyn
@@ -114,7 +115,7 @@ def _is_singular_point(equation: Equation, point: Array, contour: Contour, rng: 
     lengths = np.minimum(contour._scales, np.where(point == 0, np.inf, abs(point)).clip(contour._scales / 100)) / 100
     matrix = jordan(equation, 1, 100 * lengths[1])
     border = Border.random(matrix, 2 * equation.shape[0] - 1, Polydisc(point, lengths), rng)
-    return border.distance(point + 0j) <= CROSSING
+    return RankDrop(border, lengths).distance(point + 0j) <= CROSSING
 
 
 def neutral_points(

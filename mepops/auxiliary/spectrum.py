@@ -26,7 +26,8 @@ from ..problems.polynomial import PolynomialEquation, is_linear, is_polynomial
 from ..runtime.parallel import Pool
 from ..solver.membership import members
 from ..solver.survey import Survey
-from .bordered import Border, Bordered
+from .border import Border
+from .bordered import Bordered
 from .bounds import bernstein, bezout, is_minimal, root_bound
 from .charts import natural_scales
 from .components import has_single_null_vectors

@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 from scipy.special import ai_zeros, airy, lambertw
 
 import mepops
-from mepops.auxiliary.bordered import Border
+from mepops.auxiliary.border import Border
 from mepops.auxiliary.components import BesideComponents, _at_own_root
+from mepops.auxiliary.drops import RankDrop
 from mepops.contours import boxes
 from mepops.local.source import Source
 from mepops.polishing.points import Eigenpairs
@@ -138,8 +139,8 @@ def test_a_point_beside_a_defective_eigenvalue_is_not_taken_for_one():
     pencil = mepops.RectangularMEP({(0,): np.r_[block_diag(jordan, simple), np.zeros((1, 4))], (1,): np.eye(5, 4)})
     border = Border.random(pencil._equations[0], 4, mepops.Polydisc([0], 1), np.random.default_rng(0))
     spurious, true, step = np.array([2e-3]), np.array([0.5 + 1e-8]), np.array([1e-7])
-    assert border.is_flat(spurious, step, np.inf)
-    assert not border.is_flat(true, step, np.inf)
+    assert RankDrop(border, np.ones(1)).is_flat(spurious, step)
+    assert not RankDrop(border, np.ones(1)).is_flat(true, step)
 
 
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
@@ -235,7 +236,7 @@ def test_a_point_is_not_confirmed_where_its_neighbours_would_pass_too():
     points, errors, ones = np.array([[2e-3 + 0j], [0.5]]), np.full((2, 1), 1e-8), np.ones(2, int)
     vectors = (np.ones((2, 10)),)
     pairs = Eigenpairs(points, errors, ones, ones < 0, ones, ones, vectors, vectors, errors)
-    drops, unclear, _, _ = border.test(pairs, 0, np.ones(1), np.inf)
+    drops, unclear, _, _ = RankDrop(border, np.ones(1)).test(pairs, 0)
     assert drops.tolist() == [False, True] and unclear.tolist() == [True, False]
 
 
@@ -267,5 +268,5 @@ def test_the_floor_of_a_narrow_valley_is_told_from_a_zero(up_the_side):
         np.ones(2, int),
     )
     pairs = Eigenpairs(points, errors, ones, ones < 0, ones, ones, (np.ones((2, 3)),), (np.ones((2, 3)),), errors)
-    drops, unclear, _, _ = Border.random(equation, 2, UNIT, rng).test(pairs, 0, np.ones(2), np.inf)
+    drops, unclear, _, _ = RankDrop(Border.random(equation, 2, UNIT, rng), np.ones(2)).test(pairs, 0)
     assert drops.tolist() == [False, True] and unclear.tolist() == [True, False]

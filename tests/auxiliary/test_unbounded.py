@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 
 import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
-from mepops.auxiliary import charts, spectrum
+from mepops.auxiliary import scrutiny, spectrum
 from mepops.auxiliary.enclosure import enclosed
 from mepops.contours import boxes
 from mepops.polishing.points import Eigenpairs
@@ -215,20 +215,20 @@ def test_a_point_at_infinity_of_any_order_that_rounding_splits_is_a_doubt(order)
     for offset, doubted in (1e-13, True), (1e-9, False):
         radius = offset ** (1 / order)
         ring = in_a_chart(radius * np.exp(2j * np.pi * np.arange(order) / order), 2e-16 / order * radius / offset, 1)
-        kept, doubts = charts._finite(ring, 0, tangent_at_infinity(order, offset))
+        kept, doubts = scrutiny.finite(ring, 0, tangent_at_infinity(order, offset))
         assert len(kept) == order and bool(doubts) == doubted
 
 
 def test_two_sharp_points_that_straddle_infinity_are_a_doubt():
-    assert charts._finite(in_a_chart([1e-8, -1e-8], 1e-16, 1), 0, tangent_at_infinity(2, 1e-16))[1]
-    assert not charts._finite(in_a_chart([1e-8], 1e-16, 1), 0, tangent_at_infinity(1, 1e-8))[1]
+    assert scrutiny.finite(in_a_chart([1e-8, -1e-8], 1e-16, 1), 0, tangent_at_infinity(2, 1e-16))[1]
+    assert not scrutiny.finite(in_a_chart([1e-8], 1e-16, 1), 0, tangent_at_infinity(1, 1e-8))[1]
 
 
 def test_a_multiple_eigenvalue_that_may_hold_a_point_at_infinity_is_a_doubt():
     cluster = in_a_chart([2.5e-6], 1e-15, 4)
-    assert charts._finite(cluster, 0, tangent_at_infinity(3, finite=1e5))[1]
+    assert scrutiny.finite(cluster, 0, tangent_at_infinity(3, finite=1e5))[1]
     truly_finite = PolynomialMEP([{(1, 0): 1, (0, 1): -1}, {(0, 1): np.eye(4), (0, 0): -2.5e-6 * np.eye(4)}])
-    assert not charts._finite(cluster, 0, list(truly_finite._equations))[1]
+    assert not scrutiny.finite(cluster, 0, list(truly_finite._equations))[1]
 
 
 def test_a_block_in_small_units_is_not_taken_for_diagonal():

@@ -9,7 +9,7 @@ from families import far_away
 from helpers import SQUARE, UNIT, assert_finds, incomplete, matrices, planes, reference, solve
 
 import mepops
-from mepops.auxiliary import bordered
+from mepops.auxiliary import drops
 from mepops.counting.count import Count
 from mepops.counting.found import Found
 from mepops.counting.multiplicity import Multiplicities
@@ -91,8 +91,8 @@ def test_a_root_of_the_model_that_the_equations_refute(monkeypatch):
 
 
 def test_a_rectangular_point_that_is_neither_true_nor_spurious(monkeypatch):
-    exact = bordered.least_singular_pair
-    monkeypatch.setattr(bordered, "least_singular_pair", lambda matrix: (3e-14, exact(matrix)[1]))
+    exact = drops.least_singular_pair
+    monkeypatch.setattr(drops, "least_singular_pair", lambda matrix: (3e-14, exact(matrix)[1]))
     problem = mepops.RectangularMEP({(0, 0): [[-0.1], [-0.2]], (1, 0): [[1], [0]], (0, 1): [[0], [1]]})
     incomplete("neither confirmed nor ruled out", problem)
 
