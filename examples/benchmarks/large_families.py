@@ -125,9 +125,9 @@ def large_quadratic(rng):
     return known(problem, contour, points, radius=radius, tolerance=1e-8, blur=1e-12)  # that of the QR algorithm
 
 
-def row_of_wide_range(rng):
+def row_of_wide_range(rng, values=None):
     """Hard values, and one row times exp(c z), which spans up to 25 decades in the region and changes no eigenvalue."""
-    values, copies = hard_values(rng)
+    values, copies = hard_values(rng) if values is None else (values, np.ones(len(values), int))
     constant, slope = disguised(rng, [np.repeat(values, copies), -np.ones(copies.sum())], rng.choice(SIZES[1:]))
     rate, row = rng.uniform(5, 20), np.arange(constant.shape[0]) == rng.integers(constant.shape[0])
     one, rest = sparse.diags_array(1.0 * row), sparse.diags_array(1.0 * ~row)

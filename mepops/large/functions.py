@@ -1,6 +1,7 @@
 """A large function for the length of one run, so that its cells share one factorisation and its spaces."""
 
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +28,8 @@ UNEVEN = 2.0**8  # spread of a cell's row and column sums up to which the region
 class LargeFunction(SplitFunction):
     """A sum of terms, balanced and factorised at `center`."""
 
+    uneven = UNEVEN
+
     def __init__(self, function: SplitFunction, center: Array, seed: Seed) -> None:
         vars(self).update(vars(function))
         self.center, self.seed, self.sharing = center, seed, True
@@ -39,7 +42,12 @@ class LargeFunction(SplitFunction):
 
     def balanced(self, sizes: Array) -> Balanced:
         sums = (sizes * self.common.norms) @ self.common.sums
-        return self.common if sums.max() <= UNEVEN * sums.min() else super().balanced(sizes)
+        return self.common if sums.max() <= self.uneven * sums.min() else super().balanced(sizes)
+
+    def unshared(self) -> "LargeFunction":
+        alone = copy(self)
+        alone.uneven = 0.0
+        return alone
 
     def factors_near(self, points: Array, fit: MatrixPolynomial) -> Array:
         """The factors at some points. Newton's steps from a point ask for no new value, which may be slow.

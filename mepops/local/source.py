@@ -13,6 +13,7 @@ from ..functions.poles.meromorphic import WithoutPoles, fit
 from ..numerics.arrays import EPS, Array, dense
 from ..numerics.balance import scaled
 from ..numerics.basis import Frame
+from ..numerics.implicit import Implicit
 from ..numerics.linalg import batches, lengths, norm_estimate
 from ..numerics.polynomial import MatrixPolynomial
 from ..numerics.restriction import restricted, trimmed
@@ -22,6 +23,7 @@ from ..problems.inverse import Inverse
 LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
 SHORTENING, FLOOR_SAMPLES = 1e-8, 40  # what that may change, over the equation's low singular values at so many points
 REFIT = 1e-11  # noise over size at which a small polydisc samples the function afresh
+ROW_REFIT = 100 * EPS  # the same over the least row or column at its centre; a fresh fit has a tenth of this
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +65,11 @@ class LocalEquation:
     def __init__(self, source: Source, frame: Frame, precise: bool = False) -> None:
         self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         exact = source.function and not source.function.accuracy  # else a smaller polydisc is no less noisy
-        if precise and source.function and exact and self.local.noise > REFIT * self.local.bounds.sum():
+        if precise and source.function and exact and _is_coarse(self.local):
             with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
-                fresh = fit(source.function, frame, np.random.default_rng(0), even=False)
-                if fresh.function is source.function:
+                function = source.function.unshared()
+                fresh = fit(function, frame, np.random.default_rng(0), even=False)
+                if fresh.function is function:
                     source = replace(source, polynomial=fresh.polynomial, rows=fresh.rows, columns=fresh.columns)
                     self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         self.source, self.precise = source, precise
@@ -170,3 +173,16 @@ class LocalEquation:
         sizes = abs(polynomial.weights) @ self.source.norms
         slopes = np.tensordot(np.indices(sizes.shape), sizes, sizes.ndim) / polynomial.frame.scale
         return sizes.sum() + abs(points) @ slopes
+
+
+def _is_coarse(local: MatrixPolynomial) -> bool:
+    """Whether the noise of a fit from a wider frame is large beside the function here, or beside a row or column of it.
+
+    That noise is the same in every row, so it would merge the close eigenvalues of a row that is larger elsewhere.
+    """
+    if local.noise > REFIT * local.bounds.sum():
+        return True
+    if isinstance(local.matrices[0], Implicit):  # it cannot be balanced
+        return False
+    moduli = abs(local.matrices[0])
+    return bool(local.noise > ROW_REFIT * min(moduli.sum(axis=0).min(), moduli.sum(axis=1).min()))

@@ -94,6 +94,10 @@ class Function:
             raise NotAnalyticError(f"{self.name} is NaN or Inf at z = {point_text(point)}")
         return value
 
+    def unshared(self) -> "Function":
+        """The function without what the cells of a run share, so that it is balanced for one frame alone."""
+        return self
+
     def sample(self, points: Array) -> Array | list[Matrix]:
         """The matrices at many points: a stack, or a list if sparse. NaN marks where it is undefined."""
         clock.check()
@@ -222,6 +226,10 @@ class _OnLine(Function):
     def __init__(self, whole: Function, point: Array, axis: int) -> None:
         self.whole, self.point, self.free = whole, point, np.arange(len(point)) == axis
         self.name, self.size, self.origins = whole.name, whole.size, [whole]
+
+    def unshared(self) -> "Function":
+        """The function without what the cells of a run share, so that it is balanced for one frame alone."""
+        return self
 
     def sample(self, points: Array) -> Array | list[Matrix]:
         return self.whole.sample(np.where(self.free, points, self.point))
