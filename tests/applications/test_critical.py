@@ -16,6 +16,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_a_parabola_and_a_line(form):
     terms = FORMS[form]
     shifted = {**terms, (0, 0): np.diag([0, 0.14])} if form == "mapping" else None

@@ -46,6 +46,7 @@ def test_divided_differences(q):
 
 @pytest.mark.parametrize("kind", ["band", "twins", "copies", "geometric"])
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_hard_values_in_every_form(form, kind):
     case = every_form(np.random.default_rng(3), form, 900, kind, d=1)
     result = case.solve()
@@ -54,6 +55,7 @@ def test_hard_values_in_every_form(form, kind):
 
 
 @pytest.mark.parametrize("kind", ["band", "copies"])
+@pytest.mark.slow
 def test_hard_values_in_two_parameters(kind):
     case = every_form(np.random.default_rng(1), "matrices", 900, kind, d=2)
     result = case.solve()
