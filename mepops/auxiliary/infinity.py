@@ -14,8 +14,9 @@ from scipy.sparse.csgraph import structural_rank
 from .. import limits
 from ..numerics.arrays import EPS, Array, dense
 from ..numerics.balance import balance, scaled
-from ..numerics.linalg import combine, generic, null_pairs
+from ..numerics.linalg import generic, null_pairs
 from ..problems.polynomial import PolynomialEquation
+from .border import entry_sizes
 from .rank import FULL_RANK
 
 SHARED_NULL = 100 * EPS  # singular value, over the largest, up to which all leading coefficients share a null vector
@@ -90,7 +91,7 @@ def _keeps_determinant(equation: PolynomialEquation, divided: PolynomialEquation
 
 def _log_determinant(equation: PolynomialEquation, point: Array) -> tuple[float, float]:
     """At a positive point: log |det P|, and the least singular value of P when it is balanced there."""
-    rows, columns = balance(combine((point**equation.exponents).prod(axis=1), list(map(abs, equation.matrices))))
+    rows, columns = balance(entry_sizes(equation, point, np.zeros(1)))
     value = dense(scaled(equation.value(point), rows, columns))
     logarithm = np.linalg.slogdet(value)[1] - np.log(rows).sum() - np.log(columns).sum()
     return float(logarithm), float(abs(null_pairs([value])[2][0]))

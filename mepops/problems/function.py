@@ -227,10 +227,6 @@ class _OnLine(Function):
         self.whole, self.point, self.free = whole, point, np.arange(len(point)) == axis
         self.name, self.size, self.origins = whole.name, whole.size, [whole]
 
-    def unshared(self) -> "Function":
-        """The function without what the cells of a run share, so that it is balanced for one frame alone."""
-        return self
-
     def sample(self, points: Array) -> Array | list[Matrix]:
         return self.whole.sample(np.where(self.free, points, self.point))
 
