@@ -21,7 +21,7 @@ from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
 from ..solver.membership import members, uncertainty
-from .infinity import deflated, reweighted
+from .infinity import deflated, rescaled, reweighted
 from .rank import RING
 from .scrutiny import finite, merged, unconfirmed
 
@@ -175,12 +175,11 @@ class Chart:
 def _in_chart(equation: PolynomialEquation, scales: Array, is_free: Array, chart: int | None) -> PolynomialEquation:
     """The equation in a chart's coordinates."""
     used = np.flatnonzero(equation._norms > 0) if equation._norms.any() else np.zeros(1, int)
-    powers = equation.exponents[used]
-    factors = (scales**powers).prod(axis=1)
+    powers, matrices = equation.exponents[used], rescaled(equation, scales).matrices
     if chart is not None:
         degrees = powers[:, is_free].sum(axis=1)
         powers[:, chart] = degrees.max() - degrees
-    return PolynomialEquation(powers, tuple(f * equation.matrices[k] for f, k in zip(factors, used, strict=True)))
+    return PolynomialEquation(powers, tuple(matrices[k] for k in used))
 
 
 def _quotient_ranges(inner: Array, axis: int) -> Array:

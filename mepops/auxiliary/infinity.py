@@ -36,15 +36,15 @@ def deflated(equation: PolynomialEquation, axis: int, units: Array) -> tuple[Pol
     """
     if equation.shape[0] > limits.MAX_UNREDUCED_SIZE:
         return equation, False
-    in_units, stiff = _rescaled(equation, units), False
+    in_units, stiff = rescaled(equation, units), False
     for divided, power in reversed([] if _is_singular(in_units) else list(_passes(in_units, axis))):
         if _keeps_determinant(in_units, divided, axis, power):
-            return _rescaled(divided, 1 / units), stiff
+            return rescaled(divided, 1 / units), stiff
         stiff = True
     return equation, stiff
 
 
-def _rescaled(equation: PolynomialEquation, units: Array) -> PolynomialEquation:
+def rescaled(equation: PolynomialEquation, units: Array) -> PolynomialEquation:
     """The equation in the coordinates z / units."""
     factors = (units**equation.exponents).prod(axis=1)
     return PolynomialEquation(equation.exponents, tuple(f * a for f, a in zip(factors, equation.matrices, strict=True)))
@@ -79,14 +79,15 @@ def _keeps_determinant(equation: PolynomialEquation, divided: PolynomialEquation
     """Whether det P / (w^power det Q) stays constant as w falls, as far as the rounding of P can tell.
 
     If Q has lost an eigenvalue w0, the quotient has the factor 1 - w0 / w. With P balanced at each point, a change of
-    SHARED_NULL in its entries moves it by that over the least singular value, for each power of w.
+    SHARED_NULL in its entries moves it by that over the least singular value, for each power of w. What is
+    not a number counts as a change, and excuses none.
     """
     points = np.tile(1 + generic(equation.exponents.shape[1]) / 4, (len(TESTED), 1))
     points[:, axis] *= TESTED
     logs, least = np.transpose([_log_determinant(equation, point) for point in points])
     quotients = logs - [_log_determinant(divided, point)[0] for point in points] - power * np.log(TESTED)
     changes = np.fmin(abs(quotients - quotients[0]), 1)
-    return not (changes > np.maximum(CHANGED, power * SHARED_NULL / least)).any()
+    return not (changes > np.fmax(CHANGED, power * SHARED_NULL / least)).any()
 
 
 def _log_determinant(equation: PolynomialEquation, point: Array) -> tuple[float, float]:

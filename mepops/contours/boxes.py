@@ -50,6 +50,12 @@ def bounding(region: Region | None, dimension: int) -> Array:
     return from_parts(ranges)
 
 
+def stretched(box: Array, points: Array) -> Array:
+    """The least box that holds one box and some points."""
+    ranges = parts(np.r_[box, around(points, 0 * points)])
+    return from_parts(np.stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)], axis=-1)[None])
+
+
 def beyond(box: Array) -> Array:
     """The half spaces that cover all outside one box."""
     (inner,), halves = parts(box), []

@@ -78,11 +78,11 @@ class Multiplicities:
 
     def holds_within(self, crossed: Points, radius: float) -> bool:
         """Whether a smaller polydisc shows the same crossing, or nothing but rounding."""
-        with suppress(Unresolved):
-            if not is_blurred(self.polydiscs.equations(crossed.points[0], radius)):
-                closer = self.crossing_near(crossed.points[0], radius)
-                return closer is not None and closer.multiplicities[0] == crossed.multiplicities[0]
-        return True
+        with suppress(Unresolved):  # a closer look that fails shows nothing
+            if is_blurred(self.polydiscs.equations(crossed.points[0], radius)):
+                return True
+        closer = self.crossing_near(crossed.points[0], radius)
+        return closer is not None and closer.multiplicities[0] == crossed.multiplicities[0]
 
     def by_counting(self, point: Array) -> tuple[float, Points] | None:
         """The radius and content of the first polydisc round the point in which a count finds eigenvalues.

@@ -212,11 +212,11 @@ class SampledSpan(Span):
         """The c_k of some values, and the largest entry that they leave of any, over that value's largest."""
         flat = self._flatten(values)
         parts = np.r_[flat.real, flat.imag]
-        coordinates = parts @ self.basis.T
+        coordinates, sizes = parts @ self.basis.T, _largest_entries(parts)
         parts -= coordinates @ self.basis
-        rest = np.hypot(*np.split(abs(parts).max(axis=1), 2)) / (abs(flat).max(axis=1) + np.finfo(float).tiny)
-        if self.pattern is not None and np.count_nonzero(flat) < sum(np.count_nonzero(stored(v)) for v in values):
-            rest[:] = np.inf  # one has entries outside the pattern
+        rest = _largest_entries(parts) / (sizes + np.finfo(float).tiny)
+        if self.pattern is not None and any(map(self._leaves_pattern, values)):
+            rest[:] = np.inf
         return coordinates[: len(flat)] + 1j * coordinates[len(flat) :], float(rest.max())
 
     def _flatten(self, samples: Any) -> Array:
@@ -231,12 +231,25 @@ class SampledSpan(Span):
         return np.repeat(self.rows, np.diff(self.pattern.indptr)) * self.columns[self.pattern.indices]
 
     def _entries(self, matrix: Any) -> Array:
-        pattern: Any = self.pattern
-        if sparse.issparse(matrix) and all(
-            np.array_equal(getattr(matrix, part), getattr(pattern, part)) for part in ("indptr", "indices")
-        ):
+        if self._has_pattern(matrix):
             return matrix.data
-        return matrix[np.repeat(np.arange(self.size), np.diff(pattern.indptr)), pattern.indices]
+        return matrix[np.repeat(np.arange(self.size), np.diff(self.pattern.indptr)), self.pattern.indices]
+
+    def _has_pattern(self, matrix: Any) -> bool:
+        return sparse.issparse(matrix) and all(
+            np.array_equal(getattr(matrix, part), getattr(self.pattern, part)) for part in ("indptr", "indices")
+        )
+
+    def _leaves_pattern(self, matrix: Any) -> bool:
+        """Whether it has entries outside the pattern."""
+        if self._has_pattern(matrix):
+            return False
+        return np.count_nonzero(self._entries(matrix)) < np.count_nonzero(stored(matrix))
+
+
+def _largest_entries(parts: Array) -> Array:
+    """The largest modulus in each row, to a factor sqrt 2. The real parts are given above the imaginary ones."""
+    return np.hypot(*np.split(np.maximum(parts.max(axis=1), -parts.min(axis=1)), 2))
 
 
 def _directions(flat: Array, accuracy: float) -> Array | None:

@@ -40,15 +40,15 @@ def assemble(survey: Survey, contour: Contour, spent: Meter) -> Result:
         contour,
         _diagnostics(survey, spent, objection.reason if objection else "", int(pairs.guessed.sum())),
         errors + EPS * abs(pairs.points),
-        _skipped(survey.final, contour, pairs.points.shape[1]),
+        _skipped(survey.final, contour, pairs.points),
     )
 
 
-def _skipped(outcomes: list[Outcome], contour: Contour, dimension: int) -> Array:
-    """The boxes in which the outcomes leave the list in doubt."""
+def _skipped(outcomes: list[Outcome], contour: Contour, listed: Array) -> Array:
+    """The boxes in which the outcomes leave the list in doubt. They reach out of the region to a `listed` point."""
     if not (parts := [part for outcome in outcomes for part in outcome.skipped]):
-        return np.zeros((0, dimension, 2), complex)
-    whole = boxes.bounding(contour, dimension)
+        return np.zeros((0, listed.shape[1], 2), complex)
+    whole = boxes.stretched(boxes.bounding(contour, listed.shape[1]), listed)
     return boxes.tidied(np.concatenate([whole if part is None else part for part in parts]), whole)
 
 

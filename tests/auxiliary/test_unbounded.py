@@ -18,7 +18,7 @@ from scipy.optimize import minimize
 
 import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
-from mepops.auxiliary import scrutiny, spectrum
+from mepops.auxiliary import infinity, scrutiny, spectrum
 from mepops.auxiliary.enclosure import enclosed
 from mepops.contours import boxes
 from mepops.polishing.points import Eigenpairs
@@ -374,3 +374,11 @@ def test_a_doubt_about_a_huge_pair_leaves_the_small_eigenvalues_alone():
     with pytest.warns(mepops.IncompleteWarning, match="may be infinite"):
         result = solve(problem, Polydisc([0], np.inf))
     assert boxes.holds(result.skipped, np.c_[[*values, 100]]).tolist() == [False, False, True, True, False]
+
+
+def test_a_determinant_that_is_not_a_number_excuses_no_deflation(monkeypatch):
+    (whole,), (short,) = (with_roots(*roots)._equations for roots in ([2, 1e-6], [2]))
+    determinant = infinity._log_determinant
+    monkeypatch.setattr(infinity, "_log_determinant", lambda *arguments: (determinant(*arguments)[0], np.nan))
+    assert not infinity._keeps_determinant(whole, short, 0, 1)
+    assert infinity._keeps_determinant(with_roots(2, 0)._equations[0], short, 0, 1)

@@ -6,14 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from families import far_away
-from helpers import SQUARE, UNIT, assert_finds, incomplete, matrices, planes, reference, solve
+from function_families import noisy
+from helpers import SQUARE, UNIT, assert_finds, incomplete, matrices, planes, reference, solve, with_roots
+from judging import fault_outside_skipped
 
 import mepops
 from mepops.auxiliary import drops
+from mepops.contours import boxes
 from mepops.counting.count import Count
 from mepops.counting.found import Found
 from mepops.counting.multiplicity import Multiplicities
+from mepops.counting.polydiscs import Polydiscs
 from mepops.counting.verdict import Doubt, Exclusion, Interruption, Outcome, Stopped, Tally, verdict
+from mepops.errors import Unresolved
 from mepops.numerics.polynomial import MatrixPolynomial
 from mepops.polishing.points import Eigenpairs, Points
 from mepops.runtime.parallel import SERIAL
@@ -237,3 +242,26 @@ def test_rounding_in_another_coordinate_does_not_shift_a_double_eigenvalue():
 def test_a_pair_that_rounding_merges_far_from_the_origin_is_not_vouched_for():
     case = far_away(np.random.default_rng(103414))  # two eigenvalues 0.01 apart, at 1e9
     assert incomplete("blurs", case.problem, case.contour, seed=103414).multiplicities.sum() == 4
+
+
+def test_a_crossing_is_not_kept_if_a_closer_look_fails(monkeypatch):
+    equations = Polydiscs.equations
+
+    def only_wide(self, center, radius):
+        if np.max(radius) < 1e-5:
+            raise Unresolved("too close")
+        return equations(self, center, radius)
+
+    monkeypatch.setattr(Polydiscs, "equations", only_wide)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mepops.IncompleteWarning)
+        result = solve(with_roots(1e-7 - 1e-10j, 1e-7 + 1e-10j, 0.5), mepops.Polydisc([0], 1))
+    assert not result.complete or len(result) == 3
+
+
+def test_a_listed_point_outside_the_region_lies_in_a_skipped_box():
+    case = noisy(np.random.default_rng(8019853))
+    with pytest.warns(mepops.IncompleteWarning):
+        result = case.solve(seed=8019853)
+    assert not boxes.holds(boxes.bounding(case.contour, result.eigenvalues.shape[1]), result.eigenvalues).all()
+    assert fault_outside_skipped(case, result) is None
