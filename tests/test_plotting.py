@@ -48,6 +48,7 @@ def test_a_missing_matplotlib_is_explained(monkeypatch):
         plotting.plot_eigenvalues(solve(GRID))
 
 
+@pytest.mark.slow
 def test_sweeps_and_critical_points():
     swept = mepops.sweep(lambda t: planes([(-t, 1)]), [0.1, 0.2], mepops.RealBox([(0, 1)]))
     assert np.allclose(plotting.plot_sweep(swept).lines[0].get_xydata(), [[0.1, 0.1], [0.2, 0.2]])

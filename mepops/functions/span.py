@@ -244,7 +244,7 @@ class SampledSpan(Span):
         """Whether it has entries outside the pattern."""
         if self._has_pattern(matrix):
             return False
-        return np.count_nonzero(self._entries(matrix)) < np.count_nonzero(stored(matrix))
+        return bool(np.count_nonzero(self._entries(matrix)) < np.count_nonzero(stored(matrix)))
 
 
 def _largest_entries(parts: Array) -> Array:

@@ -219,6 +219,7 @@ def test_a_spurious_point_does_not_pass_by_its_large_error():
 
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_spurious_points_do_not_pass_as_the_multiplicity_of_a_true_one(seed):
     quartics = np.array([[-7, 9], [4, -1], [1, -13], [3, 8], [-1, -3]])  # their only common root is 1
     problem = mepops.PolynomialMEP([{k: np.c_[column, column] for k, column in enumerate(quartics)}])

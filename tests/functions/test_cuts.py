@@ -117,6 +117,7 @@ def test_the_strip_between_cuts_whose_jumps_cancel_is_seen(height, width, vector
 
 
 @pytest.mark.parametrize("as_terms", [True, False])
+@pytest.mark.slow
 def test_a_weak_term_of_a_stiff_model_is_not_taken_for_noise(as_terms):
     """Beside its branch point the series of the root falls slowly, at 1e-11 of the stiffness."""
     n, weight, gap = 1000, 1e-3, 1e-3

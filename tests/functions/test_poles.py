@@ -138,6 +138,7 @@ def test_a_band_of_weak_poles_that_a_few_states_mimic(split, contour):
         (1e-8 * np.arange(5), [1e-3] * 5),  # only cells below the usual least size part them
     ],
 )
+@pytest.mark.slow
 def test_no_pole_hides_beside_another_or_in_noise(poles, strengths, split):
     problem, values = oscillators(STRUCTURE, DIRECTIONS[: len(poles)] * np.c_[strengths], np.array(poles), split)
     assert_finds(solve(problem, INTERVAL), values[abs(values) < 1])

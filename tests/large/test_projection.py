@@ -119,6 +119,7 @@ def test_one_factorisation_gives_the_values_and_both_vectors(monkeypatch):
 
 
 @pytest.mark.parametrize("form", ["terms", "function"])
+@pytest.mark.slow
 def test_the_cells_of_a_function_share_one_factorisation(form, monkeypatch):
     matrix, values = membrane(45)
     sizes = counting_factorisations(monkeypatch)

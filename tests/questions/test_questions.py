@@ -62,6 +62,7 @@ def lines(t):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.slow
 def test_branches_cross_enter_and_leave(n_jobs):
     t = np.linspace(-0.77, 0.8, 30)
     swept = sweep(lines, t, mepops.RealBox([(-1, 1)]), n_jobs=n_jobs)

@@ -1,6 +1,7 @@
 """Invariances of the answer."""
 
 import numpy as np
+import pytest
 from families import hidden
 from helpers import assert_finds, matrices, solve
 from hypothesis import given
@@ -37,6 +38,7 @@ def test_equivalence_transformations(equations, seed, decades):
 
 
 @given(PROBLEMS, st.complex_numbers(max_magnitude=100), st.floats(-12, 12))
+@pytest.mark.slow
 def test_shifts_and_scalings(equations, shift, decades):
     scale = 10 ** (decades * np.linspace(1, -1, len(equations)))
     moved = [[e[0] - shift * e[1:].sum(axis=0), *(e[1:] / scale[:, None, None])] for e in equations]
@@ -47,6 +49,7 @@ def test_shifts_and_scalings(equations, shift, decades):
 
 
 @given(PROBLEMS, st.floats(-0.9, 0.9))
+@pytest.mark.slow
 def test_two_halves_give_the_whole(equations, cut):
     def part(low, high):
         others = [mepops.Circle(0, 1.5)] * (len(equations) - 1)

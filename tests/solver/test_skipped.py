@@ -48,6 +48,7 @@ def test_the_mirror_images_of_waiting_cells_are_skipped_too(monkeypatch):
 
 @pytest.mark.parametrize("stop", [clock.OutOfTime, KeyboardInterrupt])
 @pytest.mark.parametrize("calls", [3, 80, 150])
+@pytest.mark.slow
 def test_a_run_that_is_ended_at_any_moment(stop, calls):
     left = iter(range(calls))
 
