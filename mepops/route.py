@@ -21,7 +21,7 @@ from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import crowds_at_center, whole_spectrum
 from .contours import Contour
-from .counting.verdict import Permanent, verdict
+from .counting.verdict import Permanent
 from .errors import InputError, NotIsolatedError
 from .large.functions import with_large_functions
 from .large.split_form import LeavesSpan
@@ -94,8 +94,7 @@ class Route:
         first = self.bordered(problem, contour, settings, rng)
         if first.stopped or (first.settled and not any(map(may_hide_a_spurious_point, first.final))):
             return first
-        second = self.bordered(problem, contour, settings, rng)  # the fault may lie with a spurious point
-        return first if first.settled and verdict(second.final) else second
+        return self.bordered(problem, contour, settings, rng)  # the fault may lie with a spurious point
 
     def bordered(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
         """The points of a bounded region at which the ranks drop, by one choice of random borders."""

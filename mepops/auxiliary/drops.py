@@ -84,9 +84,9 @@ class RankDrop:
         noise = self.border.equation.function.accuracy if isinstance(self.border.equation, AnalyticEquation) else 0
         doubtful = least > np.where(_blurred_by_a_neighbour(pairs, self.radius), FULL_RANK, ROUGHEST + NONZERO * noise)
         for k in np.flatnonzero(~doubtful & (least > FULL_RANK + NONZERO * noise)).tolist():
-            doubtful[k] = self.is_flat(pairs.points[k], ZERO * blurs[k]) or (
-                pairs.multiplicities[k] == 1 and not self.falls(pairs.points[k], ZERO * blurs[k])
-            )
+            point, steps = pairs.points[k], ZERO * blurs[k]
+            own = self.balanced_at(point) or self
+            doubtful[k] = own.is_flat(point, steps) or (pairs.multiplicities[k] == 1 and not own.falls(point, steps))
         return doubtful
 
     def is_flat(self, point: Array, steps: Array) -> bool:
@@ -141,19 +141,21 @@ class RankDrop:
         A row that vanishes with a coordinate never looks small by its own size. So the point with zeros for the
         coordinates within `slack` of zero is tried too.
         """
+        if not (own := self.balanced_at(point)):
+            return None
+        value, rounded = own.distance(point), np.where(abs(point) <= slack, 0, point)
+        if (rounded != point).any():
+            value = min(value, own.distance(rounded))
+        return value, own.border.sides(point)[2]
+
+    def balanced_at(self, point: Array) -> "RankDrop | None":
+        """The test with P balanced at the point. None if no row or column is SHRUNK there."""
         sizes = entry_sizes(self.border.equation, point, ZERO * ROUGHEST * self.radius)
         sums = np.r_[self.border.rows * (sizes @ self.border.columns), (self.border.rows @ sizes) * self.border.columns]
         if not (sums[sums > 0] < SHRUNK).any():
             return None
         rows, columns = balance(sizes)
-        own, rounded = (
-            replace(self, border=replace(self.border, rows=rows, columns=columns)),
-            np.where(abs(point) <= slack, 0, point),
-        )
-        value = own.distance(point)
-        if (rounded != point).any():
-            value = min(value, own.distance(rounded))
-        return value, own.border.sides(point)[2]
+        return replace(self, border=replace(self.border, rows=rows, columns=columns))
 
 
 def _least_in_time(matrix: Matrix, deadline: float) -> tuple[float, Array]:

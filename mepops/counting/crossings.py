@@ -40,7 +40,8 @@ def crossing(system: Sequence[MatrixPolynomial]) -> tuple[Array, float, int] | N
     """The place, error and least multiplicity of a crossing near the origin, or None if there is none.
 
     The mean of an equation's k_i roots on a line is an analytic function of the line's place. Newton's method finds
-    where all d means vanish. That is a crossing if there the roots of each equation coincide.
+    where all d means vanish. That is a crossing if there the roots of each equation coincide, and if that point does
+    not depend on the line's direction. Of branches that miss each other by h, the first test sees h^2 and the second h.
     """
     if max(p.size * p.degrees.sum() for p in system) > LARGEST_COMPANION:
         return None
@@ -74,7 +75,18 @@ def _centered(
     if not all(len(a) == len(b) == k and _coincide(a, b) for (a, b), k in zip(pairs, orders, strict=True)):
         return None
     shifts = [abs(roots.mean() - copies.mean()) for roots, copies in pairs]
-    return point, float((abs(inverse) @ shifts + abs(step)).max()), prod(orders)
+    error = float((abs(inverse) @ shifts + abs(step)).max())
+    drift = float((abs(inverse) @ _means_across(system, point, direction, orders)).max())
+    return (point, max(error, drift), prod(orders)) if drift <= SIGNIFICANT * (error + EPS) else None
+
+
+def _means_across(system: Sequence[MatrixPolynomial], point: Array, direction: Array, orders: list[int]) -> Array:
+    """The modulus of the mean of each equation's k_i nearest roots, on a line in another direction."""
+    across = direction * np.exp(2j * np.pi * np.arange(len(system)) / len(system))
+    nearest = [sorted(_roots(p, point, across), key=abs)[:k] for p, k in zip(system, orders, strict=True)]
+    return np.array(
+        [abs(sum(roots)) / k if len(roots) == k else WINDOW for roots, k in zip(nearest, orders, strict=True)]
+    )
 
 
 def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:

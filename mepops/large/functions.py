@@ -13,16 +13,15 @@ from ..numerics.linalg import LU, combine, distances
 from ..numerics.polynomial import MatrixPolynomial
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
-from ..problems.function import SMALL
+from ..problems.function import SMALL, Function
 from ..problems.split import Balanced, SplitEquation, SplitFunction
 from .expansion import off_center
 from .projection import Projector, Seed
 from .schur import SHIFTS
-from .split_form import split_form
+from .split_form import UNEVEN, split_form
 
 DENSE_WORK = 4.0  # times the cube root of an LU's entries: the columns from which a new LU costs less than a space
 NEARBY = 1e-6  # of a patch: the distance over which the error of its fit counts as constant
-UNEVEN = 2.0**8  # spread of a cell's row and column sums up to which the region's balancing serves it
 
 
 class LargeFunction(SplitFunction):
@@ -44,7 +43,9 @@ class LargeFunction(SplitFunction):
         sums = (sizes * self.common.norms) @ self.common.sums
         return self.common if sums.max() <= self.uneven * sums.min() else super().balanced(sizes)
 
-    def unshared(self) -> "LargeFunction":
+    def unshared(self) -> Function:
+        if not self.stated:  # its terms have the rounding errors of the whole region
+            return self.origins[0]
         alone = copy(self)
         alone.uneven = 0.0
         return alone
@@ -113,10 +114,10 @@ def _shared(equation: object, contour: Contour, rng: np.random.Generator) -> obj
     cell = contour._cover()
     centers = (cell.center + off_center(cell.frame, SHIFTS[0]))[None]
     centers = centers if contour._admits(centers, np.zeros(1))[0] else contour._samples(cell, rng, 1)
-    if not len(centers) or equation.function.sample(centers)[0].shape[0] <= SMALL:
+    if not len(centers) or (inner := equation.function.sample(centers)[0]).shape[0] <= SMALL:
         return equation
     center = real_if_close(centers[0])
-    function = split_form(equation.function, contour, rng)
+    function = split_form(equation.function, contour, inner, rng)
     if function is None or not np.isfinite(function.factors(center[None])).all():
         return equation
     return SplitEquation(LargeFunction(function, center, rng.integers(2**31, size=2).tolist()))

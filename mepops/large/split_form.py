@@ -1,7 +1,7 @@
 """A large function whose values span few matrices, put into split form."""
 
 from contextlib import suppress
-from itertools import compress
+from itertools import chain, compress, islice
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from ..errors import Unresolved
 from ..functions.fitting import CONVERGED, MISFIT
 from ..functions.nodes import ROUND
 from ..functions.span import SampledSpan, drawing
-from ..numerics.arrays import Array, stored
+from ..numerics.arrays import Array, Matrix, stored
 from ..numerics.balance import scaled
-from ..numerics.linalg import batches
+from ..numerics.linalg import batches, combine
 from ..problems.function import Function
 from ..problems.split import SplitFunction
 
 AT_ONCE = 16  # times the entries of a usual batch are sampled together, so that workers can share them out
+UNEVEN = 2.0**8  # spread of row and column sums up to which the region's terms, and their balancing, serve a cell
 
 
 class LeavesSpan(Exception):
@@ -51,17 +52,30 @@ class Coefficients:
         return coordinates
 
 
-def split_form(function: Function, contour: Contour, rng: np.random.Generator) -> SplitFunction | None:
-    """The function as a sum of terms, if its values in the region span few matrices."""
+def split_form(function: Function, contour: Contour, inner: Matrix, rng: np.random.Generator) -> SplitFunction | None:
+    """The function as a sum of terms, if its values in the region span few matrices. `inner` is one from within."""
     if isinstance(function, SplitFunction):
         return function
     span = _span(function, contour, rng)
-    if span is None or len(span.matrices) > span.size / 2:
+    if span is None or len(span.matrices) > span.size / 2 or not _is_even(span, inner):
         return None
     matrices = [scaled(matrix, 1 / span.rows, 1 / span.columns) for matrix in span.matrices]
     terms = SplitFunction(matrices, Coefficients(function, span), function.name, scalars=[function])
     terms.stated = False
     return terms
+
+
+def _is_even(span: SampledSpan, inner: Matrix) -> bool:
+    """Whether no row or column falls UNEVEN below its largest size, at the first samples or in the `inner` value.
+
+    The terms carry the rounding errors of that size to every point. An analytic row is least on the rim, unless it has
+    many zeros, and then it is small in the middle too. The least of the samples may lie near a zero, and is left out.
+    """
+    samples = (combine(coordinates, span.matrices) for coordinates in islice(span.known.values(), ROUND))
+    values = chain([scaled(inner, span.rows, span.columns)], samples)
+    sums = np.array([np.r_[size.sum(axis=0), size.sum(axis=1)] for size in map(abs, values)])
+    least = np.minimum(sums[0], np.sort(sums, axis=0)[1])
+    return bool((UNEVEN * least >= sums.max(axis=0)).all())
 
 
 def _span(function: Function, contour: Contour, rng: np.random.Generator) -> SampledSpan | None:

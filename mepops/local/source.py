@@ -70,7 +70,9 @@ class LocalEquation:
                 function = source.function.unshared()
                 fresh = fit(function, frame, np.random.default_rng(0), even=False)
                 if fresh.function is function:
-                    source = replace(source, polynomial=fresh.polynomial, rows=fresh.rows, columns=fresh.columns)
+                    source = Source(
+                        fresh.polynomial, function, fresh.rows, fresh.columns, source.inverse, source.growth
+                    )
                     self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         self.source, self.precise = source, precise
         self._rows, self._columns = rows, columns

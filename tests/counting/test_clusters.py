@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from families import scalar_products
 from helpers import local_equations, planes, with_roots
 
 import mepops
@@ -147,3 +148,17 @@ def test_a_crossing_with_a_branch_along_the_first_line():
     system = [equation.whole for equation in local_equations(problem, mepops.Polydisc((0, 0, 0), 1))]
     point, _, multiplicity = crossing(system)
     assert multiplicity == 2 and abs(point).max() < 1e-13
+
+
+@pytest.mark.parametrize(("miss", "crosses"), [(0, True), (1e-7, False)])
+def test_a_line_that_misses_a_crossing_by_less_than_the_root_of_the_noise(miss, crosses):
+    problem = mepops.PolynomialMEP([{(1, 1): 1}, {(0, 0): miss, (1, 0): 1, (0, 1): 2}])
+    system = [replace(equation.model, noise=1e-14) for equation in local_equations(problem)]
+    assert (crossing(system) is not None) == crosses
+
+
+def test_two_real_eigenvalues_do_not_pass_for_a_complex_crossing():
+    case = scalar_products(np.random.default_rng(10014860))
+    result = case.solve(seed=10014860)
+    assert result.multiplicities.sum() == len(case.points)
+    assert abs(case.points[:, None] - result.eigenvalues).max(axis=2).min(axis=1).max() < 1e-5

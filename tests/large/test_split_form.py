@@ -1,0 +1,33 @@
+"""Terms that are found from the samples of a large function."""
+
+import numpy as np
+import pytest
+from helpers import solve
+from scipy import sparse
+from scipy.special import lambertw
+from stated_families import second_difference
+
+import mepops
+from mepops.large.functions import with_large_functions
+from mepops.problems.split import SplitEquation
+
+
+def controlled_rod(gain, n=100):
+    """A rod that is heated by x, with x'(t) = -gain x(t - 1)."""
+    rod, corner = -second_difference(n)[0] / 4, sparse.coo_array(([1.0], ([n], [n])), shape=(n + 1, n + 1))
+    coupled = sparse.block_diag([rod, [[0]]]) - sparse.eye_array(n + 1, k=n)
+    return mepops.AnalyticMEP([lambda z: coupled + z * sparse.eye_array(n + 1) + gain * np.exp(-z) * corner])
+
+
+@pytest.mark.parametrize(("radius", "split"), [(3, True), (17, False)])
+def test_a_function_with_a_row_of_wide_range_is_not_split(radius, split):
+    problem = with_large_functions(controlled_rod(0.3), mepops.Polydisc([0], radius), np.random.default_rng(0))
+    assert isinstance(problem._equations[0], SplitEquation) == split
+
+
+@pytest.mark.parametrize(("radius", "gain"), [(17, 0.367878), (5, (1 - 1e-10) / np.e)])
+def test_a_delay_near_critical_damping_keeps_both_roots(radius, gain):
+    result = solve(controlled_rod(gain), mepops.Polydisc([0], radius))
+    assert result.complete
+    pair = result.eigenvalues[abs(result.eigenvalues + 1) < 0.1]
+    assert pair == pytest.approx([lambertw(-gain, -1), lambertw(-gain, 0)], abs=1e-9)
