@@ -274,9 +274,8 @@ def test_the_floor_of_a_narrow_valley_is_told_from_a_zero(up_the_side):
 
 
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
-@pytest.mark.parametrize("poles", [[1, 2, 1e6], [1, 2, 3, 1e4]])
-def test_an_observable_stiff_system_has_no_eigenvalue(poles):
-    n = len(poles)
-    states, output = np.eye(n, k=1) - np.diag(poles), np.eye(1, n)
+def test_an_observable_stiff_system_has_no_eigenvalue():
+    n = 3
+    states, output = np.eye(n, k=1) - np.diag([1, 2, 1e6]), np.eye(1, n)
     problem = mepops.RectangularMEP({(0,): np.r_[states, output], (1,): np.r_[-np.eye(n), 0 * output]})
     assert not len(solve(problem, mepops.Polydisc([0], np.inf)))

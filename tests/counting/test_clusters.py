@@ -153,7 +153,7 @@ def test_a_crossing_with_a_branch_along_the_first_line():
 @pytest.mark.parametrize(("miss", "crosses"), [(0, True), (1e-7, False)])
 def test_a_line_that_misses_a_crossing_by_less_than_the_root_of_the_noise(miss, crosses):
     problem = mepops.PolynomialMEP([{(1, 1): 1}, {(0, 0): miss, (1, 0): 1, (0, 1): 2}])
-    system = [replace(equation.model, noise=1e-14) for equation in local_equations(problem)]
+    system = [replace(equation.model, noise=1e-14) for equation in local_equations(problem, mepops.Polydisc((0, 0), 1))]
     assert (crossing(system) is not None) == crosses
 
 

@@ -1,10 +1,10 @@
 """Terms that are found from the samples of a large function."""
 
+import flint
 import numpy as np
 import pytest
 from helpers import solve
 from scipy import sparse
-from scipy.special import lambertw
 from stated_families import second_difference
 
 import mepops
@@ -30,4 +30,4 @@ def test_a_delay_near_critical_damping_keeps_both_roots(radius, gain):
     result = solve(controlled_rod(gain), mepops.Polydisc([0], radius))
     assert result.complete
     pair = result.eigenvalues[abs(result.eigenvalues + 1) < 0.1]
-    assert pair == pytest.approx([lambertw(-gain, -1), lambertw(-gain, 0)], abs=1e-9)
+    assert pair == pytest.approx([complex(flint.acb(-gain).lambertw(k)) for k in (-1, 0)], abs=1e-9)
