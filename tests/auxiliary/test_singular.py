@@ -279,3 +279,14 @@ def test_an_observable_stiff_system_has_no_eigenvalue():
     states, output = np.eye(n, k=1) - np.diag([1, 2, 1e6]), np.eye(1, n)
     problem = mepops.RectangularMEP({(0,): np.r_[states, output], (1,): np.r_[-np.eye(n), 0 * output]})
     assert not len(solve(problem, mepops.Polydisc([0], np.inf)))
+
+
+@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
+def test_a_suspect_double_point_does_not_stand_if_the_second_border_fails():
+    """A mixture of [diag(l1, l2, l3); 1 1 1], with three nearly parallel lines that cross in three simple points."""
+    constant = [[-182, -397, 256], [2**22, 2**22 + 11, -(2**22) - 11], [-91, -193, 102], [91, 204, -113]]
+    slope = np.array([[-2, -7, 6], [0, 1, -1], [-1, -3, 2], [1, 4, -3]])
+    tilt = np.array([[-4, -29, 30], [0, 7, -7], [-2, -11, 9], [2, 18, -16]]) / 2**17
+    problem = mepops.RectangularMEP({(0, 0): np.divide(constant, 2**22), (1, 0): slope, (0, 1): slope / 2 + tilt})
+    result = solve(problem, mepops.Polydisc((0, 0), np.inf))
+    assert not result.complete or result.multiplicities.tolist() == [1, 1, 1]
