@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array
+from ..numerics.balance import evenness
 from ..numerics.basis import Frame, along, faber, outer_root
 from ..numerics.polynomial import MatrixPolynomial
 from ..problems.function import SMALL
@@ -111,7 +112,7 @@ def interpolate(span: Span, rng: np.random.Generator, even: bool = True, share: 
     size = float(polynomial.bounds.sum())
     widest = WIDEST_RANGE if polynomial.size <= SMALL else WIDEST_RANGE_LARGE
     widest = max(widest, min(ABOVE_NOISE * accuracy, NARROWEST_RANGE))
-    if even and _evenness(sums) < widest * size / max(sums.max(), EPS**2):
+    if even and evenness(sums) < widest * size / max(sums.max(), EPS**2):
         raise Unresolved("its size varies too widely", int(np.argmax([probe.swing for probe in probes])), 0)
     if not _fits_beside(span, polynomial, share, allowed):
         _check_between_nodes(span, polynomial, share, allowed)
@@ -247,12 +248,6 @@ def _interpolant(span: Span, probes: list[Probe], floor: float) -> tuple[MatrixP
     if abs(weights.imag).max() <= floor * largest:
         weights = weights.real
     return MatrixPolynomial.of(span.frame, np.ascontiguousarray(weights), span.matrices), largest
-
-
-def _evenness(sums: Array) -> float:
-    """The least ratio of a row's or column's small to its large values. The smallest may lie near a zero."""
-    ordered = np.sort(sums, axis=0)[:, sums.any(axis=0)]
-    return float((ordered[1] / ordered[-1]).min(initial=1))
 
 
 def _sweep_count(span: Span, polynomial: MatrixPolynomial, share: float) -> int:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array, dense, stored
-from ..numerics.balance import balance, scaled
+from ..numerics.balance import balance, line_sums, scaled
 from ..numerics.basis import Frame
 from ..numerics.linalg import batches, norm_bound, norm_bounds, sign_embedding
 from ..numerics.polynomial import MatrixPolynomial
@@ -81,9 +81,7 @@ class Span(ABC):
                 sums += list(np.c_[abs(true).sum(axis=1), abs(true).sum(axis=2)])
             else:
                 errors += [norm_bound(q * a - b) for q, a, b in zip(factors, true, fitted, strict=True)]
-                sums += [
-                    abs(q) * np.r_[abs(a).sum(axis=0), abs(a).sum(axis=1)] for q, a in zip(factors, true, strict=True)
-                ]
+                sums += [abs(q) * line_sums(a) for q, a in zip(factors, true, strict=True)]
         return np.array(errors), np.array(sums)
 
     def denominator(self, points: Array) -> Array:
@@ -215,7 +213,7 @@ class SampledSpan(Span):
         coordinates, sizes = parts @ self.basis.T, _largest_entries(parts)
         parts -= coordinates @ self.basis
         rest = _largest_entries(parts) / (sizes + np.finfo(float).tiny)
-        if self.pattern is not None and any(map(self._leaves_pattern, values)):
+        if self.pattern is not None and any(map(self._leaves_pattern, values, flat)):
             rest[:] = np.inf
         return coordinates[: len(flat)] + 1j * coordinates[len(flat) :], float(rest.max())
 
@@ -240,11 +238,9 @@ class SampledSpan(Span):
             np.array_equal(getattr(matrix, part), getattr(self.pattern, part)) for part in ("indptr", "indices")
         )
 
-    def _leaves_pattern(self, matrix: Any) -> bool:
-        """Whether it has entries outside the pattern."""
-        if self._has_pattern(matrix):
-            return False
-        return bool(np.count_nonzero(self._entries(matrix)) < np.count_nonzero(stored(matrix)))
+    def _leaves_pattern(self, matrix: Any, flat: Array) -> bool:
+        """Whether it has entries outside the pattern, which its `flat` form lacks."""
+        return not self._has_pattern(matrix) and bool(np.count_nonzero(flat) < np.count_nonzero(stored(matrix)))
 
 
 def _largest_entries(parts: Array) -> Array:

@@ -1,7 +1,7 @@
 """A large function whose values span few matrices, put into split form."""
 
 from contextlib import suppress
-from itertools import chain, compress, islice
+from itertools import compress, islice
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..functions.fitting import CONVERGED, MISFIT
 from ..functions.nodes import ROUND
 from ..functions.span import SampledSpan, drawing
 from ..numerics.arrays import Array, Matrix, stored
-from ..numerics.balance import scaled
+from ..numerics.balance import evenness, line_sums, scaled
 from ..numerics.linalg import batches, combine
 from ..problems.function import Function
 from ..problems.split import SplitFunction
@@ -72,10 +72,8 @@ def _is_even(span: SampledSpan, inner: Matrix) -> bool:
     many zeros, and then it is small in the middle too. The least of the samples may lie near a zero, and is left out.
     """
     samples = (combine(coordinates, span.matrices) for coordinates in islice(span.known.values(), ROUND))
-    values = chain([scaled(inner, span.rows, span.columns)], samples)
-    sums = np.array([np.r_[size.sum(axis=0), size.sum(axis=1)] for size in map(abs, values)])
-    least = np.minimum(sums[0], np.sort(sums, axis=0)[1])
-    return bool((UNEVEN * least >= sums.max(axis=0)).all())
+    middle = line_sums(scaled(inner, span.rows, span.columns))
+    return UNEVEN * evenness(np.array([middle, middle, *map(line_sums, samples)])) >= 1  # twice, so it is not left out
 
 
 def _span(function: Function, contour: Contour, rng: np.random.Generator) -> SampledSpan | None:

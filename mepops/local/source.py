@@ -11,7 +11,7 @@ from ..errors import NotAnalyticError, Unresolved
 from ..functions.growth import Growth
 from ..functions.poles.meromorphic import WithoutPoles, fit
 from ..numerics.arrays import EPS, Array, dense
-from ..numerics.balance import scaled
+from ..numerics.balance import line_sums, scaled
 from ..numerics.basis import Frame
 from ..numerics.implicit import Implicit
 from ..numerics.linalg import batches, lengths, norm_estimate
@@ -186,5 +186,4 @@ def _is_coarse(local: MatrixPolynomial) -> bool:
         return True
     if isinstance(local.matrices[0], Implicit):  # it cannot be balanced
         return False
-    moduli = abs(local.matrices[0])
-    return bool(local.noise > ROW_REFIT * min(moduli.sum(axis=0).min(), moduli.sum(axis=1).min()))
+    return bool(local.noise > ROW_REFIT * line_sums(local.matrices[0]).min())

@@ -67,6 +67,18 @@ def _reciprocal(sums: Array) -> Array:
     return 1 / np.where(sums > np.finfo(float).tiny, sums, 1)
 
 
+def line_sums(matrix: Matrix) -> Array:
+    """The sums of the moduli in each column, and then in each row."""
+    moduli = abs(matrix)
+    return np.r_[moduli.sum(axis=0), moduli.sum(axis=1)]
+
+
+def evenness(sums: Array) -> float:
+    """The least ratio of a row's or column's small to its large values. The smallest may lie near a zero."""
+    ordered = np.sort(sums, axis=0)[:, sums.any(axis=0)]
+    return float((ordered[1] / ordered[-1]).min(initial=1))
+
+
 def scaled(matrices: Any, rows: Array, columns: Array) -> Any:
     """A matrix, or a stack or list of them, with its rows and columns multiplied."""
     if isinstance(matrices, list | tuple):

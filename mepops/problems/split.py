@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, InputTypeError, NotAnalyticError
 from ..numerics.arrays import Array, Matrix, dense, matrix, number, point_text, sequence
-from ..numerics.balance import balance, scaled
+from ..numerics.balance import balance, line_sums, scaled
 from ..numerics.linalg import combine, images, norm_bound, norm_estimate
 from .analytic import AnalyticEquation
 from .base import Problem
@@ -72,7 +72,7 @@ class SplitFunction(Function):
         matrices = [scaled(matrix, rows, columns) for matrix in self.matrices]
         norms = np.array([norm_bound(matrix) or 1.0 for matrix in matrices])
         units = [matrix / norm for matrix, norm in zip(matrices, norms, strict=True)]
-        sums = np.array([np.r_[size.sum(axis=0), size.sum(axis=1)] for size in map(abs, units)])
+        sums = np.array([line_sums(unit) for unit in units])
         return Balanced(
             rows, columns, np.array(units) if isinstance(units[0], np.ndarray) else tuple(units), norms, sums
         )
