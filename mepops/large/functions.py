@@ -13,7 +13,7 @@ from ..numerics.linalg import LU, combine, distances
 from ..numerics.polynomial import MatrixPolynomial
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
-from ..problems.function import SMALL, Function
+from ..problems.function import SMALL
 from ..problems.split import Balanced, SplitEquation, SplitFunction
 from .expansion import off_center
 from .projection import Projector, Seed
@@ -43,9 +43,7 @@ class LargeFunction(SplitFunction):
         sums = (sizes * self.common.norms) @ self.common.sums
         return self.common if sums.max() <= self.uneven * sums.min() else super().balanced(sizes)
 
-    def unshared(self) -> Function:
-        if not self.stated:  # its terms have the rounding errors of the whole region
-            return self.origins[0]
+    def unshared(self) -> "LargeFunction":
         alone = copy(self)
         alone.uneven = 0.0
         return alone

@@ -31,3 +31,12 @@ def test_a_delay_near_critical_damping_keeps_both_roots(radius, gain):
     assert result.complete
     pair = result.eigenvalues[abs(result.eigenvalues + 1) < 0.1]
     assert pair == pytest.approx([complex(flint.acb(-gain).lambertw(k)) for k in (-1, 0)], abs=1e-9)
+
+
+def test_a_row_that_vanishes_at_a_close_pair_does_not_merge_it():
+    n = 65
+    values, delayed = np.r_[0.3, 0.3 + 1e-9, -np.linspace(3, 30, n)[2:]], np.r_[0, 0, np.full(n - 2, 0.1)]
+    mixing = np.eye(n) + 0.4 * np.eye(n, k=1) + 0.3 * np.eye(n, k=-1)
+    a, m, b = (mixing * diagonal @ mixing.T for diagonal in (values, 1, delayed))
+    result = solve(mepops.AnalyticMEP([lambda z: a - z * m + np.exp(-z) * b]), mepops.Polydisc([0], 1))
+    assert result.complete and result.eigenvalues[:, 0] == pytest.approx(values[:2], abs=1e-12, rel=0)
