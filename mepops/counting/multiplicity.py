@@ -49,12 +49,18 @@ class Multiplicities:
             self.failures.append(point)
 
     def by_crossing(self, point: Array) -> tuple[Array, float, Points] | None:
-        """The centre, radius and content of a polydisc in which branches cross transversally."""
+        """The centre, radius and content of a polydisc in which branches cross transversally.
+
+        The first one that noise does not blur decides. A noisier one would only hide that the roots are distinct.
+        """
         for radius in CROSSING_RADII:
             if crossed := self.crossing_near(point, radius):
                 closer = self.closer_radii(crossed, radius)
                 holds = all(self.holds_within(crossed, closer_radius) for closer_radius in closer)
                 return (crossed.points[0], STENCIL * radius, crossed) if holds else None
+            with suppress(Unresolved):
+                if not is_blurred(self.polydiscs.equations(point, radius)):
+                    return None
         return None
 
     def crossing_near(self, point: Array, radius: float) -> Points | None:

@@ -162,3 +162,14 @@ def test_two_real_eigenvalues_do_not_pass_for_a_complex_crossing():
     result = case.solve(seed=10014860)
     assert result.multiplicities.sum() == len(case.points)
     assert abs(case.points[:, None] - result.eigenvalues).max(axis=2).min(axis=1).max() < 1e-5
+
+
+def test_a_noisier_polydisc_does_not_overrule_distinct_roots():
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((60, 60)))[0]
+
+    def matrix(z):
+        diagonal = np.r_[(z - 0.7) ** 2 + 3e-5**2, -np.linspace(3, 30, 60)[1:] - z]
+        return np.exp(-4 * z) * (turn * diagonal @ turn.T)
+
+    result = mepops.MultiBeyn(mepops.AnalyticMEP([matrix]), mepops.RealBox([(-1, 1)])).run()
+    assert result.complete and not len(result)
