@@ -1,7 +1,8 @@
 """The number, mean and spread of the eigenvalues in a small polydisc, from their power sums."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -70,49 +71,74 @@ def count_cluster(
     """
     d = len(system)
     nodes = nodes or NODES.get(d, 8) * (1 + (fine and d <= 2))
-    if is_blurred(system):
+    count = partial(_count, nodes=nodes, solve=solve, rng=rng, fine=fine)
+    if is_blurred(system) or (first := count(system, 0)) is None:
         return None
-    counts: list[Slices] = []
-    for equations, reach, perturbation in zip(
-        (system, perturbed_by_noise(system)), REACHES, PERTURBATIONS, strict=True
-    ):
-        filters = Filters(np.zeros(d), reach * rng.uniform(0.98, 1.02, d), np.full(d, nodes))
-        plan = Plan(solve, GOAL, perturbation / (NOISE_MARGIN if fine else 1), int(rng.integers(2**31)))
-        try:
-            counts.append(Slices(SliceProblem(equations, filters), plan))
-        except Unresolved:
-            return None
-        if not np.isfinite(counts[-1].counts.sum()):
-            return None
-        m = round(counts[0].counts.sum().real)
-        if m < 0 or not abs(counts[-1].counts.sum() - m) < WHOLE:
-            return None
+    m = _number(first)
+    if (moved := count(perturbed_by_noise(system), 1)) is None or _number(moved) != m:
+        return None
     if m + nodes // 3 > nodes - 2 and nodes < 2 * m:  # power sums up to degree m must be exact
         return count_cluster(system, solve, rng, 2 * m + 8, fine) if d <= 3 else None
-    return _described(counts, m) if m else Cluster(0, np.zeros(d))
+    if not m:
+        return Cluster(0, np.zeros(d))
+    mean = _mean(first)
+    cluster = Cluster(m, mean, float(abs(mean - _mean(moved)).max()), disturbed=_miscount(first) > CLEAN)
+    return cluster if m == 1 else _with_spread(cluster, first, moved, partial(count, system, 1))
 
 
-def _described(counts: Sequence[Slices], m: int) -> Cluster:
-    """The cluster of m eigenvalues that two counts show.
+def _count(
+    system: Sequence[MatrixPolynomial], turn: int, nodes: int, solve: SliceSolver, rng: np.random.Generator, fine: bool
+) -> Slices | None:
+    """The slices of the first or second `turn`, if they count a whole number of eigenvalues."""
+    d = len(system)
+    filters = Filters(np.zeros(d), REACHES[turn] * rng.uniform(0.98, 1.02, d), np.full(d, nodes))
+    plan = Plan(solve, GOAL, PERTURBATIONS[turn] / (NOISE_MARGIN if fine else 1), int(rng.integers(2**31)))
+    try:
+        count = Slices(SliceProblem(system, filters), plan)
+    except Unresolved:
+        return None
+    return count if np.isfinite(count.counts.sum()) and _number(count) >= 0 and _miscount(count) < WHOLE else None
 
-    By Newton's identities, m numbers are equal exactly if their central power sums of degrees 2 to m vanish.
+
+def _with_spread(cluster: Cluster, first: Slices, moved: Slices, repeat: Callable[[], Slices | None]) -> Cluster:
+    """The cluster with the spread of its m > 1 eigenvalues.
+
+    By Newton's identities, m numbers are equal exactly if their central power sums of degrees 2 to m vanish. The
+    `moved` count differs from the first by the noise's effect and by the errors of both counts, which need a margin.
+    If only that margin hides a sum, a `repeat` on the equations as they are shows those errors by themselves.
     """
-    d = len(counts[0].system)
-    means = [count.power_sums(np.eye(d, dtype=int)) / m for count in counts]
-    miscount = abs(counts[0].counts.sum() - m)
-    cluster = Cluster(m, means[0], float(abs(means[0] - means[1]).max()), disturbed=miscount > CLEAN)
-    if m == 1:
-        return cluster
-    orders = np.arange(2, m + 1)
-    powers = (orders[:, None, None] * np.eye(d, dtype=int)).reshape(-1, d)
-    first, second = (c.power_sums(powers, mean).reshape(-1, d) for c, mean in zip(counts, means, strict=True))
-    rounding = EPS * abs(counts[0].counts).sum()
-    uncertainty = SIGNIFICANT * (abs(first - second).max(axis=1) + miscount + rounding)
-    sums = abs(first).max(axis=1)
+    m, central = cluster.multiplicity, _central_sums(first)
+    sums, change = abs(central).max(axis=1), abs(central - _central_sums(moved)).max(axis=1)
+    least = SIGNIFICANT * (_miscount(first) + EPS * abs(first.counts).sum())
+    uncertainty = least + SIGNIFICANT * change
+    hidden = (sums <= uncertainty).all() and (sums > least + change).any()
+    if hidden and (again := repeat()) and _number(again) == m:
+        error = max(abs(central - _central_sums(again)).max(), _miscount(again))  # one alone may be small by chance
+        uncertainty = np.minimum(uncertainty, least + change + SIGNIFICANT * error)
+    roots = 1 / np.arange(2, m + 1)
     return replace(
         cluster,
-        spread=float(((sums / m) ** (1 / orders) * (sums > uncertainty)).max()),
-        resolution=float(((uncertainty / m) ** (1 / orders)).max()),
-        varying=np.any(abs(first) > uncertainty[:, None], axis=0),
+        spread=float(((sums / m) ** roots * (sums > uncertainty)).max()),
+        resolution=float(((uncertainty / m) ** roots).max()),
+        varying=np.any(abs(central) > uncertainty[:, None], axis=0),
         clean=bool(uncertainty.max() < CLEAN * m),
     )
+
+
+def _number(count: Slices) -> int:
+    return round(count.counts.sum().real)
+
+
+def _miscount(count: Slices) -> float:
+    return float(abs(count.counts.sum() - _number(count)))
+
+
+def _mean(count: Slices) -> Array:
+    return count.power_sums(np.eye(len(count.system), dtype=int)) / _number(count)
+
+
+def _central_sums(count: Slices) -> Array:
+    """The power sums round the mean, with a row for each degree from 2 to m and a column for each coordinate."""
+    d = len(count.system)
+    powers = np.arange(2, _number(count) + 1)[:, None, None] * np.eye(d, dtype=int)
+    return count.power_sums(powers.reshape(-1, d), _mean(count)).reshape(-1, d)

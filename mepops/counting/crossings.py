@@ -21,14 +21,26 @@ STENCIL = 0.05  # by which lines are moved to see how the branches run
 DIRECTIONS = 3  # of lines; on one that nearly touches a branch, the stencil moves its roots out of the window
 CENTERING_STEPS = 4  # the mean of the roots is nearly linear, so each gains several digits
 TRANSVERSAL = 0.02  # least angle between branches of two equations, and reciprocal condition of their means
-NOISE_MARGIN = 30.0  # noises by which the equations are moved; what changes with that is not significant
-SIGNIFICANT = 10.0  # a power sum over its uncertainty that shows distinct roots
+NOISE_MARGIN = 30.0  # noises by which the equations are moved; what that can cause is not significant
+SIGNIFICANT = 10.0  # a power sum over the error of its computation that shows distinct roots
 LARGEST_COMPANION = 300  # rows; beyond it a count is cheaper
 
 
 def perturbed_by_noise(system: Sequence[MatrixPolynomial]) -> list[MatrixPolynomial]:
     """The equations, moved by a multiple of their noise."""
-    return [p.perturbed(NOISE_MARGIN * p.noise * np.exp(1j + i), i) for i, p in enumerate(system)]
+    return [p.plus(NOISE_MARGIN * p.noise, _weak_directions(p, i)) for i, p in enumerate(system)]
+
+
+def _weak_directions(equation: MatrixPolynomial, index: int) -> Array:
+    """The sum of c_jk w_j v_k^H over the singular vectors at the origin, counted from the least.
+
+    The c_jk have generic phases and the moduli max(j, k)^(-1/2). A generic matrix would now and then hardly touch the
+    null vectors, and so understate what noise can do.
+    """
+    n = equation.size
+    left, _, right = np.linalg.svd(equation.value(np.zeros(len(equation.degrees))))
+    ranks = np.arange(n, 0, -1)
+    return left @ (np.exp(1j * np.pi * generic(index + 1, n, n)[index]) / np.maximum.outer(ranks, ranks) ** 0.5) @ right
 
 
 def is_blurred(system: Sequence[MatrixPolynomial]) -> bool:
@@ -100,11 +112,16 @@ def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:
 
 
 def _coincide(roots: Array, copies: Array) -> bool:
-    """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes."""
+    """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes.
+
+    A constant moves only the last sum of a Jordan block. Rounding may move the lower ones as much, so they get a margin.
+    """
     degrees = np.arange(2, len(roots) + 1)
     sums, changed = (((x - x.mean())[:, None] ** degrees).sum(axis=0) for x in (roots, copies))
     rounding = len(roots) * (NOISE_MARGIN * EPS) ** degrees + EPS * abs(roots - roots.mean()).max() ** degrees
-    return not (abs(sums) > SIGNIFICANT * (abs(sums - changed) + rounding)).any()
+    changes = abs(sums - changed)
+    by_noise = np.minimum(SIGNIFICANT * changes, np.maximum.accumulate(changes[::-1])[::-1])
+    return not (abs(sums) > by_noise + SIGNIFICANT * rounding).any()
 
 
 def _roots(equation: MatrixPolynomial, point: Array, direction: Array) -> Array:

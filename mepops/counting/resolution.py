@@ -5,6 +5,7 @@ cluster has a spread, and a full search of the polydisc separates it. If none do
 smaller polydiscs round the mean, each of which resolves more. What no count can split is one eigenvalue.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from .verdict import Doubt, Permanent
 # Lengths are in the cell's local coordinates.
 CLEARANCE = 4.0  # radius of a polydisc over the spread of the eigenvalues in it, and over that of the next one
 ZOOM = 30.0  # radius of the next polydisc, over what the last count resolved
+GAIN = 2.0  # by which a closer count must resolve more for yet another to follow
 FINEST = 1e-14  # radius below which nothing is told apart
 SHARP = 1e-12  # error of a mean above which wider polydiscs are tried; they are less noisy
 THIN = 1e-8  # of a polydisc's radius: that of a coordinate which all its eigenvalues share
@@ -35,9 +37,7 @@ def resolve(polydiscs: Polydiscs, center: Array, radius: float, doubts: list[Dou
     if not cluster.multiplicity:
         return Points.none(len(center))
 
-    views = [cluster]
-    while not views[-1].spread and (closer := _zoomed(polydiscs, views[-1])):
-        views.append(closer)
+    views = list(_closer_views(polydiscs, cluster))
     if not views[-1].spread and (thinner := _narrowed(polydiscs, views[-1])):
         views.append(thinner)
     if views[-1].spread:
@@ -47,6 +47,16 @@ def resolve(polydiscs: Polydiscs, center: Array, radius: float, doubts: list[Dou
     if fine and fine.spread:
         return _separated(polydiscs, fine) or _unseparated(polydiscs, fine, doubts)
     return _as_point(fine if fine and fine.error < sharpest.error else sharpest)
+
+
+def _closer_views(polydiscs: Polydiscs, cluster: Cluster) -> Iterator[Cluster]:
+    """The cluster from ever smaller polydiscs, until one shows a spread or resolves little more than the last."""
+    yield cluster
+    while not cluster.spread and (closer := _zoomed(polydiscs, cluster)):
+        yield closer
+        if not GAIN * closer.resolution < cluster.resolution:
+            return
+        cluster = closer
 
 
 def _zoomed(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
@@ -63,13 +73,13 @@ def _zoomed(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
 
 
 def _closer_radii(cluster: Cluster) -> list[float]:
-    """The radii at which to count a cluster next, smallest first."""
+    """The radii at which to count a cluster next, smallest first.
+
+    High power sums resolve little, so they go below what has been resolved. Where noise forbids that, the count fails.
+    """
     resolved, widest = ZOOM * cluster.resolution, cluster.radius / CLEARANCE
-    if cluster.clean:  # high power sums resolve little, but nothing stops a closer count
-        radii = [min(resolved, cluster.radius / ZOOM**2), min(resolved, cluster.radius / ZOOM), widest]
-    else:
-        radii = [min(resolved, widest) if cluster.disturbed else resolved]
-    distinct = dict.fromkeys(max(radius, FINEST) for radius in radii)
+    radii = min(resolved, cluster.radius / ZOOM**2), min(resolved, cluster.radius / ZOOM), widest
+    distinct = dict.fromkeys(max(radius, FINEST, ZOOM * cluster.error) for radius in radii)
     return [radius for radius in distinct if radius <= widest and cluster.multiplicity > 1]
 
 

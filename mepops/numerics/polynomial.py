@@ -190,13 +190,17 @@ class MatrixPolynomial:
     def perturbed(self, size: complex, index: int) -> "MatrixPolynomial":
         """The polynomial plus the `index`-th generic constant matrix of norm about `size`."""
         pattern = generic(index + 1, self.size, self.size)[index]
-        weights = np.zeros((*self.weights.shape[:-1], 1), dtype=type(size))
-        weights.flat[0] = size * np.sqrt(self.size) / np.linalg.norm(pattern)
+        return self.plus(size * np.sqrt(self.size) / np.linalg.norm(pattern), pattern)
+
+    def plus(self, factor: complex, matrix: Array) -> "MatrixPolynomial":
+        """The polynomial plus a multiple of a constant matrix."""
+        weights = np.zeros((*self.weights.shape[:-1], 1), dtype=type(factor))
+        weights.flat[0] = factor
         return replace(
             self,
             weights=np.concatenate([self.weights, weights], axis=-1),
-            matrices=np.concatenate([self.matrices, pattern[None]]),
-            norms=np.append(self.norms, norm_bound(pattern)),
+            matrices=np.concatenate([self.matrices, matrix[None]]),
+            norms=np.append(self.norms, norm_bound(matrix)),
         )
 
     def value(self, point: Array) -> Matrix:
