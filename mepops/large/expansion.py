@@ -27,6 +27,14 @@ class Core(NamedTuple):
     growth: float  # a bound on 1 + ||(I + S G)^-1 S G||
 
 
+class Series(NamedTuple):
+    """A Taylor series that is cut off."""
+
+    terms: list[Array]  # by degree
+    rest: float  # a bound on those left out
+    cancelled: float  # the length of all that S took out of its vectors; EPS times as much stays behind
+
+
 def off_center(frame: Frame, offset: float) -> Array:
     """A generic real step of about `offset` radii."""
     return offset * (1.5 + generic(len(frame.q))) * frame.radius / 2
@@ -59,11 +67,11 @@ class Expansion:
         images = (c * (a @ (a.T @ x).conj()) for c, a in zip(self.shares, self.matrices, strict=True))
         return self.lu.solve(sum(images, np.zeros_like(x)))
 
-    def series(self, core: Core, test: Array, start: Array, tolerance: float) -> tuple[list[Array], float]:
-        """By degree, the terms of test^H (P - P0) (I + S G)^-1 start. Also a bound on those left out."""
+    def series(self, core: Core, test: Array, start: Array, tolerance: float) -> Series:
+        """The series of test^H (P - P0) (I + S G)^-1 start."""
         dimension, totals = self.powers.shape[1], self.powers.sum(axis=1)
         slopes = np.bincount(totals, abs(self.weights) @ self.norms, LONGEST_SERIES + 1)
-        levels, lengths = [start[:, None]], [1.0]
+        levels, lengths, cancelled = [start[:, None]], [1.0], 0.0
         terms = [np.zeros((1, test.shape[1], start.shape[1]))]
         for degree in range(1, LONGEST_SERIES + 1):
             monomials, mixers = comb(degree + dimension - 1, degree), []
@@ -80,15 +88,22 @@ class Expansion:
             )
             terms.append((test.conj().T @ image).reshape(-1, start.shape[1], monomials).transpose(2, 0, 1))
             block = self.lu.solve(image)
-            block = (core.basis @ (core.basis.conj().T @ block) - block).reshape(self.size, -1, monomials)
+            along = core.basis.conj().T @ block
+            cancelled += _length(along.reshape(len(along), -1, monomials))
+            block = (core.basis @ along - block).reshape(self.size, -1, monomials)
             levels.append(block.transpose(0, 2, 1))
             if degree >= totals.max():
                 levels[degree - totals.max()] = levels[0][:0]
-            lengths.append(np.sqrt(np.einsum("nct,nct->t", block.conj(), block).real).sum())
+            lengths.append(_length(block))
             rest = np.convolve(slopes, lengths)[degree + 1 :].sum() * core.growth
             if rest <= tolerance:
                 break
-        return terms, float(rest)
+        return Series(terms, float(rest), cancelled)
+
+
+def _length(block: Array) -> float:
+    """The sum of the Frobenius norms of a polynomial's coefficients, which lie along the last axis."""
+    return float(np.sqrt(np.einsum("nct,nct->t", block.conj(), block).real).sum())
 
 
 @lru_cache(maxsize=4096)

@@ -16,7 +16,7 @@ from ..numerics.basis import Frame, exponents
 from ..numerics.polynomial import SINGULAR, MatrixPolynomial
 from ..numerics.restriction import rebased, trimmed
 from .cores import by_norm, find_core
-from .expansion import Core, Expansion, Factorise
+from .expansion import Core, Expansion, Factorise, Series
 
 SHIFTS = 0.04, 0.3  # of the cell: regions are centred on eigenvalues, and close looks on multiple ones
 ACCURACIES = 1e-6, EPS  # of the variation, likewise; Newton's method on the full equation does the rest
@@ -36,34 +36,48 @@ def reduced(
     core, excess = by_norm(expansion, most) if most else find_core(expansion, thorough)
     if core is None:
         return None, excess
-    noise = polynomial.noise + EPS * core.strength * (expansion.sizes @ expansion.norms)
-    powers, stack, rest = _complement(expansion, core, ACCURACIES[precise], noise)
+    powers, stack, error = _complement(expansion, core, ACCURACIES[precise], polynomial)
     series = _power_series(expansion.frame, powers, stack)
     weights = rebased(series, frame)[0]
-    return trimmed(MatrixPolynomial(frame, weights, series.matrices, series.norms, noise + rest)), excess
+    return trimmed(MatrixPolynomial(frame, weights, series.matrices, series.norms, polynomial.noise + error)), excess
 
 
-def _complement(expansion: Expansion, core: Core, accuracy: float, noise: float) -> tuple[Array, Array, float]:
-    """The exponents and coefficients of the complement's Taylor series, scaled like P, and a bound on its remainder."""
+def _complement(
+    expansion: Expansion, core: Core, accuracy: float, polynomial: MatrixPolynomial
+) -> tuple[Array, Array, float]:
+    """The exponents and coefficients of the complement's Taylor series, scaled like P, and a bound on its error."""
     basis, (size, rank), dimension = core.basis, core.basis.shape, len(expansion.frame.q)
     test, triangle = linalg.qr(expansion.lu.solve(basis, adjoint=True), mode="economic", check_finite=False)
     # A slope can be far below its matrix's norm; the reduced equation's own slopes set the scale.
     slopes = [np.linalg.norm(test.conj().T @ (matrix @ basis)) for matrix in expansion.matrices]
-    tolerance = max(noise, accuracy * (expansion.sizes @ slopes) / rank)
+    tolerance = max(polynomial.noise, accuracy * (expansion.sizes @ slopes) / rank)
 
     # The series holds as many levels as the polynomial has degrees, each of a usual length.
     held = comb(USUAL_SERIES + dimension - 1, USUAL_SERIES) * (2 + int(expansion.powers.sum(axis=1).max(initial=1)))
     step = max(1, BLOCK_ENTRIES // (size * held))
     runs = [slice(first, first + step) for first in range(0, rank, step)] if expansion.matrices else []
     parts = [expansion.series(core, test, basis[:, run], tolerance) for run in runs]
-    powers = exponents(dimension, max((len(terms) for terms, _ in parts), default=1) - 1)
+    powers = exponents(dimension, max((len(part.terms) for part in parts), default=1) - 1)
     stack = np.zeros((len(powers), rank, rank), dtype=np.result_type(test, expansion.weights, basis))
-    for run, (terms, _) in zip(runs, parts, strict=True):
+    for run, (terms, *_) in zip(runs, parts, strict=True):
         stack[: sum(map(len, terms)), :, run] = np.concatenate(terms)
     stack[0] = np.linalg.inv(triangle).conj().T
-    rest = float(np.linalg.norm([rest for _, rest in parts]))
+    rest = float(np.linalg.norm([part.rest for part in parts]))
     kept, dropped = _largest_terms(stack, tolerance - rest)
-    return powers[kept], stack[kept], rest + dropped
+    rounding = _rounding(expansion, core, triangle, parts, polynomial.bounds.sum())
+    return powers[kept], stack[kept], rest + dropped + rounding
+
+
+def _rounding(expansion: Expansion, core: Core, triangle: Array, parts: list[Series], size: float) -> float:
+    """What the solves with a nearly singular P0 add to the rounding of an equation of this size.
+
+    A long solution leaves its rounding behind when S shortens it, or when the columns of P0^-H Q are made orthogonal.
+    None is longer than G is strong. Where branches touch, most are far shorter, since P' v is then orthogonal to w.
+    """
+    variation = expansion.sizes @ expansion.norms
+    by_series = core.growth * np.linalg.norm([part.cancelled for part in parts]) * variation
+    by_test = np.linalg.cond(triangle / np.linalg.norm(triangle, axis=0)) * size
+    return EPS * float(min(core.strength * variation, by_series + by_test))
 
 
 def _largest_terms(stack: Array, allowed: float) -> tuple[Array, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import NotAnalyticError, Unresolved
 from ..functions.growth import Growth
-from ..functions.poles.meromorphic import WithoutPoles, fit
+from ..functions.poles.meromorphic import SystemMatrix, WithoutPoles, fit
 from ..numerics.arrays import EPS, Array, dense
 from ..numerics.balance import line_sums, scaled
 from ..numerics.basis import Frame
@@ -48,6 +48,19 @@ class Source:
         polynomial = self.polynomial
         return polynomial.frame is frame and polynomial.size <= SMALL and polynomial.regular
 
+    def refitted(self, frame: Frame) -> "Source | None":
+        """The function sampled afresh in a small polydisc, or None. A declared noise would be no less there."""
+        assert self.function is not None
+        if self.function.accuracy:
+            return None
+        bordered = isinstance(self.function, SystemMatrix)
+        function = self.function.unshared()
+        with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
+            fresh = fit(function, frame, np.random.default_rng(0), even=False)
+            if bordered or fresh.function is function:
+                return Source(fresh.polynomial, fresh.function, fresh.rows, fresh.columns, self.inverse, self.growth)
+        return None
+
     @cached_property
     def norms(self) -> Array:
         """The 2-norms of the polynomial's matrices in the user's scaling."""
@@ -64,16 +77,9 @@ class LocalEquation:
 
     def __init__(self, source: Source, frame: Frame, precise: bool = False) -> None:
         self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
-        exact = source.function and not source.function.accuracy  # else a smaller polydisc is no less noisy
-        if precise and source.function and exact and _is_coarse(self.local):
-            with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
-                function = source.function.unshared()
-                fresh = fit(function, frame, np.random.default_rng(0), even=False)
-                if fresh.function is function:
-                    source = Source(
-                        fresh.polynomial, function, fresh.rows, fresh.columns, source.inverse, source.growth
-                    )
-                    self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
+        if precise and source.function and _is_coarse(self.local) and (fresh := source.refitted(frame)):
+            source = fresh
+            self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         self.source, self.precise = source, precise
         self._rows, self._columns = rows, columns
         self.rows, self.columns = rows * source.rows, columns * source.columns

@@ -32,7 +32,8 @@ from .schedule import Deflation, Thinning, Truncation
 from .slicing import PERTURBATIONS, make_slices
 
 CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
-DEEPEST = 6  # searches within searches, each at least ten times smaller
+DEEPEST = 6  # searches within searches, each at least three times smaller
+MOST_FAILED = 4  # of those below one cluster of a cell; each level tries several, so their number would explode
 
 logger = logging.getLogger("mepops")
 
@@ -66,6 +67,7 @@ class FrameSearch:
         self.evidence: Evidence | None = None
         self.doubts: list[Doubt] = []
         self.starts = np.zeros((0, len(system)), complex)  # candidates from elsewhere
+        self.failed: list[Frame] = []  # shared by all searches below one cluster of a cell
         self.passed_components = False  # whether the list leaves out curves of solutions
 
     def tolerates(self, points: Array) -> Array:
@@ -184,11 +186,15 @@ class FrameSearch:
 
     def closer(self, frame: Frame) -> Points | None:
         """All eigenvalues in a small polydisc, or None."""
-        if self.depth >= DEEPEST:
+        if self.depth >= DEEPEST or len(self.failed) >= MOST_FAILED:
             return None
         inner = FrameSearch(self.sources, self.localize(frame), self.rng, SERIAL, self.depth + 1)
+        inner.failed = self.failed if self.depth else []
         inner.run(Method())
-        return None if inner.objections else inner.found.all
+        if inner.objections:
+            inner.failed.append(frame)
+            return None
+        return inner.found.all
 
     def rotate(self) -> None:
         """Let another equation be the last, unless the slices would then cost far more."""

@@ -185,6 +185,10 @@ class SystemMatrix(WithoutPoles):
         self.model, self.inner = model, len(span.rows)
         self.rows, self.columns = (np.r_[x, np.ones(model.size - self.inner)] for x in (span.rows, span.columns))
 
+    def unshared(self) -> Function:
+        """The user's function: in a smaller frame its poles give a border with less noise."""
+        return self.original.unshared()
+
     def sample(self, points: Array) -> Any:
         models, values = self.model.values(self.frame.to_local(points)), self.original.sample(points)
         return scaled(list(map(self._bordered, models, values)), 1 / self.rows, 1 / self.columns)
