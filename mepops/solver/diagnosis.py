@@ -12,7 +12,7 @@ from ..errors import CurveOfSolutions, SingularEquation
 from ..local.source import LocalEquation
 from ..numerics.arrays import Array, point_text
 from ..numerics.basis import Frame
-from ..numerics.linalg import invert
+from ..numerics.linalg import invert, norm_bound
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.components import solutions_in_slice
 from ..polishing.newton import PROBE, SAME, linearize
@@ -61,8 +61,7 @@ def refuse_degenerate(
     for index, original in enumerate(originals):
         # A function may be singular to rounding in only a part of the cell, so it gets a second look.
         counts = (WITNESSES,) if original.equation.source.function is None else (WITNESSES, STARTS)
-        states = (linearize([original], 0.99 * frame.random_rim(rng, count)) for count in counts)
-        if all((abs(state.values) <= SAME * state.rounding).all() for state in states):
+        if all(_is_singular_at(original, 0.99 * frame.random_rim(rng, count)) for count in counts):
             raise _singular_everywhere(index, equations[index], rng)
     starts = frame.to_local(region._samples(cell, rng, STARTS))
     for axis in range(len(equations) if len(equations) > 1 and len(starts) else 0):
@@ -75,6 +74,20 @@ def refuse_degenerate(
         apart = abs(witnesses[-1, axis] - witnesses[0, axis]) > APART
         if apart and solutions_in_slice(originals, witnesses, axis)[0].all() and not _faint(originals, witnesses, rng):
             raise CurveOfSolutions(*(point_text(frame.to_global(np.round(u, 12))) for u in witnesses[::2]))
+
+
+def _is_singular_at(original: Localized, points: Array) -> bool:
+    """Whether an equation is singular to rounding at all these points.
+
+    The noise of a fit is that of the function's largest values. Where an exact one is far smaller, so is its rounding.
+    """
+    state, function = linearize([original], points), original.equation.source.function
+    values, rounding = abs(state.values[:, 0]), SAME * state.rounding[:, 0]
+    singular = bool((values <= rounding).all())
+    if not singular or function is None or function.accuracy or original.size == 1:
+        return singular
+    sizes = np.array([norm_bound(original.values(point[None])[0]) for point in points])
+    return bool((values * sizes.max() <= PROBE * rounding * sizes).all())
 
 
 def _faint(originals: Sequence[Localized], points: Array, rng: np.random.Generator) -> bool:
