@@ -114,7 +114,7 @@ def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:
 def _coincide(roots: Array, copies: Array) -> bool:
     """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes.
 
-    A constant moves only the last sum of a Jordan block. Rounding may move the lower ones as much, so they get a margin.
+    A constant moves only the last sum of a Jordan block. Rounding may move the others as much, so they get a margin.
     """
     degrees = np.arange(2, len(roots) + 1)
     sums, changed = (((x - x.mean())[:, None] ** degrees).sum(axis=0) for x in (roots, copies))

@@ -174,7 +174,7 @@ def _unseparated(polydiscs: Polydiscs, cluster: Cluster, doubts: list[Doubt]) ->
         return _as_point(cluster)
     where = point_text(polydiscs.frame.to_global(cluster.mean))
     reason = f"{cluster.multiplicity} eigenvalues near z = {where} differ, but by too little to be told apart"
-    frame = polydiscs.around(cluster.center, cluster.radius)
+    frame = polydiscs.around(*min(holding, key=lambda polydisc: polydisc[1]))
     doubts.append(Permanent(reason, boxes=boxes.around(frame.center, (1 + 1j) * frame.radius)))
     return _as_point(replace(cluster, error=cluster.spread))
 

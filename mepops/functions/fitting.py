@@ -34,7 +34,8 @@ STRIDES = 2, 3, 5, 7, 11, 13, 17, 19  # their square roots spread those points
 MISFIT = 1000  # error at those points, over the floor of the coefficients, that rejects a fit
 WIDEST_RANGE = 1e-9  # a row's usual size over its largest; below it too few digits are left
 WIDEST_RANGE_LARGE = 1e-4  # the same for a large matrix, which is ill-conditioned by its discretisation
-ABOVE_NOISE, NARROWEST_RANGE = 1e3, 0.03  # that ratio for a declared accuracy: times it, but no more than this
+# A fit has up to ten times a declared noise, and Newton's method needs three digits to show that a root is simple.
+ABOVE_NOISE, NARROWEST_RANGE = 1e4, 0.03  # so that ratio is this times the accuracy, but no more than this
 OFF_AXIS = 0.01  # local distance from a real interval at which complex values are compared
 
 

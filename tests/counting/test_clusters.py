@@ -12,8 +12,11 @@ import mepops
 from mepops.counting.clusters import Cluster, count_cluster
 from mepops.counting.crossings import DIRECTIONS, crossing
 from mepops.counting.polydiscs import Polydiscs
+from mepops.counting.resolution import _closer_views
+from mepops.local.source import LocalEquation, Source
 from mepops.numerics.basis import Frame, joukowski
 from mepops.numerics.linalg import generic
+from mepops.numerics.polynomial import MatrixPolynomial
 from mepops.runtime.parallel import single_threaded
 from mepops.solver.nested import solve_slice
 
@@ -160,8 +163,7 @@ def test_a_line_that_misses_a_crossing_by_less_than_the_root_of_the_noise(miss, 
 def test_two_real_eigenvalues_do_not_pass_for_a_complex_crossing():
     case = scalar_products(np.random.default_rng(10014860))
     result = case.solve(seed=10014860)
-    assert result.multiplicities.sum() == len(case.points)
-    assert abs(case.points[:, None] - result.eigenvalues).max(axis=2).min(axis=1).max() < 1e-5
+    assert result.complete and case.fault(result) is None
 
 
 def test_a_noisier_polydisc_does_not_overrule_distinct_roots():
@@ -173,3 +175,38 @@ def test_a_noisier_polydisc_does_not_overrule_distinct_roots():
 
     result = mepops.MultiBeyn(mepops.AnalyticMEP([matrix]), mepops.RealBox([(-1, 1)])).run()
     assert result.complete and not len(result)
+
+
+@pytest.mark.parametrize(("noises", "distinct"), [(10, False), (100, True)])
+def test_a_pair_is_distinct_beyond_some_tens_of_noises(noises, distinct):
+    pair, noise = with_roots(1e-4, -1e-4), 1e-8 / noises
+    assert bool(counted(pair, noise).spread) == distinct
+    assert (crossing(models(pair, noise)) is None) == distinct
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_noise_along_the_null_vectors_does_not_split_a_jordan_block(seed):
+    left, right = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, 12, 12)))[0]
+    constant, slope = np.diag(np.r_[0, 0, 3 + np.arange(10.0)]), -np.eye(12)
+    constant[0, 1], constant[1, 0] = 1, 1e-10
+    (model,) = models(mepops.LinearMEP([[left @ constant @ right, left @ slope @ right]]))
+    split = np.linalg.svd(model.value(np.zeros(1)), compute_uv=False)[-1]
+    assert crossing([replace(model, noise=split / 10)])[2] == 2
+    assert crossing([replace(model, noise=split / 100)]) is None
+
+
+def test_counts_go_closer_than_the_last_power_sum_resolves():
+    """Four lines that miss one point by 1e-8, in a matrix that also has eigenvalues of size 100."""
+    forms = np.array([[0, 1, 0], [1e-8, 1, 1], [-1e-8, 1, -1], [3e-8, 1, 2], [100, 1, 0], [-100, 0, 1]])
+    turn = np.linalg.qr(generic(6, 6))[0]
+    problem = mepops.LinearMEP([[turn * column @ turn.T for column in forms.T], [[[0]], [[0]], [[1]]]])
+    frame = mepops.Polydisc((0, 0), 1)._cover().frame
+    sources = [Source(MatrixPolynomial.exact(equation)) for equation in problem._equations]
+
+    def localize(frame):
+        return [LocalEquation(source, frame).model for source in sources]
+
+    polydiscs = Polydiscs(frame, localize, None, solve_slice, np.random.default_rng(0))
+    first = replace(polydiscs.cluster(np.zeros(2), 2e-3), resolution=2e-5, clean=False, spread=0.0)
+    *_, last = _closer_views(polydiscs, first)
+    assert last.spread == pytest.approx(1.5e-8, rel=0.3)

@@ -7,8 +7,20 @@ import numpy as np
 import pytest
 from families import far_away
 from function_families import noisy
-from helpers import SQUARE, UNIT, assert_finds, incomplete, matrices, planes, reference, solve, with_roots
+from helpers import (
+    SQUARE,
+    UNIT,
+    assert_finds,
+    incomplete,
+    local_equations,
+    matrices,
+    planes,
+    reference,
+    solve,
+    with_roots,
+)
 from judging import fault_outside_skipped
+from planted_families import close_poles
 
 import mepops
 from mepops.auxiliary import drops
@@ -22,6 +34,7 @@ from mepops.errors import Unresolved
 from mepops.numerics.polynomial import MatrixPolynomial
 from mepops.polishing.points import Eigenpairs, Points
 from mepops.runtime.parallel import SERIAL
+from mepops.solver.attempts import FrameSearch
 from mepops.solver.cell import CellSolver
 from mepops.solver.membership import members
 from mepops.solver.slicing import make_slices
@@ -265,3 +278,26 @@ def test_a_listed_point_outside_the_region_lies_in_a_skipped_box():
         result = case.solve(seed=8019853)
     assert not boxes.holds(boxes.bounding(case.contour, result.eigenvalues.shape[1]), result.eigenvalues).all()
     assert fault_outside_skipped(case, result) is None
+
+
+def test_the_noise_of_a_border_for_poles_does_not_merge_a_pair():
+    case = close_poles(np.random.default_rng(12006878))
+    result = case.solve(seed=12006878)
+    assert result.complete and case.fault(result) is None
+
+
+def test_searches_below_one_cluster_stop_after_a_few_have_failed(monkeypatch):
+    """Here each inner search tries five more, which would make thousands."""
+    runs = []
+
+    def failing(search, method):
+        runs.append(search.depth)
+        for _ in range(5):
+            search.closer(search.system[0].frame)
+
+    equations = local_equations(with_roots(0.1, 0.2), mepops.Polydisc(0, 1))
+    search = FrameSearch(equations, [equation.model for equation in equations], np.random.default_rng(0))
+    monkeypatch.setattr(FrameSearch, "run", failing)
+    for cluster in (1, 2):
+        assert search.closer(search.system[0].frame) is None
+        assert runs.count(1) == cluster and len(runs) < 20 * cluster

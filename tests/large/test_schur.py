@@ -139,3 +139,16 @@ def test_the_noise_of_a_complement_covers_the_terms_left_out(monkeypatch):
         points = np.c_[xs, np.full(len(xs), y)][abs(xs) < 1]
         assert len(points)
         assert np.linalg.svd(small.values(points), compute_uv=False)[:, -1].max() <= small.noise
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("other", [2.0, 3e-3])
+def test_the_noise_of_a_complement_at_a_double_root(seed, other):
+    """It covers how far the complement is from singular there, and stays near the rounding of the whole equation."""
+    left, right = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, 80, 80)))[0]
+    rest = np.linspace(3, 30, 78)
+    diagonals = np.r_[0, other, rest], np.r_[0, 1, 3 * rest], np.r_[1, np.zeros(79)]
+    problem = mepops.PolynomialMEP([{k: left * diagonal @ right for k, diagonal in enumerate(diagonals)}])
+    local = restricted(MatrixPolynomial.exact(problem._equations[0]), mepops.Polydisc(0, 2e-3)._cover().frame)[0]
+    small = schur.reduced(local, True, lambda value, point: LU(value))[0]
+    assert np.linalg.svd(small.value(np.zeros(1)), compute_uv=False)[-1] <= small.noise < 10 * local.noise

@@ -140,3 +140,10 @@ def test_an_older_incomplete_file_vouches_for_nothing(tmp_path):
     result = mepops.load(tmp_path / "old.npz")
     assert result.skipped.tolist() == [[[-1, 1]]] and np.isnan(result.errors).all()
     assert " ?\n" in result.table()
+
+
+def test_the_noise_of_its_largest_values_does_not_make_a_function_singular_everywhere():
+    case = singular_far_out(np.random.default_rng(11000402))
+    with pytest.warns(mepops.IncompleteWarning):
+        result = case.solve(seed=11000402)
+    assert vouched(result, case.points) >= 3
