@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from function_families import random_but_fixed
+from function_families import noisy, random_but_fixed
 from helpers import assert_finds, solve
 from scipy import integrate, special
 
@@ -102,17 +102,23 @@ def test_a_function_that_casts_to_float():
         assert_finds(solve(AnalyticMEP(lambda x: math.cos(np.multiply(2, x))), RealBox([(0, 2)])), [np.pi / 4])
 
 
-@pytest.mark.parametrize(("other", "reason"), [(0.303, "noise blurs"), (0.315, "differ, but by too little")])
-def test_roots_that_noise_merges_from_afar_are_not_vouched_for(other, reason):
-    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - other)))
-    with pytest.warns(mepops.IncompleteWarning, match=reason):
+def test_roots_that_noise_merges_from_afar_are_not_vouched_for():
+    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - 0.303)))
+    with pytest.warns(mepops.IncompleteWarning, match="noise blurs"):
+        result = mepops.MultiBeyn(problem, mepops.Polydisc(0, 1)).run()
+    ((low, high),) = result.skipped[:, 0].real
+    assert 0.25 < low < 0.3 and 0.303 < high < 0.353
+
+
+def test_roots_that_noise_nearly_merges_are_seen_to_differ():
+    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - 0.315)))
+    with pytest.warns(mepops.IncompleteWarning, match="differ, but by too little"):
         result = mepops.MultiBeyn(problem, mepops.Polydisc(0, 1)).run()
     low, high = result.skipped[:, 0].real.T
-    assert low.min() > 0.25 and high.max() < 0.365
-    assert ((low < 0.3) & (other < high)).any()
+    assert ((low < 0.3) & (high > 0.315)).all()
 
 
 def test_a_wave_in_single_precision_over_a_wide_range():
-    problem = AnalyticMEP(lambda z: np.complex64(np.sin(6.5 * z + 1.25)))
-    result = solve(problem, mepops.Polyellipse(0.124, 1.176, 1.419))
-    assert_finds(result, (np.pi * np.arange(-1, 4) - 1.25) / 6.5, tolerance=1e-5)
+    case = noisy(np.random.default_rng(11011389))
+    result = case.solve(seed=11011389)
+    assert result.complete and case.fault(result) is None
