@@ -19,7 +19,6 @@ import numpy as np
 
 from ..contours import Contour
 from ..counting.found import Found
-from ..counting.multiplicity import Multiplicities
 from ..counting.verdict import Doubt, Permanent
 from ..local.source import Source
 from ..numerics.arrays import EPS, Array, point_text
@@ -31,7 +30,6 @@ from ..polishing.paths import Paths, track
 from ..polishing.points import Points
 from ..polishing.roots import find_roots
 from ..solver.attempts import FrameSearch, Method
-from ..solver.nested import solve_slice
 from ..solver.polisher import ROUGHEST
 
 # Lengths are in the cell's local coordinates, and perturbations relative to an equation's usual least singular value.
@@ -134,7 +132,7 @@ class BesideComponents(FrameSearch):
         self.found.add_roots(roots[has_single_null_vectors(self.system, roots.points, roots.errors)])
         unexplained = ~_on_component(self.system, ends, reaches)
         unexplained[unexplained] = ~_at_own_root(ends[unexplained], reaches[unexplained], self.found.roots.points)
-        clusters = Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng)
+        clusters = self.multiplicities()
         for end, reach in zip(ends[unexplained], reaches[unexplained], strict=True):
             if not clusters.polydiscs.reaches_cell(end, reach):  # out there, even a model's own error has roots
                 continue

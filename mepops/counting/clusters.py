@@ -12,7 +12,7 @@ from ..numerics.polynomial import MatrixPolynomial
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, SliceSolver
 from ..slices.sums import Slices
-from .crossings import NOISE_MARGIN, SIGNIFICANT, is_blurred, perturbed_by_noise
+from .crossings import NOISE_MARGIN, SIGNIFICANT, is_blurred, noise_in_sums, perturbed_by_noise, with_margin
 
 # Lengths are relative to the polydisc's radius.
 NODES = {1: 24, 2: 24, 3: 16}  # per coordinate, by d; 8 for more
@@ -110,11 +110,11 @@ def _with_spread(cluster: Cluster, first: Slices, moved: Slices, repeat: Callabl
     m, central = cluster.multiplicity, _central_sums(first)
     sums, change = abs(central).max(axis=1), abs(central - _central_sums(moved)).max(axis=1)
     least = SIGNIFICANT * (_miscount(first) + EPS * abs(first.counts).sum())
-    uncertainty = least + SIGNIFICANT * change
-    hidden = (sums <= uncertainty).all() and (sums > least + change).any()
+    uncertainty, by_noise = least + with_margin(change, first.system), least + noise_in_sums(change)
+    hidden = (sums <= uncertainty).all() and (sums > by_noise).any()
     if hidden and (again := repeat()) and _number(again) == m:
         error = max(abs(central - _central_sums(again)).max(), _miscount(again))  # one alone may be small by chance
-        uncertainty = np.minimum(uncertainty, least + change + SIGNIFICANT * error)
+        uncertainty = np.minimum(uncertainty, by_noise + SIGNIFICANT * error)
     roots = 1 / np.arange(2, m + 1)
     return replace(
         cluster,

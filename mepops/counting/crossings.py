@@ -43,6 +43,20 @@ def _weak_directions(equation: MatrixPolynomial, index: int) -> Array:
     return left @ (np.exp(1j * np.pi * generic(index + 1, n, n)[index]) / np.maximum.outer(ranks, ranks) ** 0.5) @ right
 
 
+def noise_in_sums(changes: Array) -> Array:
+    """What noise can do to each central power sum, from the `changes` that a constant made to those of degrees 2 to m.
+
+    A constant moves only the last sum of a Jordan block. Noise that varies with z moves the others as much.
+    """
+    return np.maximum.accumulate(changes[::-1])[::-1]
+
+
+def with_margin(changes: Array, system: Sequence[MatrixPolynomial]) -> Array:
+    """Those changes with a margin for the errors of their computation, and for a few noises that vary with z."""
+    varying = 0 if all(p.graded for p in system) else noise_in_sums(changes) / SIGNIFICANT
+    return np.maximum(SIGNIFICANT * changes, varying)
+
+
 def is_blurred(system: Sequence[MatrixPolynomial]) -> bool:
     """Whether noise hides all that an equation does in its polydisc."""
     return any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system)
@@ -84,7 +98,7 @@ def _centered(
     pairs = [
         [_roots(p, point, direction) for p in both] for both in zip(system, perturbed_by_noise(system), strict=True)
     ]
-    if not all(len(a) == len(b) == k and _coincide(a, b) for (a, b), k in zip(pairs, orders, strict=True)):
+    if not all(len(a) == len(b) == k and _coincide(a, b, system) for (a, b), k in zip(pairs, orders, strict=True)):
         return None
     shifts = [abs(roots.mean() - copies.mean()) for roots, copies in pairs]
     error = float((abs(inverse) @ shifts + abs(step)).max())
@@ -111,16 +125,13 @@ def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:
     return jacobian if np.linalg.cond(jacobian) < TRANSVERSAL**-2 else None
 
 
-def _coincide(roots: Array, copies: Array) -> bool:
-    """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes.
-
-    A constant moves only the last sum of a Jordan block. Rounding may move the others as much, so they get a margin.
-    """
+def _coincide(roots: Array, copies: Array, system: Sequence[MatrixPolynomial]) -> bool:
+    """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes."""
     degrees = np.arange(2, len(roots) + 1)
     sums, changed = (((x - x.mean())[:, None] ** degrees).sum(axis=0) for x in (roots, copies))
     rounding = len(roots) * (NOISE_MARGIN * EPS) ** degrees + EPS * abs(roots - roots.mean()).max() ** degrees
     changes = abs(sums - changed)
-    by_noise = np.minimum(SIGNIFICANT * changes, np.maximum.accumulate(changes[::-1])[::-1])
+    by_noise = np.minimum(with_margin(changes, system), noise_in_sums(changes))
     return not (abs(sums) > by_noise + SIGNIFICANT * rounding).any()
 
 

@@ -15,7 +15,7 @@ from ..slices.points import SliceSolver
 from .crossings import STENCIL, crossing, is_blurred
 from .found import Found
 from .polydiscs import RADII, Polydiscs
-from .resolution import resolve
+from .resolution import ZOOM, resolve
 
 CROSSING_RADII = RADII[:3]  # in which a crossing is sought
 MOST_FAILURES = 4  # of clusters in one cell; then it is better subdivided
@@ -32,9 +32,11 @@ class Multiplicities:
         search: Callable[[Frame], Points | None],
         solve: SliceSolver,
         rng: np.random.Generator,
+        poles: bool,
     ) -> None:
         self.polydiscs = Polydiscs(system[0].frame, localize, search, solve, rng)
         self.found, self.real = found, all(p.real for p in system)
+        self.poles = poles  # whether an equation has any in the cell
         self.failures: list[Array] = []
 
     def settle(self, point: Array, guessed: bool, thorough: bool = False) -> None:
@@ -76,10 +78,12 @@ class Multiplicities:
         """The radii, below that of its polydisc, at which rounding may hide less of a crossing.
 
         The rounding of a polynomial is EPS times the sum of |z^a| |A_a|. It falls with the radius down to each |z_j|.
+        That of a function with poles falls once the polydisc leaves them out.
         """
         frame = self.polydiscs.frame
         moduli = abs(frame.to_global(crossed.points[0])) / frame.scale
-        radii = np.maximum(moduli, max(np.sqrt(EPS), crossed.errors[0] / STENCIL))
+        radii = np.r_[moduli, radius / ZOOM ** np.arange(1, 3)] if self.poles else moduli
+        radii = np.maximum(radii, max(np.sqrt(EPS), crossed.errors[0] / STENCIL))
         return set(radii[radii < radius].tolist())
 
     def holds_within(self, crossed: Points, radius: float) -> bool:

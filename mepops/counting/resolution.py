@@ -22,6 +22,7 @@ from .verdict import Doubt, Permanent
 # Lengths are in the cell's local coordinates.
 CLEARANCE = 4.0  # radius of a polydisc over the spread of the eigenvalues in it, and over that of the next one
 ZOOM = 30.0  # radius of the next polydisc, over what the last count resolved
+RUNGS = 4  # radii tried for it at most; a count fails where noise blurs it, or a neighbour or pole lies near its rim
 GAIN = 2.0  # by which a closer count must resolve more for yet another to follow
 FINEST = 1e-14  # radius below which nothing is told apart
 SHARP = 1e-12  # error of a mean above which wider polydiscs are tried; they are less noisy
@@ -77,10 +78,11 @@ def _closer_radii(cluster: Cluster) -> list[float]:
 
     High power sums resolve little, so they go below what has been resolved. Where noise forbids that, the count fails.
     """
-    resolved, widest = ZOOM * cluster.resolution, cluster.radius / CLEARANCE
-    radii = min(resolved, cluster.radius / ZOOM**2), min(resolved, cluster.radius / ZOOM), widest
-    distinct = dict.fromkeys(max(radius, FINEST, ZOOM * cluster.error) for radius in radii)
-    return [radius for radius in distinct if radius <= widest and cluster.multiplicity > 1]
+    smallest = max(min(ZOOM * cluster.resolution, cluster.radius / ZOOM**2), FINEST, ZOOM * cluster.error)
+    widest = cluster.radius / CLEARANCE
+    if cluster.multiplicity == 1 or smallest > widest:
+        return []
+    return np.geomspace(smallest, widest, min(RUNGS, 1 + round(np.log(widest / smallest)))).tolist()
 
 
 def _narrowed(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:

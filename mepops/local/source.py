@@ -43,6 +43,11 @@ class Source:
         size = self.function.original.size if isinstance(self.function, WithoutPoles) else self.polynomial.size
         return size, size
 
+    @property
+    def has_poles(self) -> bool:
+        """Whether the polynomial stands for a function whose poles were removed."""
+        return isinstance(self.function, WithoutPoles)
+
     def is_regular_in(self, frame: Frame) -> bool:
         """Whether a small fit was made in this very frame, and its own coefficients exclude every eigenvalue."""
         polynomial = self.polynomial
@@ -108,6 +113,11 @@ class LocalEquation:
     def real(self) -> bool:
         """Whether the equation is real at real points."""
         return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
+
+    @property
+    def has_poles(self) -> bool:
+        """Whether poles were removed."""
+        return self.source.has_poles
 
     def growth(self, points: Array) -> Array:
         """The modulus of what the user's equation was divided by, at global points."""

@@ -21,7 +21,8 @@ class MatrixPolynomial:
     """P(u) = sum over k of f_k(u) matrices[k], where `weights[..., k]` holds f_k in the frame's basis.
 
     `matrices` is a dense stack or a tuple of matrices, and `norms` bounds their norms. In the frame's
-    ellipses P differs from the equation that it stands for by about `noise` in norm.
+    ellipses P differs from the equation that it stands for by about `noise` in norm. If it is `graded`, that is
+    only the rounding of each term, of which the higher ones have far less in a small frame.
     """
 
     frame: Frame
@@ -29,6 +30,7 @@ class MatrixPolynomial:
     matrices: Any
     norms: Array
     noise: float = 0.0
+    graded: bool = False
 
     @classmethod
     def of(cls, frame: Frame, weights: Array, matrices: Any, noise: float = 0.0) -> "MatrixPolynomial":

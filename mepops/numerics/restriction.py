@@ -1,5 +1,7 @@
 """A matrix polynomial restated in the coordinates of a cell."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import LimitError
@@ -55,7 +57,7 @@ def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolyno
         np.r_[norm_bound(constant), norms[varying]],
         polynomial.noise + EPS * float(sizes @ norms),
     )
-    return trimmed(local), rows, columns, norms
+    return replace(trimmed(local), graded=not polynomial.noise), rows, columns, norms
 
 
 def trimmed(polynomial: MatrixPolynomial, tolerance: float = 0.0) -> MatrixPolynomial:

@@ -171,14 +171,18 @@ class FrameSearch:
     ) -> None:
         """Run the loop, and take the count's leftover as evidence."""
         self.evidence = None
-        clusters = Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng)
-        polisher = Polisher(self.system, self.count, self.found, clusters.settle, pool=self.pool)
+        polisher = Polisher(self.system, self.count, self.found, self.multiplicities().settle, pool=self.pool)
         if starts is not None and len(starts):
             polisher.add(starts)
         schedule = run_loop(schedules, method.quadrature, method.extractor, self.slices, polisher, self.rng, contour)
         self.evidence = self.count.tally(self.found)
         self.work.nodes += schedule.integral.problem.nodes
         self.work.singular_values = schedule.singular_values
+
+    def multiplicities(self) -> Multiplicities:
+        """What adds clusters to the eigenvalues found."""
+        poles = any(source.has_poles for source in self.sources)
+        return Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng, poles)
 
     def localize(self, frame: Frame) -> list[MatrixPolynomial]:
         """The equations in a small polydisc, to full accuracy."""

@@ -192,3 +192,26 @@ def test_ctrl_c_keeps_what_was_found_in_the_cell_under_way(monkeypatch):
     found = caught.value.result.eigenvalues
     assert len(found)
     assert abs(found[:, None] - reference(problem)).max(axis=2).min(axis=1).max() < 1e-8
+
+
+@pytest.mark.parametrize(("n", "distance"), [(6, 1e-3), (70, 1e-3), (70, 1e-4)])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_close_pair_beside_a_pole(n, distance, sign):
+    """It is real, or conjugate and so outside the box."""
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((n, n)))[0]
+    rest, mode = turn * np.r_[0, np.linspace(2, 30, n - 1)] @ turn.T, np.outer(turn[:, 0], turn[:, 0])
+    terms = [(rest, 1), (mode, lambda z: ((z - 0.25) ** 2 - sign * 2.5e-6**2) / (z - 0.25 - distance))]
+    result = solve(mepops.SplitMEP([terms]), mepops.RealBox([(-1, 1)]))
+    assert_finds(result, [0.25 - 2.5e-6, 0.25 + 2.5e-6] if sign > 0 else [], tolerance=1e-8)
+
+
+@pytest.mark.parametrize("root", [-0.4, -0.3, 0.1])
+def test_the_noise_of_a_fit_does_not_spread_the_fourfold_root_of_a_delay_equation(root):
+    problem = mepops.AnalyticMEP(lambda z: (z - root - 2) ** 2 + 2 - (2 * (z - root) + 6) * np.exp(root - z))
+    assert_finds(solve(problem, mepops.RealBox([(-1, 1)])), [root], 4, tolerance=1e-8)
+
+
+@pytest.mark.parametrize("root", [-0.75, -0.625, 0.75])
+def test_the_noise_of_a_reduction_does_not_spread_a_jordan_block(root):
+    matrix = np.diag(np.r_[root, root, root, np.linspace(2, 30, 17)]) + np.diag(np.r_[10, 10, np.zeros(17)], 1)
+    assert_finds(solve(mepops.LinearMEP([[matrix, -np.eye(20)]]), mepops.RealBox([(-1, 1)])), [root], 3)

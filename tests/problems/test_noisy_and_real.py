@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from function_families import noisy, random_but_fixed
+from function_families import noisy as noisy_sines
+from function_families import random_but_fixed
 from helpers import assert_finds, solve
 from scipy import integrate, special
 
@@ -119,6 +120,6 @@ def test_roots_that_noise_nearly_merges_are_seen_to_differ():
 
 
 def test_a_wave_in_single_precision_over_a_wide_range():
-    case = noisy(np.random.default_rng(11011389))
+    case = noisy_sines(np.random.default_rng(11011389))
     result = case.solve(seed=11011389)
     assert result.complete and case.fault(result) is None
