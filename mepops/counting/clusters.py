@@ -12,7 +12,15 @@ from ..numerics.polynomial import MatrixPolynomial
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, SliceSolver
 from ..slices.sums import Slices
-from .crossings import NOISE_MARGIN, SIGNIFICANT, is_blurred, noise_in_sums, perturbed_by_noise, with_margin
+from .crossings import (
+    NOISE_MARGIN,
+    SIGNIFICANT,
+    is_blurred,
+    noise_in_mean,
+    noise_in_sums,
+    perturbed_by_noise,
+    with_margin,
+)
 
 # Lengths are relative to the polydisc's radius.
 NODES = {1: 24, 2: 24, 3: 16}  # per coordinate, by d; 8 for more
@@ -118,6 +126,7 @@ def _with_spread(cluster: Cluster, first: Slices, moved: Slices, repeat: Callabl
     roots = 1 / np.arange(2, m + 1)
     return replace(
         cluster,
+        error=cluster.error + noise_in_mean(change, first.system),
         spread=float(((sums / m) ** roots * (sums > uncertainty)).max()),
         resolution=float(((uncertainty / m) ** roots).max()),
         varying=np.any(abs(central) > uncertainty[:, None], axis=0),

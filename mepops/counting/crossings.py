@@ -51,8 +51,13 @@ def noise_in_sums(changes: Array) -> Array:
     return np.maximum.accumulate(changes[::-1])[::-1]
 
 
+def noise_in_mean(changes: Array, system: Sequence[MatrixPolynomial]) -> float:
+    """What one noise that varies with z can do to the mean, which a constant may not move at all."""
+    return 0.0 if all(p.graded for p in system) else float(changes.max(initial=0)) / NOISE_MARGIN / (len(changes) + 1)
+
+
 def with_margin(changes: Array, system: Sequence[MatrixPolynomial]) -> Array:
-    """Those changes with a margin for the errors of their computation, and for a few noises that vary with z."""
+    """The changes with a margin for the errors of their computation, and for a few noises that vary with z."""
     varying = 0 if all(p.graded for p in system) else noise_in_sums(changes) / SIGNIFICANT
     return np.maximum(SIGNIFICANT * changes, varying)
 
@@ -98,9 +103,11 @@ def _centered(
     pairs = [
         [_roots(p, point, direction) for p in both] for both in zip(system, perturbed_by_noise(system), strict=True)
     ]
-    if not all(len(a) == len(b) == k and _coincide(a, b, system) for (a, b), k in zip(pairs, orders, strict=True)):
+    if not all(len(a) == len(b) == k for (a, b), k in zip(pairs, orders, strict=True)):
         return None
-    shifts = [abs(roots.mean() - copies.mean()) for roots, copies in pairs]
+    if not all(_coincide(*pair, p) for pair, p in zip(pairs, system, strict=True)):
+        return None
+    shifts = [_error_of_mean(*pair, p) for pair, p in zip(pairs, system, strict=True)]
     error = float((abs(inverse) @ shifts + abs(step)).max())
     drift = float((abs(inverse) @ _means_across(system, point, direction, orders)).max())
     return (point, max(error, drift), prod(orders)) if drift <= SIGNIFICANT * (error + EPS) else None
@@ -125,14 +132,23 @@ def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:
     return jacobian if np.linalg.cond(jacobian) < TRANSVERSAL**-2 else None
 
 
-def _coincide(roots: Array, copies: Array, system: Sequence[MatrixPolynomial]) -> bool:
+def _coincide(roots: Array, copies: Array, equation: MatrixPolynomial) -> bool:
     """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes."""
-    degrees = np.arange(2, len(roots) + 1)
-    sums, changed = (((x - x.mean())[:, None] ** degrees).sum(axis=0) for x in (roots, copies))
+    degrees, sums = np.arange(2, len(roots) + 1), _central_sums(roots)
     rounding = len(roots) * (NOISE_MARGIN * EPS) ** degrees + EPS * abs(roots - roots.mean()).max() ** degrees
-    changes = abs(sums - changed)
-    by_noise = np.minimum(with_margin(changes, system), noise_in_sums(changes))
+    changes = abs(sums - _central_sums(copies))
+    by_noise = np.minimum(with_margin(changes, [equation]), noise_in_sums(changes))
     return not (abs(sums) > by_noise + SIGNIFICANT * rounding).any()
+
+
+def _error_of_mean(roots: Array, copies: Array, equation: MatrixPolynomial) -> float:
+    changes = abs(_central_sums(roots) - _central_sums(copies))
+    return abs(roots.mean() - copies.mean()) + noise_in_mean(changes, [equation])
+
+
+def _central_sums(roots: Array) -> Array:
+    """Those of the degrees 2 to m."""
+    return ((roots - roots.mean())[:, None] ** np.arange(2, len(roots) + 1)).sum(axis=0)
 
 
 def _roots(equation: MatrixPolynomial, point: Array, direction: Array) -> Array:

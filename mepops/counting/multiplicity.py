@@ -54,11 +54,12 @@ class Multiplicities:
         """The centre, radius and content of a polydisc in which branches cross transversally.
 
         The first one that noise does not blur decides. A noisier one would only hide that the roots are distinct.
+        A crossing with under half the digits is left to the counts, which also look from further away.
         """
         for radius in CROSSING_RADII:
             if crossed := self.crossing_near(point, radius):
-                closer = self.closer_radii(crossed, radius)
-                holds = all(self.holds_within(crossed, closer_radius) for closer_radius in closer)
+                sharp, closer = crossed.errors[0] <= np.sqrt(EPS), self.closer_radii(crossed, radius)
+                holds = sharp and all(self.holds_within(crossed, closer_radius) for closer_radius in closer)
                 return (crossed.points[0], STENCIL * radius, crossed) if holds else None
             with suppress(Unresolved):
                 if not is_blurred(self.polydiscs.equations(point, radius)):

@@ -44,10 +44,16 @@ def resolve(polydiscs: Polydiscs, center: Array, radius: float, doubts: list[Dou
     if views[-1].spread:
         return _separated(polydiscs, views[-1]) or _unseparated(polydiscs, views[-1], doubts)
     sharpest = _sharpened(polydiscs, min(views, key=lambda view: view.error), radius)
-    fine = _recounted(polydiscs, sharpest)
-    if fine and fine.spread:
-        return _separated(polydiscs, fine) or _unseparated(polydiscs, fine, doubts)
-    return _as_point(fine if fine and fine.error < sharpest.error else sharpest)
+    if not sharpest.spread and (fine := _recounted(polydiscs, sharpest)) and _shows_more(fine, sharpest):
+        sharpest = fine
+    if sharpest.spread:
+        return _separated(polydiscs, sharpest) or _unseparated(polydiscs, sharpest, doubts)
+    return _as_point(sharpest)
+
+
+def _shows_more(other: Cluster, cluster: Cluster) -> bool:
+    """Whether another count of a cluster finds a spread, or a better mean."""
+    return other.multiplicity == cluster.multiplicity and bool(other.spread or other.error <= cluster.error)
 
 
 def _closer_views(polydiscs: Polydiscs, cluster: Cluster) -> Iterator[Cluster]:
@@ -114,12 +120,15 @@ def _along_null_space(polydiscs: Polydiscs, cluster: Cluster) -> Array:
 
 
 def _sharpened(polydiscs: Polydiscs, cluster: Cluster, radius: float) -> Cluster:
-    """The cluster from the widest polydisc beyond `radius` that improves its mean."""
+    """The cluster from the widest polydisc beyond `radius` that improves its mean, or the first with a spread.
+
+    Noise moves the low power sums of a defective cluster less in a wider polydisc.
+    """
     for wider in sorted(r for r in RADII if r > radius):
-        if cluster.error <= SHARP or cluster.multiplicity == 1:
+        if cluster.spread or cluster.error <= SHARP or cluster.multiplicity == 1:
             break
         other = polydiscs.cluster(cluster.mean, wider)
-        if other is None or other.multiplicity != cluster.multiplicity or other.error > cluster.error:
+        if other is None or not _shows_more(other, cluster):
             break
         cluster = other
     return cluster
@@ -129,8 +138,7 @@ def _recounted(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
     """The cluster from a fine count, if its mean has under half the digits. Or None."""
     if cluster.error <= np.sqrt(EPS) or cluster.multiplicity == 1:
         return None
-    fine = polydiscs.cluster(cluster.mean, cluster.radius, fine=True)
-    return fine if fine and fine.multiplicity == cluster.multiplicity else None
+    return polydiscs.cluster(cluster.mean, cluster.radius, fine=True)
 
 
 def _separated(polydiscs: Polydiscs, cluster: Cluster) -> Points | None:
