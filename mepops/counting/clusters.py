@@ -19,7 +19,6 @@ from .crossings import (
     noise_in_mean,
     noise_in_sums,
     perturbed_by_noise,
-    with_margin,
 )
 
 # Lengths are relative to the polydisc's radius.
@@ -118,7 +117,8 @@ def _with_spread(cluster: Cluster, first: Slices, moved: Slices, repeat: Callabl
     m, central = cluster.multiplicity, _central_sums(first)
     sums, change = abs(central).max(axis=1), abs(central - _central_sums(moved)).max(axis=1)
     least = SIGNIFICANT * (_miscount(first) + EPS * abs(first.counts).sum())
-    uncertainty, by_noise = least + with_margin(change, first.system), least + noise_in_sums(change)
+    varying = 0 if all(p.graded for p in first.system) else noise_in_sums(change) / SIGNIFICANT  # three such noises
+    uncertainty, by_noise = least + np.maximum(SIGNIFICANT * change, varying), least + noise_in_sums(change)
     hidden = (sums <= uncertainty).all() and (sums > by_noise).any()
     if hidden and (again := repeat()) and _number(again) == m:
         error = max(abs(central - _central_sums(again)).max(), _miscount(again))  # one alone may be small by chance

@@ -56,12 +56,6 @@ def noise_in_mean(changes: Array, system: Sequence[MatrixPolynomial]) -> float:
     return 0.0 if all(p.graded for p in system) else float(changes.max(initial=0)) / NOISE_MARGIN / (len(changes) + 1)
 
 
-def with_margin(changes: Array, system: Sequence[MatrixPolynomial]) -> Array:
-    """The changes with a margin for the errors of their computation, and for a few noises that vary with z."""
-    varying = 0 if all(p.graded for p in system) else noise_in_sums(changes) / SIGNIFICANT
-    return np.maximum(SIGNIFICANT * changes, varying)
-
-
 def is_blurred(system: Sequence[MatrixPolynomial]) -> bool:
     """Whether noise hides all that an equation does in its polydisc."""
     return any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system)
@@ -103,11 +97,9 @@ def _centered(
     pairs = [
         [_roots(p, point, direction) for p in both] for both in zip(system, perturbed_by_noise(system), strict=True)
     ]
-    if not all(len(a) == len(b) == k for (a, b), k in zip(pairs, orders, strict=True)):
+    if not all(len(a) == len(b) == k and _coincide(a, b) for (a, b), k in zip(pairs, orders, strict=True)):
         return None
-    if not all(_coincide(*pair, p) for pair, p in zip(pairs, system, strict=True)):
-        return None
-    shifts = [_error_of_mean(*pair, p) for pair, p in zip(pairs, system, strict=True)]
+    shifts = [_error_of_mean(a, b, p) for (a, b), p in zip(pairs, system, strict=True)]
     error = float((abs(inverse) @ shifts + abs(step)).max())
     drift = float((abs(inverse) @ _means_across(system, point, direction, orders)).max())
     return (point, max(error, drift), prod(orders)) if drift <= SIGNIFICANT * (error + EPS) else None
@@ -132,12 +124,12 @@ def _jacobian_of_means(moved: list[list[Array]]) -> Array | None:
     return jacobian if np.linalg.cond(jacobian) < TRANSVERSAL**-2 else None
 
 
-def _coincide(roots: Array, copies: Array, equation: MatrixPolynomial) -> bool:
+def _coincide(roots: Array, copies: Array) -> bool:
     """Whether the roots' central power sums are no more than what noise, which gave the `copies`, changes."""
     degrees, sums = np.arange(2, len(roots) + 1), _central_sums(roots)
     rounding = len(roots) * (NOISE_MARGIN * EPS) ** degrees + EPS * abs(roots - roots.mean()).max() ** degrees
     changes = abs(sums - _central_sums(copies))
-    by_noise = np.minimum(with_margin(changes, [equation]), noise_in_sums(changes))
+    by_noise = np.minimum(SIGNIFICANT * changes, noise_in_sums(changes))
     return not (abs(sums) > by_noise + SIGNIFICANT * rounding).any()
 
 

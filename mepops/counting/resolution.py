@@ -142,14 +142,22 @@ def _recounted(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
 
 
 def _separated(polydiscs: Polydiscs, cluster: Cluster) -> Points | None:
-    """The distinct eigenvalues of a cluster with a spread, from a full search that finds its whole multiplicity."""
+    """The distinct eigenvalues of a cluster with a spread, from a full search that finds its whole multiplicity.
+
+    A search sees less of a defective cluster than a wider count. So a single point stands only if the spread was a
+    matter of chance, and does not show again.
+    """
     for center, radius in _search_polydiscs(cluster):
         found = polydiscs.eigenvalues(center, radius)
         if found is None:
             continue
         found = found[abs(found.points - cluster.center).max(axis=1) <= cluster.radius]
-        if found.multiplicities.sum() == cluster.multiplicity:
+        if found.multiplicities.sum() != cluster.multiplicity:
+            continue
+        if len(found) > 1:
             return _reconciled(found, cluster)
+        again = polydiscs.cluster(cluster.center, cluster.radius)
+        return _as_point(cluster) if again and not again.spread else None
     return None
 
 
@@ -165,8 +173,6 @@ def _search_polydiscs(cluster: Cluster) -> list[tuple[Array, Array | float]]:
 
 def _reconciled(found: Points, cluster: Cluster) -> Points:
     """The result of a search, with errors that cover any difference between its mean and the count's."""
-    if len(found) == 1:
-        return _as_point(cluster)
     mean = found.multiplicities @ found.points / cluster.multiplicity
     unexplained = abs(mean - cluster.mean).max() - PROBE * cluster.error
     return replace(found, errors=np.maximum(found.errors, cluster.multiplicity * unexplained))

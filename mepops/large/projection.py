@@ -107,7 +107,11 @@ class Projector:
         return Check(*self.witness, check.grid)
 
     def close_up(self, polynomial: MatrixPolynomial, coupling: float) -> MatrixPolynomial:
-        """The small equation to working precision, for a small polydisc in a cell that has passed its check."""
+        """The small equation to working precision, for a small polydisc in a cell that has passed its check.
+
+        The cell's `coupling` is too low if the polydisc holds only a part of a nearly defective cluster. The norm of
+        its spectral projector shows that.
+        """
         _require_change(polynomial)
         eigenspace, filters = Eigenspace(self.search, 0.0, self.rng), rule(polynomial, CLOSE_NODES, EPS, self.rng)
         axes = np.flatnonzero(polynomial.degrees).tolist()
@@ -115,7 +119,8 @@ class Projector:
         lines = [Line.through(polynomial, filters, axis, at, self.terms.real) for at, axis in product(anchors, axes)]
         eigenspace.sample(lines[: len(axes)])
         eigenspace.settle(lines)
-        return self._compressed(polynomial, eigenspace, coupling, 1)
+        own = max(float(np.linalg.norm(spectral_projector(self.search.projected, line), 2)) for line in lines)
+        return self._compressed(polynomial, eigenspace, max(coupling, own), 1)
 
     def _refuse_crowd(self, polynomial: MatrixPolynomial) -> None:
         """Raise `Crowded` if the first steps show too many eigenvalues on a line through the cell."""

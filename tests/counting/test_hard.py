@@ -2,6 +2,7 @@
 
 import cmath
 import signal
+import warnings
 
 import families
 import numpy as np
@@ -215,3 +216,35 @@ def test_the_noise_of_a_fit_does_not_spread_the_fourfold_root_of_a_delay_equatio
 def test_the_noise_of_a_reduction_does_not_spread_a_jordan_block(root):
     matrix = np.diag(np.r_[root, root, root, np.linspace(2, 30, 17)]) + np.diag(np.r_[10, 10, np.zeros(17)], 1)
     assert_finds(solve(mepops.LinearMEP([[matrix, -np.eye(20)]]), mepops.RealBox([(-1, 1)])), [root], 3)
+
+
+@pytest.mark.parametrize("phase", [1 + 1j, 0.6 + 0.8j])
+def test_a_real_triple_root_is_not_dropped_for_the_imaginary_part_that_noise_gives_its_mean(phase):
+    left, right = np.array([[1, 0.5j], [0.3, 1]]), np.array([[0.6, 0.8], [-0.8, 0.6]])
+    problem = mepops.AnalyticMEP(lambda z: left * [phase * np.exp(z) - phase * (1 + z + z * z / 2), 1e-6] @ right)
+    result = whatever_the_verdict(problem, mepops.RealBox([(-0.007, 0.01)]))
+    assert list(result.multiplicities) == [3] and abs(result.eigenvalues) <= result.errors
+
+
+@pytest.mark.parametrize("gap", [1e-3, 3e-4])
+def test_a_wider_polydisc_shows_a_spread_that_noise_hides_in_a_narrow_one(gap):
+    left, right = np.array([[0.6, 0.8], [-0.8, 0.6]]), np.array([[0.28, 0.96], [0.96, -0.28]])
+    problem = mepops.AnalyticMEP(lambda z: left * [np.prod(z - 0.3 - gap * np.arange(5)), 1 / (z - 0.28)] @ right)
+    result = whatever_the_verdict(problem, mepops.Polydisc(0, 1))
+    assert len(result) == 5 or not result.complete
+
+
+def test_a_large_projection_does_not_split_an_exceptional_point():
+    """Three coupled rods with gain and loss, whose lowest mode is a Jordan block of that size."""
+    n, stiffness = 1500, 2.0**18
+    rod = stiffness * sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n))
+    coupling = np.array([[2j, 2, 0], [1, 0, 1], [0, 2, -2j]])
+    matrix = sparse.kron(rod, np.eye(3)) + sparse.kron(sparse.eye_array(n), coupling)
+    result = solve(mepops.LinearMEP([[matrix, -sparse.eye_array(3 * n)]]), mepops.RealBox([(0.5, 2)]))
+    assert_finds(result, [4 * stiffness * np.sin(np.pi / (n + 1) / 2) ** 2], 3, tolerance=1e-8)
+
+
+def whatever_the_verdict(problem, contour):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mepops.IncompleteWarning)
+        return solve(problem, contour)
