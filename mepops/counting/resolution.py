@@ -26,6 +26,7 @@ RUNGS = 4  # radii tried for it at most; a count fails where noise blurs it, or 
 GAIN = 2.0  # by which a closer count must resolve more for yet another to follow
 FINEST = 1e-14  # radius below which nothing is told apart
 SHARP = 1e-12  # error of a mean above which wider polydiscs are tried; they are less noisy
+WIDER = 1.5  # by which a fine count may widen a polydisc before a neighbour weighs as much as it did
 THIN = 1e-8  # of a polydisc's radius: that of a coordinate which all its eigenvalues share
 ALIGNED = 1e-6  # of a unit vector: a coordinate, or an image under a Jacobian with unit rows, that counts as zero
 
@@ -44,8 +45,8 @@ def resolve(polydiscs: Polydiscs, center: Array, radius: float, doubts: list[Dou
     if views[-1].spread:
         return _separated(polydiscs, views[-1]) or _unseparated(polydiscs, views[-1], doubts)
     sharpest = _sharpened(polydiscs, min(views, key=lambda view: view.error), radius)
-    if not sharpest.spread and (fine := _recounted(polydiscs, sharpest)) and _shows_more(fine, sharpest):
-        sharpest = fine
+    if not sharpest.spread:
+        sharpest = _recounted(polydiscs, sharpest)
     if sharpest.spread:
         return _separated(polydiscs, sharpest) or _unseparated(polydiscs, sharpest, doubts)
     return _as_point(sharpest)
@@ -134,11 +135,12 @@ def _sharpened(polydiscs: Polydiscs, cluster: Cluster, radius: float) -> Cluster
     return cluster
 
 
-def _recounted(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
-    """The cluster from a fine count, if its mean has under half the digits. Or None."""
+def _recounted(polydiscs: Polydiscs, cluster: Cluster) -> Cluster:
+    """The cluster from a fine count, if its mean has under half the digits and that count shows more."""
     if cluster.error <= np.sqrt(EPS) or cluster.multiplicity == 1:
-        return None
-    return polydiscs.cluster(cluster.mean, cluster.radius, fine=True)
+        return cluster
+    counts = (polydiscs.cluster(cluster.mean, factor * cluster.radius, fine=True) for factor in (WIDER, 1))
+    return next((fine for fine in counts if fine and _shows_more(fine, cluster)), cluster)
 
 
 def _separated(polydiscs: Polydiscs, cluster: Cluster) -> Points | None:

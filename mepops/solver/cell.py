@@ -34,7 +34,7 @@ from ..runtime.parallel import SERIAL, Pool
 from . import sizes
 from .diagnosis import busiest_axis, refuse_degenerate
 from .job import Job, Settings
-from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, mistakable, on_cuts, uncertainty
+from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, mistakable, on_cuts, uncertainty, way_to_axis
 from .nodes import usual_nodes
 from .plain import unpolished
 from .survey import INTERRUPTED, OUT_OF_TIME
@@ -117,6 +117,7 @@ class CellSolver:
         slack = uncertainty(errors, found.multiplicities, self.frame.scale, self.job.radius)
         slack = np.minimum(slack, np.maximum(FARTHEST * self.frame.scale, ON_BOUNDARY * self.job.radius))
         points = self.frame.to_global(found.points)
+        slack = slack + way_to_axis(points, found.multiplicities, self.frame.scale)
         return self.cell.owns(points, slack) & self.job.contour._admits(points, slack)
 
     def confirmed(self, found: Points) -> tuple[Eigenpairs, list[Doubt]]:
@@ -143,7 +144,7 @@ class CellSolver:
         if not self.settings.polish:
             return pairs[self.cell.owns(pairs.points, near) & self.job.contour._admits(pairs.points, near)], []
         slack = np.maximum(SAME * near, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))
-        owned = pairs[self.cell.owns(pairs.points, slack)]
+        owned = pairs[self.cell.owns(pairs.points, slack + way_to_axis(pairs.points, pairs.multiplicities, scale))]
         pairs, doubts = members(owned, self.job.contour, scale, radius, self.clusters)
         local = self.frame.to_local(pairs.points)
         spreads = hidden_spreads(self.equations, local, pairs.multiplicities, SIGNIFICANT * NOISE_MARGIN)

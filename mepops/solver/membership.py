@@ -18,6 +18,7 @@ INSIDE = 4.0  # error estimates within which an eigenvalue counts as on the boun
 # which can be small by chance, so it is trusted less, and never below the square root of the rounding error.
 SURELY_OUTSIDE, SURELY_OUTSIDE_MULTIPLE = SAME, 1e3
 LEAST_DOUBT = np.sqrt(EPS)  # of the cell
+MERGING = 300 * EPS  # the relative change of an equation within which its eigenvalues may be merged
 # A cluster whose mean is blurred could hide a pair a thousandth apart, so it is not vouched for as one point. These are
 # relative to the region's radius, or to the eigenvalue's modulus in an unbounded coordinate.
 BLURRED = 1e-5  # the error of the mean from which that holds
@@ -44,6 +45,15 @@ def uncertainty(errors: Array, multiplicities: Array, scale: Array, radius: Arra
     return np.where(multiplicities[:, None] > 1, multiple, SURELY_OUTSIDE * errors) + ON_BOUNDARY * radius
 
 
+def way_to_axis(points: Array, multiplicities: Array, scale: Array) -> Array:
+    """The imaginary parts of multiple eigenvalues that lie so near the real axis that they may stand for a real one.
+
+    Rounding merges m eigenvalues that lie within about the m-th root of it, and their mean need not be real.
+    """
+    spreads = np.minimum(MERGING ** (1 / multiplicities), NEIGHBOUR) * (multiplicities > 1)
+    return abs(points.imag) * (abs(points.imag) <= np.outer(spreads, scale))
+
+
 def members(
     pairs: Eigenpairs, region: Region, scale: Array, radius: Array, clusters: Array | None = None
 ) -> tuple[Eigenpairs, list[Doubt]]:
@@ -52,6 +62,7 @@ def members(
     Each of the boxes `clusters` holds all eigenvalues that a multiple one in it stands for.
     """
     reach = uncertainty(pairs.errors, pairs.multiplicities, scale, radius)
+    reach = reach + way_to_axis(pairs.points, pairs.multiplicities, scale)
     near = region._admits(pairs.points, reach)
     pairs, reach, doubts = pairs[near], reach[near], list[Doubt]()
     if (unsure := ~region._admits(pairs.points, allowance(pairs.errors, radius))).any():

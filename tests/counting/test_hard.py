@@ -7,7 +7,7 @@ import warnings
 import families
 import numpy as np
 import pytest
-from helpers import SQUARE, UNIT, assert_finds, matrices, planes, reference, solve
+from helpers import SQUARE, UNIT, assert_finds, matrices, planes, reference, solve, with_roots
 from scipy import sparse
 
 import mepops
@@ -248,3 +248,22 @@ def whatever_the_verdict(problem, contour):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mepops.IncompleteWarning)
         return solve(problem, contour)
+
+
+def test_a_merged_cluster_whose_mean_is_not_real_may_hold_a_real_eigenvalue():
+    result = whatever_the_verdict(with_roots(-0.5, -0.5, -0.5, -0.5 + 2.0**-15 * 1j), RealBox([(-1, 1)]))
+    assert not result.complete and abs(result.eigenvalues + 0.5).max() < 1e-4
+    assert_finds(solve(with_roots(0.1j, 0.1j, 0.1j, 0.5), RealBox([(-1, 1)])), [0.5])
+
+
+@pytest.mark.parametrize("gap", [2.0**-14, 2.0**-18])
+def test_real_zeros_beside_close_poles_of_different_rows(gap):
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    problem = AnalyticMEP(lambda z: turn * [(z + 0.25) / (z + 0.25 - 1j * gap), 1 - 2 * gap / (z + 0.25)] @ turn)
+    assert_finds(solve(problem, RealBox([(-1, 1.125)])), [-0.25, -0.25 + 2 * gap])
+
+
+def test_a_fine_count_in_a_wider_polydisc_sharpens_tangencies_of_high_order():
+    case = families.tangent(np.random.default_rng(14018149))
+    result = case.solve(seed=14018149)
+    assert result.complete and case.fault(result) is None

@@ -186,6 +186,8 @@ def _minimal(part: PrincipalPart, numerator: MatrixPolynomial, denominator: Deno
     images = (states.reshape(r, m, width).transpose(0, 2, 1) @ part.companion).transpose(0, 2, 1).reshape(r, -1)
     dynamics = images @ states.conj().T
     moved = float(np.linalg.norm(images - dynamics @ states))  # zero if the states span an invariant subspace
+    if m > 1 and r < m * width:  # the states, and with them the poles, are only as exact as the weakest is strong
+        moved = max(moved, part.error / strength)
     if not max(part.error / numerator.bounds.sum(), moved / MOVED) <= ROUGHEST + ROUGHEST_BLUR * blur(frame):
         raise Unresolved("its residues are too rough to show their ranks")
     center = part.factor.center if part.factor.center.imag else part.factor.center.real
