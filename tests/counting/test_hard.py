@@ -251,7 +251,7 @@ def whatever_the_verdict(problem, contour):
 
 
 def test_a_merged_cluster_whose_mean_is_not_real_may_hold_a_real_eigenvalue():
-    result = whatever_the_verdict(with_roots(-0.5, -0.5, -0.5, -0.5 + 2.0**-15 * 1j), RealBox([(-1, 1)]))
+    result = whatever_the_verdict(with_roots(-0.5, -0.5, -0.5, -0.5 + 2.0**-20 * 1j), RealBox([(-1, 1)]))
     assert not result.complete and abs(result.eigenvalues + 0.5).max() < 1e-4
     assert_finds(solve(with_roots(0.1j, 0.1j, 0.1j, 0.5), RealBox([(-1, 1)])), [0.5])
 
