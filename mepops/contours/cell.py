@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from math import ceil, frexp, ldexp
 
 import numpy as np
@@ -68,6 +68,27 @@ class Cell:
         other = self.box[axis] - width * direction
         ends = (-width, place), (place, width)
         return [self._with(axis, (a + b) / 2 * direction, (b - a) / 2 * direction + other) for a, b in ends]
+
+    def nearest(self, points: Array) -> Array:
+        """The points of the boxes that are nearest to some others."""
+        low, high = self.center - self.box, self.center + self.box
+        return np.clip(points.real, low.real, high.real) + 1j * np.clip(points.imag, low.imag, high.imag)
+
+    def around(self, point: Array, distances: Array) -> list["Cell"]:
+        """The part of the cell within some distances of a point, last, and before it the strips that are left."""
+        inner, strips = self, []
+        for axis, direction, side in product(range(len(point)), (1j, 1), (-1, 1)):
+            place = ((point - inner.center)[axis] / direction).real + side * distances[axis]
+            if abs(place) < (inner.box[axis] / direction).real - distances[axis] / 2:  # else the strip would be thin
+                inner, strip = inner.divided(axis, place, direction)[::side]
+                strips.append(strip)
+        return [*strips, inner]
+
+    def centered_at(self, point: Array) -> "Cell":
+        """The least cell with this centre that holds the boxes."""
+        offset = point - self.center
+        box = self.box + abs(offset.real) + 1j * abs(offset.imag)
+        return Cell(point, box, np.array([covering_axes(half) for half in box]))
 
     def upper(self, axis: int) -> "Cell":
         """The upper half of one coordinate's box."""

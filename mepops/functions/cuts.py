@@ -54,8 +54,8 @@ def fit_in_box(
         if fit(function, inscribed.frame, rng, even=False).function is not function:
             raise Unresolved("it has a faint pole", int(boxed.argmax()))
     halves = [rim.corners[0] if isinstance(rim, BoxRim) else complex(np.inf, np.inf) for rim in rims]
-    polynomial = replace(polynomial, noise=polynomial.noise + span.noise * size)
-    return Fit(polynomial, confined(function, cell.frame, np.array(halves)), span.rows, span.columns)
+    model = replace(polynomial, noise=polynomial.noise + span.noise * size)
+    return Fit(model, confined(function, cell.frame, np.array(halves)), span.rows, span.columns, span, polynomial)
 
 
 def _require_continuation(polynomial: MatrixPolynomial, axes: Array) -> None:

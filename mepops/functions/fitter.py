@@ -7,21 +7,22 @@ import numpy as np
 
 from ..contours import Contour
 from ..contours.cell import Cell
+from ..contours.landmarks import landmarks
 from ..errors import Unresolved
 from ..numerics.arrays import Array
-from ..numerics.balance import scaled
-from ..numerics.linalg import norm_bound
 from ..problems.function import Function
 from . import singularities
 from .cuts import box_rim, fit_in_box, on_the_line
-from .fitting import FLAT, MISFIT, Divergent, OneSided, Peak
+from .fitting import FLAT, Divergent, OneSided, Peak
 from .growth import divided, growth_of
 from .jumps import MARGIN, POLYGON, Circuit, Cut, CutLine, Jump
+from .landmarks import Feature, check_landmarks
 from .nodes import Rim
-from .poles.meromorphic import Fit, WithoutPoles, fit
+from .poles.meromorphic import Fit, fit
 from .span import Undefined
 
-SMALLEST_FOR_RANGE = 2.0**-7  # of the region: a wide range in a smaller patch comes from a multiple zero
+SMALLEST_FOR_RANGE = 2.0**-7  # of its scale: a wide range in a smaller patch comes from a multiple zero
+LEAST_SCALE = 1e-3  # of the region: the scale of a cell at a landmark
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Fitter:
     margins: Array  # by which samples keep clear of a cut
     lengths: Array  # by which cells are measured; for an area the root of that, so that a strip counts as small
     lines: tuple[tuple[CutLine, ...], ...]  # for each coordinate, where cuts are likely or have been seen
+    landmarks: list[Array]  # for each coordinate
 
     @classmethod
     def of(cls, contour: Contour, rng: np.random.Generator) -> "Fitter":
@@ -63,7 +65,14 @@ class Fitter:
         root = contour._cover()
         margins = MARGIN * (abs(root.center) + root.frame.radius)
         lengths = np.where(root.has_area, (root.axes.real * root.axes.imag) ** 0.5, root.frame.radius)
-        return cls(contour, root, rng, margins, lengths, ((CutLine(0, 1j), CutLine(0, 1)),) * len(margins))
+        return cls(
+            contour, root, rng, margins, lengths, ((CutLine(0, 1j), CutLine(0, 1)),) * len(margins), landmarks(contour)
+        )
+
+    def scales(self, cell: Cell) -> Array:
+        """What a cell is small or large beside: its distance from the nearest landmark, within the region's scales."""
+        gaps = [abs(marks - z).min() for marks, z in zip(self.landmarks, cell.center, strict=True)]
+        return np.clip(gaps, LEAST_SCALE * self.root.frame.radius, self.root.frame.radius)
 
     def with_line(self, axis: int, line: CutLine) -> "Fitter":
         """The fitter that knows of one more line."""
@@ -81,6 +90,8 @@ class Fitter:
                 for axis in sorted(signs.cuts):
                     rims[axis] = self.rim(function, cell, axis, axis in searched, axis in signs.curved)
                 return self.fit(function, cell, rims, signs), signs
+            except Feature as feature:
+                return feature, signs
             except Unresolved as error:
                 failure = error
             singularities.diagnose(function, failure, cell, self.contour, self.rng, first=not signs.depth)
@@ -92,7 +103,7 @@ class Fitter:
 
     def fit(self, function: Function, cell: Cell, rims: list[Rim], signs: Signs) -> Fit:
         """The polynomial from values on these rims, or `Unresolved`."""
-        even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * self.lengths).all())
+        even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * np.minimum(self.lengths, self.scales(cell))).all())
         share = float(np.minimum(cell.frame.radius / self.root.frame.radius, 1).prod())
         if any(type(rim) is not Rim for rim in rims):
             model = fit_in_box(function, cell, rims, self.rng, even, share)
@@ -100,6 +111,7 @@ class Fitter:
             flattened = self.over_growth(function, cell, even, share) if signs.depth else None
             model = flattened or on_ellipses(function, cell, self.rng, even, share)
         _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
+        check_landmarks(model, cell, self.landmarks, self.root.frame.radius)
         return model
 
     def beside_lines(self, cell: Cell, rims: list[Rim]) -> list[Array]:
@@ -177,11 +189,7 @@ def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, even: 
 
 
 def _check_at(model: Fit, points: list[Array]) -> None:
-    """Raise `Peak` if a fit without poles is wrong at one of some global points."""
-    if not points or isinstance(model.function, WithoutPoles):
-        return
-    polynomial, z = model.polynomial, np.array(points)
-    values = scaled(model.function.sample(z), model.rows, model.columns)
-    for point, value, fitted in zip(z, values, polynomial.values(polynomial.frame.to_local(z)), strict=True):
-        if norm_bound(value - fitted) > MISFIT * polynomial.noise:
+    """Raise `Peak` if a fit is wrong at one of some global points."""
+    for point, misfit in zip(points, model.misfits(np.array(points))[0] if points else (), strict=True):
+        if misfit > 1:
             raise Peak(point)

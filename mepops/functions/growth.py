@@ -24,13 +24,14 @@ GRAIN = 1 / 8  # to which local rates are rounded, so that a real function stays
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """The function exp(rates . (z - center))."""
+    """The function factor exp(rates . (z - center))."""
 
     center: Array
     rates: Array
+    factor: float = 1.0
 
     def __call__(self, points: Array) -> Array:
-        return np.exp((points - self.center) @ self.rates)
+        return self.factor * np.exp((points - self.center) @ self.rates)
 
 
 def growth_of(function: Function, frame: Frame) -> Growth | None:

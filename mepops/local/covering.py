@@ -16,6 +16,7 @@ from ..functions import singularities
 from ..functions.fitter import Fitter, Signs
 from ..functions.fitting import Divergent
 from ..functions.jumps import Cut
+from ..functions.landmarks import Feature
 from ..functions.poles.closeup import UnclearPoles
 from ..functions.poles.denominators import MovingPoles
 from ..functions.scouting import refuse_if_hopeless, refuse_if_moving, refuse_on_line
@@ -70,6 +71,8 @@ class Covering:
         """The cells to try in place of one that failed. None are left of one in a gap. Raises if none would do."""
         cause = patch.failure
         assert cause is not None
+        if isinstance(cause, Feature):
+            return cell.around(cause.point, cause.distances)
         axis = int(np.argmax(cell.frame.radius / self.radius)) if cause.axis is None else cause.axis
         failure = Failure(cell, self.problem._equations[len(patch.sources)].function, cause, patch.signs, axis)
         self.refuse_moving_poles(failure)
@@ -119,7 +122,7 @@ class Covering:
     def is_smallest(self, failure: Failure) -> bool:
         """Whether a cell is too small to be cut again."""
         cell, axis = failure.cell, failure.axis
-        smallest = SMALLEST_PATCH * self.radius[axis]
+        smallest = SMALLEST_PATCH * self.fitter.scales(cell)[axis]
         if isinstance(failure.cause, UnclearPoles):
             smallest = min(smallest, np.multiply(SMALLEST_FOR_POLES, [self.radius[axis], abs(cell.center[axis])]).max())
         return bool(cell.frame.radius[axis] < smallest)

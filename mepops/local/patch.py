@@ -10,7 +10,6 @@ from ..errors import Unresolved
 from ..functions import singularities
 from ..functions.fitter import Fitter, Signs
 from ..functions.poles.meromorphic import WithoutPoles
-from ..numerics.polynomial import MatrixPolynomial
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
 from .source import Source
@@ -35,7 +34,7 @@ def fitted(problem: Problem, fitter: Fitter, cell: Cell, inherited: Patch) -> Pa
         if isinstance(equation, AnalyticEquation):
             source, signs = _of_function(equation, fitter, cell, signs)
         else:
-            source = Source(MatrixPolynomial.exact(equation), inverse=equation.inverse)
+            source = Source.exact(equation)
         if isinstance(source, Unresolved):
             return Patch(sources, signs, source)
         sources += (source,)

@@ -19,7 +19,9 @@ from ..numerics.polynomial import MatrixPolynomial
 from ..numerics.restriction import restricted, trimmed
 from ..problems.function import SMALL, Function
 from ..problems.inverse import Inverse
+from ..problems.polynomial import PolynomialEquation
 
+HUGE = 1e50  # norm of a coefficient
 LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
 SHORTENING, FLOOR_SAMPLES = 1e-8, 40  # what that may change, over the equation's low singular values at so many points
 REFIT = 1e-11  # noise over size at which a small polydisc samples the function afresh
@@ -36,6 +38,16 @@ class Source:
     columns: Any = 1.0
     inverse: Inverse | None = None  # the user's own solver
     growth: Growth | None = None  # by which the user's function was divided
+
+    @classmethod
+    def exact(cls, equation: PolynomialEquation) -> "Source":
+        """A user's polynomial. One with huge coefficients is divided by a power of two, to leave room for z^a."""
+        polynomial = MatrixPolynomial.exact(equation)
+        if equation.inverse or not polynomial.norms.max() > HUGE:
+            return cls(polynomial, inverse=equation.inverse)
+        divisor = 2 ** np.round(np.log2(polynomial.norms[polynomial.norms > 0]).mean())
+        divided = replace(equation, matrices=tuple(matrix / divisor for matrix in equation.matrices))
+        return cls(MatrixPolynomial.exact(divided), growth=Growth(np.zeros(1), 0 * polynomial.frame.q, divisor))
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -36,7 +36,7 @@ def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolyno
         magnitudes = [abs(matrix) for matrix in polynomial.matrices]
         rows, columns = balance(combine(sizes, magnitudes))
         matrices = [scaled(matrix, rows, columns) for matrix in polynomial.matrices]
-        norms = np.array([np.sqrt((rows * (m @ columns)).max() * (columns * (rows @ m)).max()) for m in magnitudes])
+        norms = np.sqrt([[(rows * (m @ columns)).max(), (columns * (rows @ m)).max()] for m in magnitudes]).prod(axis=1)
         del magnitudes
 
     # Forming the value at the centre once keeps its cancellation out of every later evaluation.

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import limits
 from ..contours import boxes
+from ..contours.cell import Cell
 from ..counting.crossings import NOISE_MARGIN, SIGNIFICANT
 from ..counting.verdict import (
     Doubt,
@@ -37,6 +38,7 @@ from .job import Job, Settings
 from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, mistakable, on_cuts, uncertainty, way_to_axis
 from .nodes import usual_nodes
 from .plain import unpolished
+from .scales import cut_by_decades, has_dominant_term, vanishes_at_origin
 from .survey import INTERRUPTED, OUT_OF_TIME
 
 PROGRESSING = 0.7  # a count below this share of its parent's shows that subdividing helps
@@ -53,10 +55,11 @@ RESTATE = "If its columns become parallel there, as cosh and sinh do, state it w
 
 def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source) -> tuple[Outcome, list[Job]]:
     """Search one cell."""
-    box = boxes.around(job.cell.center, job.cell.box)
-    if settings.polish and any(source.is_regular_in(job.cell.frame) for source in sources):
-        none = Eigenpairs.none(len(sources), [source.shape for source in sources])
+    box, none = boxes.around(job.cell.center, job.cell.box), Eigenpairs.none(len(sources), [s.shape for s in sources])
+    if settings.polish and _is_excluded(sources, job.cell):
         return Outcome(none, Exclusion(), (), Work(cells=1), box), []
+    if settings.polish and (inner := _shrunk(sources, job.cell, job.radius)) is not job.cell:
+        return Outcome(none, Exclusion(), (), Work(), box), job.pieces([inner])
     solver = CellSolver(settings, job, sources, pool or SERIAL)
     try:
         outcome = solver.outcome()
@@ -69,6 +72,17 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
         pieces = int(np.clip(ceil(error.severity), 3, MOST_PIECES))
         children = solver.children(error.axis or 0, pieces, np.inf, stalled=False)
     return replace(outcome, boxes=box), children
+
+
+def _is_excluded(sources: Sequence[Source], cell: Cell) -> bool:
+    return any(source.is_regular_in(cell.frame) or has_dominant_term(source, cell) for source in sources)
+
+
+def _shrunk(sources: Sequence[Source], cell: Cell, radius: Array) -> Cell:
+    """The cell without the outer decades that a bound excludes."""
+    while (pieces := cut_by_decades(sources, cell, radius)) and all(_is_excluded(sources, c) for c in pieces[:-1]):
+        cell = pieces[-1]
+    return cell
 
 
 class CellSolver:
@@ -157,14 +171,17 @@ class CellSolver:
         stopped = any(isinstance(doubt, Stopped) for doubt in against)
         if stopped or all(isinstance(doubt, Permanent) for doubt in against):
             return []
+        sources = [equation.source for equation in self.equations]
+        if pieces := cut_by_decades(sources, self.cell, self.job.radius):
+            return replace(self.job, stalls=self.job.stalls + vanishes_at_origin(sources)).pieces(pieces)
         system, count = [equation.model for equation in self.equations], outcome.work.count
         axis = busiest_axis(system, self.frame, self.rng)
         if any(isinstance(doubt, Oversized) for doubt in against):
             limits.require(count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
             aim = min(sizes.AIMED_PER_CELL, PROGRESSING * sizes.capacity(system, usual_nodes(system)))
             overlap = 2 if self.cell.has_area[axis] else 1  # of the pieces' ellipses
-            pieces = np.clip(ceil(overlap * count / aim), 2, MOST_PIECES)
-            return self.children(axis, int(pieces), count, stalled=False)
+            number = np.clip(ceil(overlap * count / aim), 2, MOST_PIECES)
+            return self.children(axis, int(number), count, stalled=False)
         self.refuse_degenerate()
         if outcome.work.nodes and not self.settings.method.quadrature._refines:
             return []

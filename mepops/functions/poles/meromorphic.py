@@ -12,11 +12,12 @@ from ...errors import Unresolved
 from ...numerics.arrays import Array, Matrix, dense
 from ...numerics.balance import scaled
 from ...numerics.basis import Frame
+from ...numerics.linalg import distances
 from ...numerics.polynomial import MatrixPolynomial
 from ...problems.function import Function
-from ..fitting import FLAT, Divergent, Misfit, interpolate
+from ..fitting import FLAT, MISFIT, SCATTER, Divergent, Misfit, interpolate
 from ..growth import Growth
-from ..span import Span, span_of
+from ..span import Span, Undefined, span_of
 from .closeup import Pole, UnclearPoles
 from .denominators import (
     Denominator,
@@ -41,20 +42,43 @@ BESIDE_WEAKEST = 1e-3  # ... if also below this part of the weakest state, whose
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A polynomial close to diag(rows) function diag(columns). The function is the user's over its `growth`."""
+    """A polynomial close to diag(rows) function diag(columns). The function is the user's over its `growth`.
+
+    It was made from the `interpolant` of a `span`, which is the function times the denominators of its poles.
+    """
 
     polynomial: MatrixPolynomial
     function: Function
     rows: Array
     columns: Array
+    span: Span
+    interpolant: MatrixPolynomial
     growth: Growth | None = None
+
+    def misfits(self, points: Array) -> tuple[Array, Array]:
+        """At global points: the interpolant's error over the most that its noise explains, and the span's line sums.
+
+        Both are NaN where the function is undefined.
+        """
+        local, defined = self.span.frame.to_local(points), np.ones(len(points), bool)
+        errors, sums = np.full(len(points), np.nan), np.full((len(points), 2 * len(self.span.rows)), np.nan)
+        while defined.any():
+            try:
+                errors[defined], sums[defined] = self.span.errors(self.interpolant, local[defined])
+                break
+            except Undefined as failure:
+                defined &= distances(self.span.frame.to_global(local), failure.point).all(axis=1)
+        margin = SCATTER if self.function.accuracy else MISFIT
+        noise = self.interpolant.noise + self.span.noise * self.interpolant.bounds.sum()
+        return errors / (margin * noise * amplification(self.span.denominators, local)), sums
 
 
 def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool = True, share: float = 0.0) -> Fit:
     """Interpolate, after removing the poles if there are any. The arguments and failures are those of `interpolate`."""
     span = span_of(function, frame, rng)
     try:
-        model = Fit(_interpolated(span, rng, even, share), function, span.rows, span.columns)
+        polynomial = _interpolated(span, rng, even, share)
+        model = Fit(polynomial, function, span.rows, span.columns, span, polynomial)
     except (Divergent, Misfit, UnclearPoles) as failure:
         model = _with_poles(span, failure, rng, even, share)
     noise = model.polynomial.noise + span.noise * model.polynomial.bounds.sum()
@@ -104,9 +128,9 @@ def _without_poles(
         check_near_poles(span, numerator, rng)
     if numerator.size == 1:
         _check_lowest_terms(numerator, denominators, inner_point(span, rng))
-        return Fit(numerator, Numerator(span, 1), span.rows, span.columns)
+        return Fit(numerator, Numerator(span, 1), span.rows, span.columns, span, numerator)
     system = SystemMatrix(span, *system_matrix(numerator, denominators, span.function.name))
-    return Fit(system.model, system, system.rows, system.columns)
+    return Fit(system.model, system, system.rows, system.columns, span, numerator)
 
 
 def _rounder(frame: Frame) -> tuple[Array, Array]:

@@ -1,0 +1,116 @@
+"""Regions that are decades too large, against closed forms."""
+
+import numpy as np
+import pytest
+from helpers import assert_finds, solve
+
+import mepops
+from mepops.contours.cell import Cell
+from mepops.contours.landmarks import landmarks
+from mepops.local.source import Source
+from mepops.solver.scales import has_dominant_term
+
+LOOP_ROOTS = -1 + 10 ** (1 / 6) * np.exp(1j * np.pi * np.arange(1, 12, 2) / 6)
+
+
+def by_values(*functions, **options):
+    """Functions that give nothing but their values."""
+    return mepops.AnalyticMEP([lambda *z, f=f: f(*map(complex, z)) for f in functions], **options)
+
+
+def rectangle(real, imag):
+    return mepops.ProductContour([mepops.Rectangle(real, imag)])
+
+
+@pytest.mark.parametrize(
+    "region",
+    [
+        rectangle((0, 1e3), (-1e3, 1e3)),
+        rectangle((0, 1e6), (0, 1e6)),
+        mepops.Polydisc(2e5, 1e6),
+        mepops.Polydisc(1e4 + 0.1, 1e4),
+    ],
+)
+def test_an_unstable_loop(region):
+    result = solve(by_values(lambda s: 1 + 10 / (s + 1) ** 6), region)
+    assert_finds(result, LOOP_ROOTS[region.contains(LOOP_ROOTS[:, None])])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e7])
+@pytest.mark.parametrize("width", [3e3, 1e6])
+def test_a_curve_that_levels_off_at_either_end(unit, width):
+    root, box = unit * np.arctanh(0.5), mepops.RealBox([(0, width * unit)])
+    assert_finds(solve(by_values(lambda x: np.tanh(x / unit) - 0.5), box), [root], 1, 1e-14 * unit)
+    mirrored = by_values(lambda x: np.tanh(width - x / unit) - 0.5)
+    assert_finds(solve(mirrored, box), [width * unit - root], 1, 1e-14 * width * unit)
+
+
+def test_a_bump_on_either_side_of_the_origin():
+    for side in (-4, 4):
+        result = solve(by_values(lambda x: 1 - np.e * np.exp(-((x - side) ** 2))), mepops.RealBox([(-3e5, 1e6)]))
+        assert_finds(result, [side - 1, side + 1])
+
+
+def test_poles_below_the_rounding_of_the_highest_power():
+    result = solve(by_values(lambda s: s**3 + 1 / (s + 1)), mepops.Polydisc(0, 1e6))
+    assert_finds(result, np.roots([1, 1, 0, 0, 1]))
+
+
+def test_a_feature_at_a_corner_in_two_parameters():
+    problem = by_values(lambda x, y: 1 - np.e**2 * np.exp(-x - y / 100), lambda x, y: 100 * x - y)
+    assert_finds(solve(problem, mepops.RealBox([(0, 1e5)] * 2)), [1, 100])
+
+
+@pytest.mark.parametrize(
+    ("function", "roots", "orders"),
+    [
+        (lambda z: (1 - np.cos(z)) / z**2 - (1 - np.cos(1)), [-1, 1], 1),
+        (lambda z: (1 - np.exp(-z)) / z - (1 - np.exp(-1)), [1], 1),
+        (lambda z: np.cos(z) - 1, [0], 2),
+    ],
+)
+@pytest.mark.parametrize("region", [mepops.Polydisc(0, 3), mepops.RealBox([(-3, 3)])])
+def test_cancellation_at_the_origin_is_no_feature(function, roots, orders, region):
+    result = solve(by_values(function), region)
+    assert_finds(result, roots, orders)
+    assert result.diagnostics.cells == 1
+
+
+@pytest.mark.parametrize("degree", [10, 30])
+@pytest.mark.parametrize("size", [1, 1e250])
+@pytest.mark.parametrize(
+    "region", [mepops.RealBox([(0, 1e3)]), mepops.Polydisc(0, 1e6), rectangle((0, 1e6), (-1e6, 1e6))]
+)
+def test_a_polynomial(degree, size, region):
+    roots = np.roots([1, *[0] * (degree - 2), -1, -1])
+    result = solve(mepops.PolynomialMEP([{degree: size, 1: -size, 0: -size}]), region)
+    assert_finds(result, roots[region.contains(roots[:, None])])
+    assert result.condition_numbers * size == pytest.approx(
+        1 / abs(degree * result.eigenvalues[:, 0] ** (degree - 1) - 1)
+    )
+
+
+def test_coefficients_whose_squares_underflow():
+    result = solve(mepops.PolynomialMEP([{2: 1, 0: -1e250}]), mepops.Polydisc(0, 2e125))
+    assert_finds(result, [-1e125, 1e125], 1, 1e111)
+
+
+def test_a_multiple_root_at_the_end_of_an_interval():
+    assert_finds(solve(mepops.PolynomialMEP([{10: 1, 8: -1}]), mepops.RealBox([(0, 1e3)])), [0, 1], [8, 1])
+
+
+def test_no_term_dominates_in_a_box_with_an_eigenvalue():
+    rng, excluded = np.random.default_rng(0), 0
+    for _ in range(300):
+        roots = 10 ** rng.uniform(-2, 2, 3) * np.exp(2j * np.pi * rng.random(3)) * (rng.random(3) < 0.8)
+        problem = mepops.PolynomialMEP([list(np.polynomial.polynomial.polyfromroots(roots))])
+        source, half = Source.exact(problem._equations[0]), 10 ** rng.uniform(-3, 2, 1) * (1 + 1j)
+        assert not has_dominant_term(source, Cell(roots[:1] + half, half, half))
+        excluded += has_dominant_term(source, Cell(roots[:1] + 50 * half, half, half))
+    assert excluded > 100
+
+
+def test_the_landmarks_of_regions():
+    assert landmarks(rectangle((1, 2), (-1, 3)))[0].tolist() == [1 - 1j, 1, 1 + 3j, 2 - 1j, 2 + 3j]
+    assert landmarks(mepops.Polydisc(4j, 1))[0].tolist() == [3j, 4j]
+    assert np.allclose(landmarks(mepops.Ball((3, 4), 2.5)), [[1.5, 3], [2, 4]])
