@@ -22,6 +22,8 @@ DIGITS = 20  # to which a constant is worked out before it is rounded; 17 fix a 
 PROBE = 0.43 + 0.31j  # over j, the j-th coordinate of a point that is special for no usual function
 AGREEMENT = 1e-8  # of the value there: a translation that differs by more means another function or branch
 
+RECIPROCALS = {"acsc": "asin", "asec": "acos", "acot": "atan", "acsch": "asinh", "asech": "acosh", "acoth": "atanh"}
+
 Terms = dict[Any, Array]  # from exponents, or from functions, to matrices of SymPy's constants
 
 
@@ -205,6 +207,45 @@ def _stacked(table: list[list[Any]], *z: Array) -> Array:
     return np.moveaxis(np.array(rows, complex), 2, 0)
 
 
+def _from_above(z: Any) -> Any:
+    """The same numbers, with plus zero for an imaginary part of minus zero."""
+    return z + 0j
+
+
+def _counterclockwise(z: Any) -> Any:
+    """The same numbers, with each zero part signed as if the axis had been reached by a counterclockwise turn."""
+    z = np.array(z, complex)
+    real, imag = z.real.copy(), z.imag.copy()
+    z.real, z.imag = np.where(real, real, np.copysign(0, imag)), np.where(imag, imag, np.copysign(0, -real))
+    return z
+
+
+SIDES = {"from_above": _from_above, "counterclockwise": _counterclockwise}
+
+
+def _on_sympys_side(expression: Any) -> Any:
+    """The expression with each argument that may lie on a cut put on the side where SymPy has its value.
+
+    NumPy takes the side from the sign of a zero, so that sqrt(-x) and sqrt(0 - x) differ.
+    """
+    sympy = _sympy()
+    if not expression.free_symbols or not expression.args:
+        return expression
+    above, turned = map(sympy.Function, SIDES)
+    arguments, name = list(map(_on_sympys_side, expression.args)), type(expression).__name__
+    if name in RECIPROCALS:
+        arguments, name = [1 / arguments[0]], RECIPROCALS[name]
+    if name in ("asin", "acos", "atan", "asinh", "atanh"):
+        return getattr(sympy, name)(turned(arguments[0]))
+    if name in ("acosh", "log", "LambertW", "loggamma", "Ei", "Ci", "Chi") or (
+        name == "Pow" and not arguments[1].is_integer
+    ):
+        arguments[0] = above(arguments[0]) if arguments[0].free_symbols else arguments[0]
+    elif isinstance(expression, sympy.functions.special.bessel.BesselBase | sympy.expint):
+        arguments[1] = above(arguments[1])
+    return (sympy.acosh if name == "acosh" else expression.func)(*arguments)
+
+
 def _factor(expression: Any, symbols: Sequence[Any]) -> complex | Callable[..., Array]:
     """A number, or a function of arrays: SciPy's if it agrees with SymPy at a complex point, and else mpmath's."""
     sympy = _sympy()
@@ -216,7 +257,7 @@ def _factor(expression: Any, symbols: Sequence[Any]) -> complex | Callable[..., 
     formula = expression.xreplace(dict(zip(symbols, arguments, strict=True)) | longer)
     point = PROBE / np.arange(1, len(symbols) + 1)
     with suppress(Exception), np.errstate(all="ignore"):  # what SciPy lacks fails in many ways
-        function = sympy.lambdify(arguments, formula, ["scipy", "numpy"])
+        function = sympy.lambdify(arguments, _on_sympys_side(formula), [SIDES, "scipy", "numpy"])
         expected = complex(formula.evalf(subs=dict(zip(arguments, point.tolist(), strict=True))))
         found = np.broadcast_to(function(*np.c_[point, point]), 2)
         if not (np.isfinite(expected) and expected) or np.allclose(found, expected, AGREEMENT, 0):

@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from . import limits
-from .auxiliary.bordered import Bordered, may_hide_a_spurious_point, with_usual_ranks
+from .auxiliary.bordered import Bordered, with_usual_ranks
 from .auxiliary.charts import Chart, atlas
 from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
@@ -92,14 +92,15 @@ class Route:
         if problem._usual_ranks is None:
             return self.regular(problem, contour, settings, rng)
         first = self.bordered(problem, contour, settings, rng)
-        if first.stopped or (first.settled and not any(map(may_hide_a_spurious_point, first.final))):
-            return first
-        return self.bordered(problem, contour, settings, rng)  # the fault may lie with a spurious point
+        return first if first.settled else self.bordered(problem, contour, settings, rng, first)
 
-    def bordered(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
+    def bordered(
+        self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator, *witness: Survey
+    ) -> Survey:
         """The points of a bounded region at which the ranks drop, by one choice of random borders."""
         bordered = Bordered.random(problem, contour, rng)
-        return self.regular(bordered.problem, contour, settings, rng).tested(bordered.true_points)
+        survey = self.regular(bordered.problem, contour, settings, rng)
+        return survey.tested(lambda outcome: bordered.true_points(outcome, *witness))
 
     def regular(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
         """The eigenvalues of a square problem in a bounded region."""

@@ -129,3 +129,16 @@ def test_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "sympy", None)
     with pytest.raises(ImportError, match=r"\[symbolic\]"):
         from_expressions([x], [x])
+
+
+@pytest.mark.parametrize(
+    "function",
+    "sqrt cbrt log asin acos atan asinh acosh atanh acsc asec acot acsch asech acoth LambertW Ei Ci".split(),
+)
+def test_a_formula_has_sympys_value_on_its_cuts(function):
+    x = sympy.Symbol("x")
+    for factor in (1, -1, sympy.I, -sympy.I):
+        formula = getattr(sympy, function)(factor * x) + sympy.besselk(0, factor * x)
+        problem = mepops.from_expressions(formula, x)
+        for value in (-2, -0.5, 0.5, 2):
+            assert problem.evaluate([value])[0][0, 0] == pytest.approx(complex(formula.subs(x, value).evalf()))

@@ -29,6 +29,8 @@ class Known:
     gap: bool = False  # whether a sliver is left out, so that the right verdict is incomplete
     spare: float = 0.0  # the share of the region that may be skipped, with the eigenvalues in it
     blur: float = 0.0  # the error of `points` themselves, over the radius, beyond their rounding
+    may_merge: bool = False  # whether eigenvalues lie too close to be told apart, so that only their boxes are judged
+    outside: np.ndarray | None = None  # eigenvalues beyond the region, each as often as its multiplicity
 
     def solve(self, **options):
         """The solver's result."""
@@ -58,7 +60,8 @@ def known(problem, contour, points, multiplicities=None, **options):
     else:
         center = getattr(contour, "center", points)
         inside = contour.contains(center + (points - center) * (1 - 1e-13))
-    return Known(problem, contour, points[inside], counts[inside], **options)
+    outside = np.repeat(points[~inside], counts[~inside], axis=0)
+    return Known(problem, contour, points[inside], counts[inside], outside=outside, **options)
 
 
 def region(rng, d, size=1.0, real=True):

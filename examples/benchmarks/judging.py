@@ -20,17 +20,26 @@ def is_skipped(result, points, slack):
 
 
 def fault_outside_skipped(case, result):
-    """What is wrong with an incomplete list outside its skipped boxes, or None."""
-    if not len(result.skipped):
+    """How a result breaks the contract outside its skipped boxes, or None.
+
+    Every eigenvalue of the region must lie in a box, and each box must hold as many as its multiplicity. The known
+    points have errors of their own, so a simple eigenvalue gets the family's tolerance. `error_ratios` is stricter.
+    """
+    if not result.complete and not len(result.skipped):
         return "an incomplete result skips nothing"
-    allowed = np.maximum(case.tolerance * case.radius, result.errors)
-    same = (abs(case.points[:, None] - result.eigenvalues) <= allowed).all(axis=2)
-    listed = (same & (case.multiplicities[:, None] == result.multiplicities)).any(axis=1)
-    if (missing := ~listed & ~is_skipped(result, case.points, 1e-12 * case.radius)).any():
-        return f"{case.points[missing][0]} is missing, and not skipped"
-    if (false := ~same.any(axis=0) & ~is_skipped(result, result.eigenvalues, 0)).any():
-        return f"{result.eigenvalues[false][0]} is no eigenvalue, and not skipped"
-    return None
+    owed = np.repeat(case.points, case.multiplicities, axis=0)
+    points = owed if case.outside is None else np.r_[owed, case.outside]
+    slack = np.where(result.multiplicities[:, None] == 1, case.tolerance * (not case.may_merge), 0) + case.blur
+    reach = result.radii + slack * case.radius + ROUNDING * np.maximum(abs(result.eigenvalues), case.radius)
+    listed, reach = (np.repeat(x, result.multiplicities, axis=0) for x in (result.eigenvalues, reach))
+    needed = (np.arange(len(points)) < len(owed)) & ~is_skipped(result, points, 1e-12 * case.radius)
+    vouched = ~is_skipped(result, listed, 0)
+    within = (abs(points[:, None] - listed) <= reach).all(axis=2)
+    rows, columns = linear_sum_assignment(within * (1 + needed[:, None] + vouched), maximize=True)
+    needed[rows[within[rows, columns]]] = vouched[columns[within[rows, columns]]] = False
+    if needed.any():
+        return f"{points[needed][0]} is in no box, and not skipped"
+    return f"the box of {listed[vouched][0]} holds too few eigenvalues" if vouched.any() else None
 
 
 def skipped_share(case, result):
@@ -45,7 +54,7 @@ def error_ratios(case, result):
 
     The known points have errors too. What those explain is taken off, or else ball arithmetic supplies the truth.
     """
-    if case.points is None or not len(case.points) or not len(result):
+    if case.points is None or case.may_merge or not len(case.points) or not len(result):
         return np.zeros(0)
     gaps = abs(result.eigenvalues[:, None] - case.points)
     rows, columns = linear_sum_assignment((gaps / case.radius).max(axis=2))
@@ -55,7 +64,8 @@ def error_ratios(case, result):
     if (ratios > 0.1).any():
         proved = proved_ratios(case.problem, result)[rows]
         ratios = np.where(np.isnan(proved), ratios, proved)
-    return ratios[~is_skipped(result, result.eigenvalues[rows], 0)]
+    alike = result.multiplicities[rows] == case.multiplicities[columns]  # else it is the mean of other points
+    return ratios[alike & ~is_skipped(result, result.eigenvalues[rows], 0)]
 
 
 def proved_ratios(problem, result):

@@ -17,18 +17,20 @@ import judging
 import large_families
 import numpy as np
 import planted_families
+import scaled_families
 import stated_families
 from joblib import Parallel, delayed
 
 import mepops
 
 GROUPS = families, stated_families, asked_families, planted_families, function_families, large_families
+GROUPS += (scaled_families,)
 FAMILIES = [family for group in GROUPS for family in group.FAMILIES]
 MAX_SECONDS = 60  # for one problem; a slower one counts as incomplete
 # These take a second or so each, and get a third as many problems as the others.
 SLOW = {"close_poles", "not_analytic", "annulus", "row_of_wide_range", "branch_point_on_the_edge"}
 SLOW |= {"cut_along_the_edge", "straight_cut", "slanted_cut"}
-VERDICTS = ("complete", "sliver", "refused", "incomplete", "WRONG")
+VERDICTS = ("complete", "coarse", "sliver", "refused", "incomplete", "WRONG")
 
 
 def trial(family, seed):
@@ -58,12 +60,16 @@ def measured(family, seed):
 
 
 def judged(case, result):
-    """The verdict on a result, and a remark. Outside its skipped boxes even an incomplete list must be right."""
-    if result.complete:
-        fault = "a sliver went unnoticed" if case.gap else case.fault(result)
-        return "WRONG" if fault else "complete", fault
+    """The verdict on a result, and a remark. Outside its skipped boxes even an incomplete list must be right.
+
+    A coarse list is complete and keeps the contract, but merges eigenvalues or has fewer digits than its family asks.
+    """
     if case.points is not None and (fault := judging.fault_outside_skipped(case, result)):
         return "WRONG", fault
+    if result.complete and (case.gap or case.points is None):
+        return "WRONG", "a sliver went unnoticed" if case.gap else case.fault(result)
+    if result.complete:
+        return ("coarse", fault) if not case.may_merge and (fault := case.fault(result)) else ("complete", "")
     if case.spare:
         share = judging.skipped_share(case, result)
         return ("sliver", "") if share <= case.spare else ("incomplete", f"{share:.1g} of the region is skipped")

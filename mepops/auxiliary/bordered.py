@@ -6,22 +6,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import limits
-from ..contours import Contour
-from ..counting.verdict import Doubt, Outcome
-from ..numerics.arrays import EPS, Array, dense, point_text
+from ..contours import Contour, boxes
+from ..counting.verdict import Doubt, Outcome, objections
+from ..numerics.arrays import Array, dense, point_text
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import norm_bound, null_pairs
 from ..polishing.measures import backward_errors
+from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation, RankProblem
 from ..runtime import clock
+from ..solver.assembly import distinct
+from ..solver.membership import overlapping
+from ..solver.survey import Survey
 from .border import SAMPLES, Border, entry_sizes
 from .drops import RankDrop
-from .rank import DIRECT, FULL_RANK, ZERO
+from .rank import DIRECT, FULL_RANK
 
 RANK_SAMPLES = 24  # from which its usual rank is judged
 
 UNDECIDED = "the point z = {} of an auxiliary problem could be neither confirmed nor ruled out"
+
+
+class Undecided(Doubt):
+    """Only other borders can tell whether a listed point is spurious."""
 
 
 def usual_rank(equation: Equation, contour: Contour, rng: np.random.Generator) -> int:
@@ -71,20 +79,32 @@ class Bordered:
         """The square, regular problem."""
         return Problem([border.regular() for border in self.borders], len(self.borders))
 
-    def true_points(self, outcome: Outcome) -> Outcome:
-        """The outcome without its spurious points, and with the vectors of each original equation."""
+    def true_points(self, outcome: Outcome, witness: Survey | None = None) -> Outcome:
+        """The outcome without its spurious points, and with the vectors of each original equation.
+
+        A true point is an eigenvalue with any borders, and a spurious one moves with them. So what the singular values
+        leave open is decided by a `witness`: the survey with other borders. Without one it stays listed, and in doubt.
+        """
         pairs, borders = outcome.pairs, self.borders[: self.distinct]
         answers = [RankDrop(b, self.radius, self.deadline).test(pairs, index) for index, b in enumerate(borders)]
-        drops, unclear, left, right = zip(*answers, strict=True)
-        true = np.all(drops, axis=0)
-        undecided = ~true & np.all(np.logical_or(drops, unclear), axis=0)
-        doubts = [Doubt(UNDECIDED.format(point_text(point))) for point in pairs.points[undecided][:1]]
-        pairs = replace(pairs, left=left, right=right)[true]
+        drops, ruled_out, left, right = zip(*answers, strict=True)
+        true, spurious = np.all(drops, axis=0), np.any(ruled_out, axis=0)
+        if witness:
+            agreed, absent = _compared(pairs, witness)
+            true, spurious = true | (agreed & ~spurious), spurious | (absent & ~true)
+        undecided = pairs[~true & ~spurious]
+        near = boxes.around(undecided.points, (1 + 1j) * undecided.radii)
+        doubts = [Undecided(UNDECIDED.format(point_text(point)), boxes=near) for point in undecided.points[:1]]
+        pairs = replace(pairs, left=left, right=right)[~spurious]
         errors = [backward_errors(b.equation, pairs.points, v) for b, v in zip(borders, pairs.right, strict=True)]
         return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)
 
 
-def may_hide_a_spurious_point(outcome: Outcome) -> bool:
-    """Whether a multiple point is no eigenvalue to rounding, as the mean of a true and a spurious one is not."""
-    pairs = outcome.pairs
-    return bool((pairs.backward_errors[pairs.multiplicities > 1] > ZERO * EPS).any())
+def _compared(pairs: Eigenpairs, witness: Survey) -> tuple[Array, Array]:
+    """Which eigenvalues a witness lists too, as often, and which it surely does not have."""
+    others = distinct(witness.final)
+    meeting = overlapping(np.r_[pairs.points, others.points], np.r_[pairs.radii, others.radii])
+    own, other = meeting[(meeting[:, 0] < len(pairs)) & (meeting[:, 1] >= len(pairs))].T
+    totals = np.bincount(own, others.multiplicities[other - len(pairs)], len(pairs))
+    doubts = (doubt for outcome in witness.final for doubt in objections(outcome.evidence, outcome.doubts))
+    return totals == pairs.multiplicities, (totals == 0) & all(isinstance(doubt, Undecided) for doubt in doubts)

@@ -12,19 +12,21 @@ import numpy as np
 
 from ..contours import Circle, Contour, ProductContour, boxes
 from ..contours.rectangle import Segment
-from ..counting.verdict import Outcome, Permanent
+from ..counting.verdict import Doubt, Outcome, Permanent
 from ..numerics.arrays import EPS, Array, point_text, real_if_close
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import combine, dots, generic, invert, normalized, times
+from ..polishing.confirm import SAFETY
 from ..polishing.measures import backward_errors, measured
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
-from ..solver.membership import members, uncertainty
+from ..solver.membership import allowance, members
 from .infinity import deflated, rescaled, reweighted
-from .rank import RING
-from .scrutiny import finite, merged, unconfirmed
 
+# A change e of the equations splits an m-fold point at infinity into a ring of radius r = e^(1/m). Its members have the
+# condition r^(1 - m) / m, so whatever m is, each lies within about m e / EPS of its errors from zero.
+RING = 2500.0  # errors from infinity within which a point may belong to such a ring: 400 roundings, of a 25-fold one
 SIBLINGS = 100.0  # times the w_k of a point that may be infinite: how far its doubt reaches, for the rest of its ring
 
 
@@ -98,67 +100,59 @@ class Chart:
     contour: Contour
 
     def restored(self, outcome: Outcome) -> Outcome:
-        """The outcome in the user's coordinates and region, without the points at infinity."""
-        pairs, maybe_infinite = outcome.pairs, list[Permanent]()
-        if self.axis is not None:
-            pairs, unclear = finite(pairs, self.axis, list(self.problem._equations), self.stiff)
-            maybe_infinite = self._far_out(unclear, self.axis)
-            pairs = self._inverted(pairs, self.axis)
-        pairs = replace(pairs, points=pairs.points * self.scales, errors=pairs.errors * self.scales)
-        radius = np.where(self.is_free, self.scales, self.contour._scales)
-        pairs, maybe_outside = members(pairs, self.contour, radius, radius)
-        pairs = self._measured(pairs)
-        maybe_several = merged(self.original._equations, pairs[pairs.multiplicities > 1])
-        maybe_none = unconfirmed(self.original._equations, pairs)
-        doubts = *maybe_infinite, *self._lost_in_rounding(pairs), *maybe_outside, *maybe_several, *maybe_none
-        return outcome.with_boxes(self._boxes).with_pairs(pairs, *doubts)
+        """The outcome in the user's coordinates and region, without the points at infinity.
 
-    def _far_out(self, unclear: Eigenpairs, axis: int) -> list[Permanent]:
+        Infinity is a point like any other, at w_k = 0. A cluster whose mean lies there, within its error, is infinite
+        unless some of it is known to be finite. Any other point is doubted if its box is not well clear of infinity.
+        """
+        pairs, doubts = outcome.pairs, list[Doubt]()
+        if self.axis is not None:
+            infinite = abs(pairs.points[:, self.axis]) <= allowance(pairs.errors[:, self.axis], np.ones(1))
+            doubts += self._beyond(pairs[infinite & (pairs.distinct | self.stiff)], self.axis)
+            pairs = self._inverted(pairs[~infinite], self.axis)
+        in_units = {name: getattr(pairs, name) * self.scales for name in ("points", "errors", "radii")}
+        pairs = self._measured(replace(pairs, **in_units))
+        if self.axis is not None:
+            vague = np.maximum(2 * pairs.radii, RING * pairs.errors)[:, self.axis] >= abs(pairs.points[:, self.axis])
+            doubts += self._beyond(outcome.pairs[~infinite][vague], self.axis)
+        pairs, unsure = members(pairs, self.contour._admits, np.where(self.is_free, self.scales, self.contour._scales))
+        return outcome.with_boxes(self._boxes).with_pairs(pairs, *doubts, *unsure)
+
+    def _beyond(self, unclear: Eigenpairs, axis: int) -> list[Doubt]:
         """A doubt if some points of the chart may or may not be infinite. It concerns only what lies about as far."""
         if not len(unclear):
             return []
-        slack = uncertainty(unclear.errors, unclear.multiplicities, np.ones(1), np.ones(1))
-        half_side = self.scales[axis] / (SIBLINGS * (abs(unclear.points) + slack)[:, axis].max())
+        half_side = self.scales[axis] / (
+            SIBLINGS * (abs(unclear.points) + allowance(unclear.radii, np.ones(1)))[:, axis].max()
+        )
         inner = boxes.parts(boxes.everywhere(len(self.scales)))
         inner[0, 2 * axis : 2 * axis + 2] = -half_side, half_side
         reason = (
             f"an eigenvalue is so large that it may be infinite: in its chart it is {point_text(unclear.points[0])}"
         )
-        return [Permanent(reason, boxes=boxes.beyond(boxes.from_parts(inner)))]
-
-    def _lost_in_rounding(self, pairs: Eigenpairs) -> list[Permanent]:
-        """A doubt if, by its error on the user's equations, an eigenvalue may be part of a point at infinity.
-
-        Rounding can end a deflation early. What is left of that point then splits into a ring, which in the deflated
-        equation is sharp.
-        """
-        if self.axis is None or self.same_vectors:
-            return []
-        vague = pairs.points[abs(pairs.points[:, self.axis]) <= RING * pairs.errors[:, self.axis]]
-        reason = "an eigenvalue is so large that it may be infinite: z = {} has fewer than four digits"
-        return [Permanent(reason.format(point_text(point))) for point in vague[:1]]
+        return [Permanent(reason, "Try a disc that holds it.", boxes.beyond(boxes.from_parts(inner)))]
 
     def _inverted(self, pairs: Eigenpairs, axis: int) -> Eigenpairs:
-        """From w to x: x_k = 1 / w_k and x_j = w_j / w_k, with the errors to first order."""
-        divisors, divisor_errors = pairs.points[:, [axis]], pairs.errors[:, [axis]]
+        """From w to x: x_k = 1 / w_k and x_j = w_j / w_k. The bounds hold while they are below half of |w_k|."""
+        divisors = pairs.points[:, [axis]]
         quotients = np.where(np.arange(len(self.scales)) == axis, 1, pairs.points) / divisors
-        errors = (pairs.errors + divisor_errors * abs(quotients)) / abs(divisors)
+
+        def image(bounds: Array) -> Array:
+            least = np.maximum(abs(divisors) - bounds[:, [axis]], abs(divisors) / 2)
+            return np.where(self.is_free, (bounds + bounds[:, [axis]] * abs(quotients)) / least, bounds)
+
         points = np.where(self.is_free, quotients, pairs.points)
-        return replace(pairs, points=points, errors=np.where(self.is_free, errors, pairs.errors))
+        return replace(pairs, points=points, errors=image(pairs.errors), radii=image(pairs.radii))
 
     def _measured(self, pairs: Eigenpairs) -> Eigenpairs:
-        """The eigenpairs with the vectors and the backward errors of the user's equations.
-
-        Beside a defective point at infinity an error may grow to the eigenvalue's own size. The chart has counted that
-        eigenvalue all the same, so this must not let it pass for a copy of another chart's.
-        """
+        """The eigenpairs with the vectors, errors and backward errors of the user's equations."""
         equations = self.original._equations
         if not self.same_vectors and len(pairs):
             left, right = zip(*(_vectors(equation, pairs.points) for equation in equations), strict=True)
             pairs = replace(pairs, left=left, right=right)
             if not self.original._usual_ranks:
-                widened = np.fmax(pairs.errors, _newton_steps(equations, pairs))
-                pairs = replace(pairs, errors=widened, seam_errors=pairs.errors)
+                steps = SAFETY[0] * _newton_steps(equations, pairs)
+                pairs = replace(pairs, errors=np.fmax(pairs.errors, steps), radii=np.fmax(pairs.radii, steps))
         if not self.original._usual_ranks:
             return measured(self.original, pairs)
         errors = [backward_errors(e, pairs.points, v) for e, v in zip(equations, pairs.right, strict=True)]

@@ -6,9 +6,7 @@ from scipy import sparse
 from ..numerics.arrays import EPS, Array, Matrix, dense
 from ..numerics.linalg import LU, generic, unit
 
-ZERO, NONZERO = 10.0, 300.0  # least singular value over its error: up to the first it vanishes, from the second not
 FULL_RANK = 1e3 * EPS  # singular value of the balanced matrix, at a generic point, above which it is not zero
-RING = 1e4  # errors within which a point may be part of a defective one nearby: 400 roundings, of a 25-fold one
 DIRECT = 100  # columns up to which an SVD is cheaper
 INVERSE_STEPS = 3  # the next singular value is larger by many decades, or else both vanish
 
@@ -41,12 +39,3 @@ def _without(basis: Array, vector: Array) -> Array:
     for _ in range(2):
         vector = vector - basis @ (basis.conj().T @ vector)
     return vector
-
-
-def vanishing(values: Array, errors: Array, uncertainties: Array) -> tuple[Array, Array]:
-    """Which singular values are zero within their errors, and which are neither that nor clearly above them.
-
-    One that is NaN is of the second kind, and so ends as a doubt.
-    """
-    zero = values <= ZERO * errors
-    return zero, ~zero & ~(values >= np.maximum(NONZERO * errors, uncertainties))

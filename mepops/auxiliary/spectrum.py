@@ -18,7 +18,6 @@ from ..numerics.basis import Frame
 from ..numerics.linalg import first_of_each
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.confirm import confirm
-from ..polishing.newton import PROBE
 from ..polishing.points import Eigenpairs, Points
 from ..problems import Problem
 from ..problems.determinants import linear_eigenvalues
@@ -41,7 +40,7 @@ MANY_PARAMETERS = 4  # from which nested slices cost more than that, in any regi
 WIDE = 8.0  # natural scales that a region must reach in every direction to hold most eigenvalues
 ROUNDINGS = round(SHARED_NULL / EPS)  # of the entries: an eigenvalue that so few take to infinity is infinite
 CANDIDATE_ERROR = 1e-8  # times (1 + |u|)^2: roughly that of a candidate, and what a polished one must be below
-APART = 10 * PROBE  # errors between two eigenvalues; the copies of a multiple one lie within a few
+APART = 250.0  # errors between two eigenvalues; the copies of a multiple one lie within a few
 
 
 def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator, pool: Pool) -> Survey | None:
@@ -54,7 +53,7 @@ def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator,
         errors = (pairs.errors / scales).max(axis=1)
         distinct = np.unique(first_of_each(pairs.points / scales, APART * errors))
         if (evidence := Bezout(len(distinct), bound)).holds:
-            inside, doubts = members(pairs[distinct], contour, scales, np.minimum(contour._scales, scales))
+            inside, doubts = members(pairs[distinct], contour._admits, np.minimum(contour._scales, scales))
             return Survey([Outcome(inside, evidence, tuple(doubts), Work(count=bound, cells=1))])
     return None
 
@@ -105,7 +104,8 @@ def _lists(
     system, bound = [equation.whole for equation in smallest], root_bound(problem)
 
     def true(pairs: Eigenpairs) -> Eigenpairs:
-        return bordered.true_points(Outcome(pairs)).pairs if bordered else pairs
+        outcome = bordered.true_points(Outcome(pairs)) if bordered else Outcome(pairs)
+        return outcome.pairs[:0] if outcome.doubts else outcome.pairs
 
     if is_linear(problem) and (candidates := _by_determinants(system)) is not None:
         # All eigenvalues are finite, so none lies on a curve.

@@ -15,7 +15,7 @@ def landmarks(region: Region) -> list[Array]:
     centers = region._cover().center
     if isinstance(region, ProductContour):
         return [np.unique(_of_curve(curve, center)) for curve, center in zip(region.curves, centers, strict=True)]
-    share = _outside(np.linalg.norm(centers), region.radius) if isinstance(region, Ball) else 0
+    share = _outside(float(np.linalg.norm(centers)), region.radius) if isinstance(region, Ball) else 0
     return [np.unique([share * center, center]) for center in centers]
 
 

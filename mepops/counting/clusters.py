@@ -1,25 +1,18 @@
-"""The number, mean and spread of the eigenvalues in a small polydisc, from their power sums."""
+"""The number, mean and extent of the eigenvalues in a small polydisc, from their power sums."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 
 from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array
+from ..numerics.linalg import generic
 from ..numerics.polynomial import MatrixPolynomial
+from ..polishing.points import Points
 from ..slices.filters import Filters
 from ..slices.points import Plan, SliceProblem, SliceSolver
 from ..slices.sums import Slices
-from .crossings import (
-    NOISE_MARGIN,
-    SIGNIFICANT,
-    is_blurred,
-    noise_in_mean,
-    noise_in_sums,
-    perturbed_by_noise,
-)
 
 # Lengths are relative to the polydisc's radius.
 NODES = {1: 24, 2: 24, 3: 16}  # per coordinate, by d; 8 for more
@@ -27,111 +20,125 @@ GOAL = 1e-9  # sets how exactly the slices are solved
 REACHES = 1.0, 0.9  # of the nodes, in the two counts
 PERTURBATIONS = 1e-3, 5e-4  # of slices with multiple eigenvalues; they differ, so that their error shows
 WHOLE = 1e-4  # distance of both counts from one whole number
-POWER_SUM_BOUND = 2 + 8**0.5  # Buchholtz: max |z| over the largest |mean of z^k|^(1/k), k <= m, of any m numbers
-CLEAN = 1e-9  # uncertainty of a power sum below which neither noise nor a neighbour played a part
+NOISE_MARGIN = 30.0  # noises by which the equations are moved, to see what noise can do
+SIGNIFICANT = 10.0  # times the difference of two computations, which may be small by chance: a bound on their errors
 
 
 @dataclass(frozen=True)
 class Cluster:
-    """The eigenvalues in a polydisc."""
+    """The eigenvalues in a polydisc. In each coordinate they lie within `spread` of their `mean`."""
 
     multiplicity: int
     mean: Array
-    error: float = 0.0  # of the mean
-    spread: float = 0.0  # of the eigenvalues, if significant
-    resolution: float = 0.0  # the least spread that would have been significant
-    varying: Array | bool = True  # the coordinates in which they differ
-    clean: bool = False  # whether noise played no part
-    disturbed: bool = False  # whether an eigenvalue just outside may have blurred it
+    error: float  # of the mean
+    spread: Array
+    distinct: bool = False  # whether they are known not to be all equal
     center: Array = field(default_factory=lambda: np.zeros(1))  # of the polydisc
-    radius: float = 1.0  # its largest
+    radius: Array = field(default_factory=lambda: np.ones(1))
 
-    @property
-    def reach(self) -> float:
-        """A bound on the distance of its eigenvalues from their mean, in each coordinate.
-
-        Each central power sum p_k has |p_k| <= m s^k, with s the spread if p_k is significant, and else the resolution.
-        """
-        return POWER_SUM_BOUND * max(self.spread, self.resolution) + self.error
-
-    def placed(self, center: Array, radii: Array | float) -> "Cluster":
+    def placed(self, center: Array, radius: Array) -> "Cluster":
         """The cluster in coordinates in which its polydisc has this centre and these radii."""
-        radius = float(np.max(radii))
-        return replace(
-            self,
-            mean=center + radii * self.mean,
-            error=radius * self.error + EPS,
-            spread=radius * self.spread,
-            resolution=radius * self.resolution,
-            center=center,
-            radius=radius,
-        )
+        error = radius.max() * self.error + EPS
+        mean, spread = center + radius * self.mean, radius * self.spread + EPS
+        return replace(self, mean=mean, error=error, spread=spread, center=center, radius=radius)
+
+    def as_point(self) -> Points:
+        """Its mean, as one multiple eigenvalue."""
+        point = Points.of(self.mean[None], self.error, self.multiplicity)
+        return replace(point, spreads=self.spread[None] * (self.multiplicity > 1), distinct=np.array([self.distinct]))
 
 
 def count_cluster(
-    system: Sequence[MatrixPolynomial], solve: SliceSolver, rng: np.random.Generator, nodes: int = 0, fine: bool = False
+    system: Sequence[MatrixPolynomial], solve: SliceSolver, rng: np.random.Generator, nodes: int = 0
 ) -> Cluster | None:
     """Count twice in the unit polydisc, with other nodes. None unless both counts give the same whole number m.
 
-    The second count is on equations moved by a multiple of their noise, so the difference shows what is significant.
-    A `fine` count has twice the nodes, which squares a neighbour's weight, and perturbs tied slices less.
+    The second count is on equations moved by a multiple of their noise. So the difference of the two shows what noise
+    and the errors of counting can do to each power sum. By Newton's identities the m eigenvalues are equal exactly if
+    their central power sums of the degrees 2 to m vanish, and bounds on those sums bound their spread.
     """
     d = len(system)
-    nodes = nodes or NODES.get(d, 8) * (1 + (fine and d <= 2))
-    count = partial(_count, nodes=nodes, solve=solve, rng=rng, fine=fine)
-    if is_blurred(system) or (first := count(system, 0)) is None:
+    nodes = nodes or NODES.get(d, 8)
+    if noise_dominates(system) or (first := _count(system, 0, nodes, solve, rng)) is None:
         return None
     m = _number(first)
-    if (moved := count(perturbed_by_noise(system), 1)) is None or _number(moved) != m:
+    if (moved := _count(perturbed_by_noise(system), 1, nodes, solve, rng)) is None or _number(moved) != m:
         return None
     if m + nodes // 3 > nodes - 2 and nodes < 2 * m:  # power sums up to degree m must be exact
-        return count_cluster(system, solve, rng, 2 * m + 8, fine) if d <= 3 else None
+        return count_cluster(system, solve, rng, 2 * m + 8) if d <= 3 else None
     if not m:
-        return Cluster(0, np.zeros(d))
+        return Cluster(0, np.zeros(d), 0.0, np.zeros(d))
+
+    sums = _central_sums(first)
+    changes = by_any_noise(abs(sums - _central_sums(moved)), system)
+    uncertainty = SIGNIFICANT * (changes + _miscount(first) + EPS * abs(first.counts).sum())
+    spread = np.array([root_radius(column) for column in (abs(sums) + uncertainty).T])
     mean = _mean(first)
-    cluster = Cluster(m, mean, float(abs(mean - _mean(moved)).max()), disturbed=_miscount(first) > CLEAN)
-    return cluster if m == 1 else _with_spread(cluster, first, moved, partial(count, system, 1))
+    error = abs(mean - _mean(moved)).max() + noise_in_mean(changes, system)
+    return Cluster(m, mean, error, np.minimum(spread, 1 + abs(mean)), bool((abs(sums) > uncertainty).any()))
+
+
+def root_radius(bounds: Array) -> float:
+    """A bound on the moduli of m numbers with the mean zero, from `bounds` on their power sums of degrees 2 to m.
+
+    Newton's identities bound the coefficients e_k of the polynomial with these roots. Cauchy's bound is then the
+    positive root of x^m = sum of |e_k| x^(m - k).
+    """
+    degrees = np.arange(2, len(bounds) + 2)
+    if not 0 < (unit := (bounds ** (1 / degrees)).max(initial=0)) < np.inf:
+        return float(unit)
+    sums, coefficients = np.r_[0, (bounds ** (1 / degrees) / unit) ** degrees], [1.0]
+    for k in range(1, len(sums) + 1):
+        coefficients.append(sums[:k] @ coefficients[::-1] / k)
+    return float(unit * abs(np.roots([-1, *coefficients[1:]])).max())
+
+
+def noise_dominates(system: Sequence[MatrixPolynomial]) -> bool:
+    """Whether noise hides all that an equation does in its polydisc."""
+    return any(p.floor < SIGNIFICANT * NOISE_MARGIN * p.noise for p in system)
+
+
+def perturbed_by_noise(system: Sequence[MatrixPolynomial]) -> list[MatrixPolynomial]:
+    """The equations, moved by a multiple of their noise."""
+    return [p.plus(NOISE_MARGIN * p.noise, _weak_directions(p, i)) for i, p in enumerate(system)]
+
+
+def by_any_noise(changes: Array, system: Sequence[MatrixPolynomial]) -> Array:
+    """What noise can do to each central power sum, from the `changes` that a constant made to those of degrees 2 to m.
+
+    A constant moves only the last sum of a Jordan block. Noise that varies with z moves the others as much.
+    """
+    return changes if all(p.graded for p in system) else np.maximum.accumulate(changes[::-1])[::-1]
+
+
+def noise_in_mean(changes: Array, system: Sequence[MatrixPolynomial]) -> float:
+    """What one noise that varies with z can do to the mean, which a constant may not move at all."""
+    return 0.0 if all(p.graded for p in system) else float(changes.max(initial=0)) / NOISE_MARGIN / (len(changes) + 1)
+
+
+def _weak_directions(equation: MatrixPolynomial, index: int) -> Array:
+    """The sum of c_jk w_j v_k^H over the singular vectors at the origin, counted from the least.
+
+    The c_jk have generic phases and the moduli max(j, k)^(-1/2). A generic matrix would now and then hardly touch the
+    null vectors, and so understate what noise can do.
+    """
+    n = equation.size
+    left, _, right = np.linalg.svd(equation.value(np.zeros(len(equation.degrees))))
+    ranks = np.arange(n, 0, -1)
+    return left @ (np.exp(1j * np.pi * generic(index + 1, n, n)[index]) / np.maximum.outer(ranks, ranks) ** 0.5) @ right
 
 
 def _count(
-    system: Sequence[MatrixPolynomial], turn: int, nodes: int, solve: SliceSolver, rng: np.random.Generator, fine: bool
+    system: Sequence[MatrixPolynomial], turn: int, nodes: int, solve: SliceSolver, rng: np.random.Generator
 ) -> Slices | None:
     """The slices of the first or second `turn`, if they count a whole number of eigenvalues."""
     d = len(system)
     filters = Filters(np.zeros(d), REACHES[turn] * rng.uniform(0.98, 1.02, d), np.full(d, nodes))
-    plan = Plan(solve, GOAL, PERTURBATIONS[turn] / (NOISE_MARGIN if fine else 1), int(rng.integers(2**31)))
     try:
-        count = Slices(SliceProblem(system, filters), plan)
+        count = Slices(SliceProblem(system, filters), Plan(solve, GOAL, PERTURBATIONS[turn], int(rng.integers(2**31))))
     except Unresolved:
         return None
     return count if np.isfinite(count.counts.sum()) and _number(count) >= 0 and _miscount(count) < WHOLE else None
-
-
-def _with_spread(cluster: Cluster, first: Slices, moved: Slices, repeat: Callable[[], Slices | None]) -> Cluster:
-    """The cluster with the spread of its m > 1 eigenvalues.
-
-    By Newton's identities, m numbers are equal exactly if their central power sums of degrees 2 to m vanish. The
-    `moved` count differs from the first by the noise's effect and by the errors of both counts, which need a margin.
-    If only that margin hides a sum, a `repeat` on the equations as they are shows those errors by themselves.
-    """
-    m, central = cluster.multiplicity, _central_sums(first)
-    sums, change = abs(central).max(axis=1), abs(central - _central_sums(moved)).max(axis=1)
-    least = SIGNIFICANT * (_miscount(first) + EPS * abs(first.counts).sum())
-    varying = 0 if all(p.graded for p in first.system) else noise_in_sums(change) / SIGNIFICANT  # three such noises
-    uncertainty, by_noise = least + np.maximum(SIGNIFICANT * change, varying), least + noise_in_sums(change)
-    hidden = (sums <= uncertainty).all() and (sums > by_noise).any()
-    if hidden and (again := repeat()) and _number(again) == m:
-        error = max(abs(central - _central_sums(again)).max(), _miscount(again))  # one alone may be small by chance
-        uncertainty = np.minimum(uncertainty, by_noise + SIGNIFICANT * error)
-    roots = 1 / np.arange(2, m + 1)
-    return replace(
-        cluster,
-        error=cluster.error + noise_in_mean(change, first.system),
-        spread=float(((sums / m) ** roots * (sums > uncertainty)).max()),
-        resolution=float(((uncertainty / m) ** roots).max()),
-        varying=np.any(abs(central) > uncertainty[:, None], axis=0),
-        clean=bool(uncertainty.max() < CLEAN * m),
-    )
 
 
 def _number(count: Slices) -> int:
@@ -149,5 +156,7 @@ def _mean(count: Slices) -> Array:
 def _central_sums(count: Slices) -> Array:
     """The power sums round the mean, with a row for each degree from 2 to m and a column for each coordinate."""
     d = len(count.system)
+    if _number(count) == 1:
+        return np.zeros((0, d))
     powers = np.arange(2, _number(count) + 1)[:, None, None] * np.eye(d, dtype=int)
     return count.power_sums(powers.reshape(-1, d), _mean(count)).reshape(-1, d)

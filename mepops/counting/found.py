@@ -1,7 +1,7 @@
 """The eigenvalues found in one cell so far."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from ..numerics.table import Table
 from ..polishing.newton import SAME, Evaluable
 from ..polishing.points import Points
 from ..polishing.roots import Roots
-from .verdict import Doubt
 
 
 @dataclass(eq=False)
@@ -35,7 +34,6 @@ class Found:
     guessed: Array
     clustered: Points
     clusters: Clusters
-    doubts: list[Doubt] = field(default_factory=list)
 
     @classmethod
     def none(cls, system: Sequence[Evaluable]) -> "Found":
@@ -46,7 +44,7 @@ class Found:
     @property
     def simple(self) -> Points:
         """The simple roots."""
-        return Points(self.roots.points, self.roots.errors, np.ones(len(self.roots), int), self.guessed)
+        return replace(Points.of(self.roots.points, self.roots.errors), guessed=self.guessed)
 
     @property
     def all(self) -> Points:

@@ -1,21 +1,20 @@
 """The eigenvalues round a point at which Newton's method could not decide: which polydisc to look in, and how."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array
 from ..numerics.basis import Frame
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.points import Points
 from ..slices.points import SliceSolver
-from .crossings import STENCIL, crossing, is_blurred
+from .clusters import Cluster
+from .crossings import STENCIL
 from .found import Found
 from .polydiscs import RADII, Polydiscs
-from .resolution import ZOOM, resolve
+from .resolution import CLEARANCE, SHARP, ZOOM, combined, resolve
 
 CROSSING_RADII = RADII[:3]  # in which a crossing is sought
 MOST_FAILURES = 4  # of clusters in one cell; then it is better subdivided
@@ -32,11 +31,11 @@ class Multiplicities:
         search: Callable[[Frame], Points | None],
         solve: SliceSolver,
         rng: np.random.Generator,
-        poles: bool,
+        sampled: bool,
     ) -> None:
         self.polydiscs = Polydiscs(system[0].frame, localize, search, solve, rng)
         self.found, self.real = found, all(p.real for p in system)
-        self.poles = poles  # whether an equation has any in the cell
+        self.sampled = sampled  # whether an equation is a function, whose fit may be better in any smaller polydisc
         self.failures: list[Array] = []
 
     def settle(self, point: Array, guessed: bool, thorough: bool = False) -> None:
@@ -53,47 +52,29 @@ class Multiplicities:
     def by_crossing(self, point: Array) -> tuple[Array, float, Points] | None:
         """The centre, radius and content of a polydisc in which branches cross transversally.
 
-        The first one that noise does not blur decides. A noisier one would only hide that the roots are distinct.
-        A crossing with under half the digits is left to the counts, which also look from further away.
+        The first one that is not all noise decides. A crossing that is known only roughly is left to the counts.
         """
-        for radius in CROSSING_RADII:
-            if crossed := self.crossing_near(point, radius):
-                sharp, closer = crossed.errors[0] <= np.sqrt(EPS), self.closer_radii(crossed, radius)
-                holds = sharp and all(self.holds_within(crossed, closer_radius) for closer_radius in closer)
-                return (crossed.points[0], STENCIL * radius, crossed) if holds else None
-            with suppress(Unresolved):
-                if not is_blurred(self.polydiscs.equations(point, radius)):
-                    return None
-        return None
+        radius = next((r for r in CROSSING_RADII if not self.polydiscs.is_all_noise(point, r)), None)
+        if not radius or not (cluster := self.polydiscs.crossing(point, radius)) or cluster.error > np.sqrt(EPS):
+            return None
+        if not (sharpest := self.sharpened(cluster)) or sharpest.spread.max() > STENCIL * radius / CLEARANCE:
+            return None
+        return sharpest.mean, STENCIL * radius, sharpest.as_point()
 
-    def crossing_near(self, point: Array, radius: float) -> Points | None:
-        """The crossing in a polydisc, if it holds one."""
-        with suppress(Unresolved):  # a large equation does not reduce there
-            if crossed := crossing(self.polydiscs.equations(point, radius)):
-                offset, error, multiplicity = crossed
-                center = self.polydiscs.rounded(point) + radius * offset
-                return Points.of(center[None], radius * error + EPS, multiplicity)
-        return None
+    def sharpened(self, cluster: Cluster) -> Cluster | None:
+        """A crossing from ever smaller polydiscs, while their noise may fall. None if one shows it to be none.
 
-    def closer_radii(self, crossed: Points, radius: float) -> set[float]:
-        """The radii, below that of its polydisc, at which rounding may hide less of a crossing.
-
-        The rounding of a polynomial is EPS times the sum of |z^a| |A_a|. It falls with the radius down to each |z_j|.
-        That of a function with poles falls once the polydisc leaves them out.
+        A polynomial's rounding is EPS times the sum of |z^a| |A_a|, and falls with the radius down to each |z_j|.
         """
-        frame = self.polydiscs.frame
-        moduli = abs(frame.to_global(crossed.points[0])) / frame.scale
-        radii = np.r_[moduli, radius / ZOOM ** np.arange(1, 3)] if self.poles else moduli
-        radii = np.maximum(radii, max(np.sqrt(EPS), crossed.errors[0] / STENCIL))
-        return set(radii[radii < radius].tolist())
-
-    def holds_within(self, crossed: Points, radius: float) -> bool:
-        """Whether a smaller polydisc shows the same crossing, or nothing but rounding."""
-        with suppress(Unresolved):  # a closer look that fails shows nothing
-            if is_blurred(self.polydiscs.equations(crossed.points[0], radius)):
-                return True
-        closer = self.crossing_near(crossed.points[0], radius)
-        return closer is not None and closer.multiplicities[0] == crossed.multiplicities[0]
+        while True:
+            moduli = abs(self.polydiscs.frame.to_global(cluster.mean)) / self.polydiscs.frame.scale
+            radius = max(ZOOM**2 * cluster.spread.max(), 0 if self.sampled else moduli.min(), np.sqrt(EPS) / ZOOM)
+            if 2 * radius > cluster.radius.max() or cluster.spread.max() < SHARP * moduli.max():
+                return cluster
+            closer = self.polydiscs.crossing(cluster.mean, radius)
+            if not closer or closer.multiplicity != cluster.multiplicity:
+                return cluster if self.polydiscs.is_all_noise(cluster.mean, radius) else None
+            cluster = combined(cluster, closer)
 
     def by_counting(self, point: Array) -> tuple[float, Points] | None:
         """The radius and content of the first polydisc round the point in which a count finds eigenvalues.
@@ -102,7 +83,7 @@ class Multiplicities:
         """
         empty = 0.0
         for radius in RADII:
-            if radius > empty and (content := resolve(self.polydiscs, point, radius, self.found.doubts)) is not None:
+            if radius > empty and (content := resolve(self.polydiscs, point, radius)) is not None:
                 if len(content):
                     return radius, content
                 empty = radius

@@ -1,7 +1,9 @@
 """Small polydiscs in a cell, and the counts and searches in them. Centres and radii are in the cell's coordinates."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from ..numerics.basis import Frame, outer_root
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.points import Points
 from ..slices.points import SliceSolver
-from .clusters import Cluster, count_cluster
+from .clusters import Cluster, count_cluster, noise_dominates
+from .crossings import crossing
 
 RADII = 2e-3, 2e-2, 2e-4, 0.1, 0.3, 2e-5  # tried in turn: narrow is cheap, but a high multiplicity needs wide
 
@@ -49,19 +52,30 @@ class Polydiscs:
         # Near a focus, w moves by the root of the distance.
         return not (reach > 1 + 2 * radius + 2 * np.sqrt(abs(self.frame.q) * radius)).any()
 
-    def cluster(self, center: Array, radius: Array | float, fine: bool = False) -> Cluster | None:
+    def cluster(self, center: Array, radius: Array | float) -> Cluster | None:
         """What a count in a polydisc shows, or None if it fails."""
-        try:
-            cluster = count_cluster(self.equations(center, radius), self._solve, self._rng, fine=fine)
-        except Unresolved:
-            return None
-        return cluster and cluster.placed(self.rounded(center), radius)
+        return self._seen_by(partial(count_cluster, solve=self._solve, rng=self._rng), center, radius)
 
-    def eigenvalues(self, center: Array, radius: Array | float) -> Points | None:
+    def crossing(self, center: Array, radius: float) -> Cluster | None:
+        """The crossing in a polydisc, if it holds one."""
+        return self._seen_by(crossing, center, radius)
+
+    def is_all_noise(self, center: Array, radius: float) -> bool:
+        """Whether a polydisc is too small for its equations to show anything, or they cannot be had there."""
+        with suppress(Unresolved):
+            return noise_dominates(self.equations(center, radius))
+        return True
+
+    def eigenvalues(self, center: Array, radius: Array) -> Points | None:
         """What a full search of a polydisc finds, or None if it fails."""
-        found = self._search(self.around(center, radius))
-        if found is None:
+        if (found := self._search(self.around(center, radius))) is None:
             return None
         points = self.rounded(center) + radius * found.points
-        errors = np.max(radius) * found.errors + EPS * abs(points).max(axis=1)
-        return Points.of(points, errors, found.multiplicities)
+        errors = radius.max() * found.errors + EPS * abs(points).max(axis=1)
+        return replace(found, points=points, errors=errors, spreads=radius * found.spreads)
+
+    def _seen_by(self, test: Callable[..., Cluster | None], center: Array, radius: Array | float) -> Cluster | None:
+        with suppress(Unresolved):  # a large equation does not reduce there
+            if cluster := test(self.equations(center, radius)):
+                return cluster.placed(self.rounded(center), radius * np.ones(len(center)))
+        return None

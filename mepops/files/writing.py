@@ -54,6 +54,7 @@ class Report:
             "backward_errors": result.backward_errors.tolist(),
             "condition_numbers": _finite_or_none(result.condition_numbers),
             "errors": _finite_or_none(result.errors),
+            "radii": _finite_or_none(result.radii),
             "skipped_real": _finite_or_none(result.skipped.real),
             "skipped_imag": _finite_or_none(result.skipped.imag),
             **self._proved(),
@@ -72,8 +73,10 @@ class Report:
             rows[0] += ["proved", *(f"z{j}_enclosure" for j in axes)]
             for row, proved, balls in zip(rows[1:], self.proof.proved, self.proof._texts(), strict=True):
                 row += [int(proved), *balls]
-        rows[0] += [f"z{j}_error" for j in axes]  # last, so that no older column moves
-        for row, bounds in zip(rows[1:], result.errors.tolist(), strict=True):
+        rows[0] += [
+            f"z{j}_{bound}" for bound in ("error", "radius") for j in axes
+        ]  # last, so that no older column moves
+        for row, bounds in zip(rows[1:], np.c_[result.errors, result.radii].tolist(), strict=True):
             row += bounds
         return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
 
@@ -87,6 +90,7 @@ class Report:
             "backward_errors": result.backward_errors,
             "condition_numbers": result.condition_numbers,
             "errors": result.errors,
+            "radii": result.radii,
             "skipped": result.skipped,
             **self._proved(),
         }

@@ -55,11 +55,6 @@ class Source:
         size = self.function.original.size if isinstance(self.function, WithoutPoles) else self.polynomial.size
         return size, size
 
-    @property
-    def has_poles(self) -> bool:
-        """Whether the polynomial stands for a function whose poles were removed."""
-        return isinstance(self.function, WithoutPoles)
-
     def is_regular_in(self, frame: Frame) -> bool:
         """Whether a small fit was made in this very frame, and its own coefficients exclude every eigenvalue."""
         polynomial = self.polynomial
@@ -127,9 +122,9 @@ class LocalEquation:
         return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
 
     @property
-    def has_poles(self) -> bool:
-        """Whether poles were removed."""
-        return self.source.has_poles
+    def function(self) -> Function | None:
+        """The function that it stands for, unless it is the user's polynomial."""
+        return self.source.function
 
     def growth(self, points: Array) -> Array:
         """The modulus of what the user's equation was divided by, at global points."""
@@ -145,10 +140,10 @@ class LocalEquation:
         function = self.source.function
         return function.amplification(points) if isinstance(function, WithoutPoles) else np.ones(len(points))
 
-    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
-        """Which of some zeros of the model, with their balanced vectors, are poles of the user's equation."""
+    def is_pole(self, points: Array, radii: Array, left: Array, right: Array) -> Array:
+        """Which zeros of the model, with their radii and balanced vectors, may be poles of the user's equation."""
         if isinstance(self.source.function, WithoutPoles):
-            return self.source.function.is_pole(points, errors, left, right)
+            return self.source.function.is_pole(points, radii, left, right)
         return np.zeros(len(points), bool)
 
     def values(self, points: Array) -> Any:

@@ -13,7 +13,7 @@ from ..local.source import LocalEquation
 from ..numerics.arrays import EPS, Array
 from ..numerics.linalg import first_of_each, lengths, normalized, times
 from ..runtime.parallel import Pool
-from .errors import first_order, inverse_jacobians, of_noisy_means
+from .errors import first_order, inverse_jacobians
 from .measures import backward_errors, condition_numbers
 from .newton import PROBE, SAME, SETTLED, Iterate, Linearization, newton
 from .points import Eigenpairs, Points
@@ -22,6 +22,9 @@ FINAL_STEPS = 4  # the search leaves at least four digits
 FAST = 1e-2  # by which a step must shrink to show that it is no rounding error
 TASK_ROWS, ROW_SECONDS = 8_000, 2e-5  # eigenvalues times rows in one task, and a rough time for each
 ZERO = 1e-14  # of the cell: up to here a coordinate within its error of zero is zero
+# Of a reported error over the solver's own. That of a simple eigenvalue is a first-order bound, with one rounding error
+# for each term. That of a multiple one is a difference of two computations, which can be small by chance.
+SAFETY = 4.0, 30.0
 CONSISTENT = 300.0  # residual, over what rounding and a multiple eigenvalue's error explain, that refutes a root
 
 
@@ -33,7 +36,6 @@ def confirm(
     No point moves further than its `room`, so that none ends on another's eigenvalue and leaves its own unlisted.
     """
     room = np.broadcast_to(room, len(found))
-    found = replace(found, errors=np.maximum(found.errors, of_noisy_means(equations, found)))
     points = equations[0].local.frame.to_global(found.points)
     real, paired, copies = np.zeros((3, len(found)), bool)
     if polish and all(equation.real for equation in equations):
@@ -93,10 +95,11 @@ def _eigenpairs(
     applies = (simple & polish & confirmed)[:, None] & np.isfinite(bounds)
     points, errors = _with_exact_zeros(points, np.where(applies, bounds, errors[:, None]), scale)
 
-    pairs = _in_users_terms(equations, Points(points, errors, found.multiplicities, found.guessed), state, inverses)
+    errors = np.where(simple, *SAFETY)[:, None] * errors
+    pairs = _in_users_terms(equations, replace(found, points=points, errors=errors), state, inverses)
     sides = zip(equations, state.left, state.right, strict=True)
-    poles = np.any([equation.is_pole(pairs.points, pairs.errors, w, v) for equation, w, v in sides], axis=0)
-    return pairs[~poles], confirmed[~poles]
+    on_pole = np.any([equation.is_pole(pairs.points, pairs.radii, w, v) for equation, w, v in sides], axis=0)
+    return replace(pairs, on_pole=on_pole), confirmed
 
 
 def _polished(
@@ -160,14 +163,17 @@ def _in_users_terms(
     factors = [lengths(w) * lengths(v) / p.growth(points) for p, w, v in zip(equations, left, right, strict=True)]
     unscaled = scale[:, None] * inverses * np.transpose(factors)[:, None]
     backward = [backward_errors(equation, points, v) for equation, v in zip(equations, state.right, strict=True)]
+    errors = found.errors * scale + EPS * abs(points)
     return Eigenpairs(
         points + 0j,
-        found.errors * scale,
+        errors,
         found.multiplicities,
         found.guessed,
         np.max(backward, axis=0),
         condition_numbers(unscaled, found.multiplicities),
         tuple(map(normalized, left)),
         tuple(map(normalized, right)),
-        np.full(points.shape, np.inf),
+        errors + found.spreads * scale,
+        found.distinct,
+        np.zeros(len(points), bool),
     )

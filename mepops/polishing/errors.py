@@ -5,22 +5,18 @@ computed r is off by the noise of an evaluation, so |B^-1| (|r| + noise) bounds 
 coordinates.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..functions.fitting import blur
 from ..local.source import LocalEquation
 from ..numerics.arrays import EPS, Array
 from ..numerics.balance import scaled
 from ..numerics.linalg import generic, invert, times
 from ..problems.function import SMALL
 from .newton import Linearization
-from .points import Points
 
 LOOSE = 200.0  # a function's bound, over the rounding of z, from which its noise at the eigenvalue is measured
-NOISY = 1e-12  # noise of a fit, over its size, that is the function's own and so stays in a smaller cell
-WIDEST_CIRCLE = 0.25  # round a multiple eigenvalue
 STENCIL = np.cos(np.arange(1, 9) ** 1.2)  # in four such bounds; uneven, so that no periodic rounding looks smooth
 DEVIATIONS = 4.0  # of the measured noise, that bound it; the measure has only five degrees of freedom
 
@@ -75,51 +71,3 @@ def _smooth_error(equation: LocalEquation, gradients: Array) -> Array:
     fit = equation.source.polynomial
     slopes = abs(gradients) @ (fit.frame.scale / equation.local.frame.scale)
     return fit.noise / fit.bounds.sum() * slopes
-
-
-def of_noisy_means(equations: Sequence[LocalEquation], found: Points) -> Array:
-    """How far a function's noise may move the mean of each multiple eigenvalue; zero for the simple ones.
-
-    The sum of the eigenvalues in a circle of radius r is a contour integral of z trace(P^-1 P'), so an error E of P
-    changes it by up to about r ||P^-1 E||. The counts that found it moved P by a constant, which leaves it as it is.
-    """
-    errors = np.zeros(len(found))
-    for row, radius, share, _ in _noise_on_circles(equations, found.points, found.multiplicities):
-        errors[row] += radius * share / found.multiplicities[row]
-    return errors
-
-
-def hidden_spreads(equations: Sequence[LocalEquation], points: Array, multiplicities: Array, noises: float) -> Array:
-    """How far from each multiple eigenvalue, at these local points, noise lets distinct ones pass for it.
-
-    The counts tell apart what lies beyond the radius at which the least singular value reaches so many `noises`.
-    """
-    spreads = np.zeros(len(points))
-    for row, radius, share, order in _noise_on_circles(equations, points, multiplicities):
-        spreads[row] = max(spreads[row], radius * min(1, noises * share) ** (1 / order))
-    return spreads
-
-
-def _noise_on_circles(
-    equations: Sequence[LocalEquation], points: Array, multiplicities: Array
-) -> Iterator[tuple[int, float, float, float]]:
-    """For each noisy function and multiple eigenvalue: its row, the radius r of a circle round it alone, s and k.
-
-    Here s is the noise over the least singular value on that circle, and that value grows like r^k.
-    """
-    multiple = np.flatnonzero(multiplicities > 1)
-    for equation in filter(_is_noisy, equations if len(multiple) else ()):
-        turns = np.exp(1j * np.pi * generic(4, points.shape[1]))
-        for row in multiple:
-            others = np.delete(abs(points - points[row]).max(axis=1), row)
-            radius = others.min(initial=2 * WIDEST_CIRCLE) / 2
-            circles = (equation.model.values(points[row] + r * turns) for r in (radius, radius / 2))
-            outer, inner = (np.median(np.linalg.svd(values, compute_uv=False)[:, -1]) for values in circles)
-            order = np.clip(np.log2(outer / inner), 1, multiplicities[row])
-            yield int(row), radius, equation.model.noise / outer, order
-
-
-def _is_noisy(equation: LocalEquation) -> bool:
-    """Whether it is a function with noise of its own, beyond the rounding of its argument."""
-    fit = equation.source.polynomial
-    return equation.source.function is not None and fit.noise > (NOISY + blur(fit.frame)) * fit.bounds.sum()

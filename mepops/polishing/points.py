@@ -11,18 +11,23 @@ from ..numerics.table import Table
 
 @dataclass(eq=False)
 class Points(Table):
-    """Eigenvalues in local coordinates. `guessed` marks those that only the count suggested."""
+    """Eigenvalues in local coordinates. `guessed` marks those that only the count suggested.
+
+    A multiple one is the mean of a cluster, whose members lie within `spreads` of it and may be known to be `distinct`.
+    """
 
     points: Array
     errors: Array
     multiplicities: Array
     guessed: Array
+    spreads: Array
+    distinct: Array
 
     @classmethod
     def of(cls, points: Array, errors: Array | float, multiplicities: Array | int = 1) -> "Points":
-        """Eigenvalues that were not guessed."""
+        """Eigenvalues that were not guessed, and have no spread."""
         ones = np.ones(len(points), int)
-        return cls(points, errors * ones, multiplicities * ones, np.zeros(len(points), bool))
+        return cls(points, errors * ones, multiplicities * ones, ones < 0, np.zeros(points.shape), ones < 0)
 
     @classmethod
     def none(cls, dimension: int) -> "Points":
@@ -32,9 +37,9 @@ class Points(Table):
 
 @dataclass(eq=False)
 class Eigenpairs(Table):
-    """Eigenvalues in the user's coordinates, with an error per coordinate, and their unit vectors.
+    """Eigenvalues in the user's coordinates, and their unit vectors. `errors` and `radii` are those of a `Result`.
 
-    `seam_errors` limits the errors by which one may pass for a copy of another cell's.
+    A point that is `on_pole` has a box that meets the poles of a function, where its model vanishes for no eigenvalue.
     """
 
     points: Array
@@ -45,14 +50,16 @@ class Eigenpairs(Table):
     condition_numbers: Array
     left: tuple[Array, ...]
     right: tuple[Array, ...]
-    seam_errors: Array
+    radii: Array
+    distinct: Array
+    on_pole: Array
 
     @classmethod
     def none(cls, dimension: int, shapes: Sequence[tuple[int, int]]) -> "Eigenpairs":
         """No eigenvalues, for equations of the given shapes."""
         left, right = (tuple(np.zeros((0, n)) for n in side) for side in zip(*shapes, strict=True))
-        blank, empty = np.zeros((0, dimension)), np.zeros(0)
-        return cls(blank + 0j, blank, empty.astype(int), empty.astype(bool), empty, empty, left, right, blank)
+        blank, empty, flags = np.zeros((0, dimension)), np.zeros(0), np.zeros(0, bool)
+        return cls(blank + 0j, blank, empty.astype(int), flags, empty, empty, left, right, blank, flags, flags)
 
     def conjugated(self) -> "Eigenpairs":
         """The mirror images."""

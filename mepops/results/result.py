@@ -62,7 +62,7 @@ class Result:
         Distinct points, ordered by the real part of z_1, its imaginary part, then z_2 and so on.
         Real for a `RealBox`.
     multiplicities : ndarray of int, shape (m,)
-        Algebraic multiplicities.
+        Algebraic multiplicities. A multiple eigenvalue may be a cluster of distinct ones within its `radii`.
     complete : bool
         Whether the count confirms that none is missing. False always comes with a warning.
     right_vectors, left_vectors : tuple of ndarray
@@ -82,6 +82,10 @@ class Result:
     skipped : ndarray of complex, shape (k, d, 2)
         The lower and upper corners of the closed boxes that the result does not vouch for. Every eigenvalue of the
         region outside them is listed. A complete result has none.
+    radii : ndarray, shape (m, d)
+        Every eigenvalue of the region outside `skipped` lies within ``radii[k]`` of some ``eigenvalues[k]``, in each
+        coordinate, and those in that box number ``multiplicities[k]``. For a simple eigenvalue it equals `errors`.
+        For a multiple one it is NaN if the result was stored by a release that had none.
     """
 
     eigenvalues: Array
@@ -95,11 +99,15 @@ class Result:
     diagnostics: Diagnostics
     errors: Array = None  # type: ignore[assignment]
     skipped: Array = None  # type: ignore[assignment]
+    radii: Array = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        # Older files have neither. Then no error is known, and an incomplete result vouches for no part of its region.
+        # Older files lack these. Then no error is known, and an incomplete result vouches for no part of its region.
         if self.errors is None:
             object.__setattr__(self, "errors", np.full(self.eigenvalues.shape, np.nan))
+        if self.radii is None:
+            simple = np.reshape(self.multiplicities, (-1, 1)) == 1
+            object.__setattr__(self, "radii", np.where(simple, self.errors, np.nan))
         if self.skipped is None:
             whole = boxes.bounding(self.contour, self.eigenvalues.shape[1])
             object.__setattr__(self, "skipped", whole[:0] if self.complete else whole)
@@ -109,7 +117,7 @@ class Result:
 
     def _rows(self, rows: Array) -> "Result":
         """The result with its eigenvalues in another order."""
-        names = "eigenvalues", "multiplicities", "backward_errors", "condition_numbers", "errors"
+        names = "eigenvalues", "multiplicities", "backward_errors", "condition_numbers", "errors", "radii"
         vectors = {name: tuple(x[rows] for x in getattr(self, name)) for name in ("left_vectors", "right_vectors")}
         changes: dict[str, Any] = {name: getattr(self, name)[rows] for name in names} | vectors
         return replace(self, **changes)
@@ -132,8 +140,8 @@ class Result:
     def to_frame(self) -> Any:
         """The result as a pandas DataFrame, with a row for each eigenvalue. It needs pandas.
 
-        Its columns are z1, ..., zd, z1_error, ..., zd_error, multiplicity, backward_error and condition_number. Its
-        `attrs` hold `complete` and `reason`.
+        Its columns are z1, ..., zd, z1_error, ..., zd_error, multiplicity, backward_error, condition_number and
+        z1_radius, ..., zd_radius. Its `attrs` hold `complete` and `reason`.
         """
         try:
             import pandas
@@ -143,6 +151,7 @@ class Result:
         columns |= {f"z{j}_error": errors for j, errors in enumerate(self.errors.T, 1)}
         columns["multiplicity"] = self.multiplicities
         columns["backward_error"], columns["condition_number"] = self.backward_errors, self.condition_numbers
+        columns |= {f"z{j}_radius": radii for j, radii in enumerate(self.radii.T, 1)}
         frame = pandas.DataFrame(columns, copy=True)
         frame.attrs = {"complete": bool(self.complete), "reason": self.diagnostics.reason}
         return frame

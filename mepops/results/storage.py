@@ -24,7 +24,7 @@ ARRAYS = {
     "condition_numbers": ("f", 1),
 }
 # Entries that came later. They leave the version as it is, since a reader does without them or passes them over.
-LATER = {"errors": ("f", 2), "skipped": ("c", 3)}
+LATER = {"errors": ("f", 2), "skipped": ("c", 3), "radii": ("f", 2)}
 DIAGNOSTICS = {
     "count": "f",
     "defect": "f",
@@ -119,10 +119,11 @@ def _fields(archive: Mapping[str, Array]) -> dict[str, Any]:
 
 
 def _check_later(fields: dict[str, Any], complete: bool) -> None:
-    """Refuse errors or skipped boxes that do not fit the rest of a result."""
+    """Refuse errors, radii or skipped boxes that do not fit the rest of a result."""
     m, d = fields["eigenvalues"].shape
-    if "errors" in fields and fields["errors"].shape != (m, d):
-        raise InputError("the file is damaged: its errors do not match its eigenvalues")
+    for name in ("errors", "radii"):
+        if name in fields and fields[name].shape != (m, d):
+            raise InputError(f"the file is damaged: its {name} do not match its eigenvalues")
     if "skipped" in fields and (fields["skipped"].shape[1:] != (d, 2) or (complete and len(fields["skipped"]))):
         raise InputError("the file is damaged: its skipped boxes and its verdict or eigenvalues disagree")
 

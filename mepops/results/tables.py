@@ -17,7 +17,7 @@ def text(result: Any, most: int | None) -> str:
     """The headline, at most so many eigenvalues, and the skipped boxes."""
     cells = _cells(result, most)
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)) for row in cells] if len(result) else []
+    lines = ["  ".join(map(str.rjust, row, widths)).rstrip() for row in cells] if len(result) else []
     return "\n".join([_headline(result), *lines, *_skipped(result.skipped, most and SHOWN_BOXES)])
 
 
@@ -55,6 +55,8 @@ def _headline(result: Any) -> str:
 def _cells(result: Any, most: int | None) -> list[list[str]]:
     names, count = [f"z{j + 1}" for j in range(result.eigenvalues.shape[1])], len(result)
     rows = [["", *names, "mult.", "backward error", "condition", *(f"error of {name}" for name in names)]]
+    clusters = bool((result.multiplicities > 1).any())
+    rows[0] += [f"radius in {name}" for name in names] * clusters
     hidden = range(most // 2, count - (most + 1) // 2) if most is not None else range(0)
     for k in range(count):
         if k not in hidden:
@@ -62,6 +64,7 @@ def _cells(result: Any, most: int | None) -> list[list[str]]:
             values = map(supported, result.eigenvalues[k].tolist(), errors)
             measures = [f"{x[k]:.1e}" for x in (result.backward_errors, result.condition_numbers)]
             rows.append([str(k), *values, str(result.multiplicities[k]), *measures, *map(_error, errors)])
+            rows[-1] += [_error(r) if result.multiplicities[k] > 1 else "" for r in result.radii[k].tolist()] * clusters
         elif k == hidden[0]:
             rows.append(["..."] * len(rows[0]))
     return rows

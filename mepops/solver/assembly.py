@@ -3,21 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..contours import Contour, boxes
 from ..counting.verdict import Outcome, verdict
-from ..numerics.arrays import EPS, Array
-from ..numerics.linalg import close_pairs, ranks
-from ..polishing.newton import SAME
+from ..numerics.arrays import Array
+from ..numerics.linalg import TINY, ranks
 from ..polishing.points import Eigenpairs
 from ..results.result import Diagnostics, Result
 from ..runtime.meter import Meter
+from .membership import overlapping
 from .survey import OUT_OF_TIME, Survey
 
+COPIES = 4.0  # errors by which the box of a simple eigenvalue is widened; distinct ones lie at least 25 apart
 TIE = 1e-9  # of the region's radius: parts closer than this count as equal in the ordering
-# Of a reported error over the solver's own. That of a simple eigenvalue is a first-order bound, with one rounding error
-# for each term. That of a multiple one is a difference of two computations, which can be small by chance.
-SAFETY, SAFETY_MULTIPLE = 4.0, 30.0
 
 
 def assemble(survey: Survey, contour: Contour, spent: Meter) -> Result:
@@ -25,10 +25,10 @@ def assemble(survey: Survey, contour: Contour, spent: Meter) -> Result:
     objection = verdict(survey.final)
     pairs = distinct([*survey.final, *survey.subdivided] if objection else survey.final)
     pairs = pairs[_order(pairs.points / contour._scales)]
-    errors = np.where(pairs.multiplicities > 1, SAFETY_MULTIPLE, SAFETY)[:, None] * pairs.errors
     if contour._real:
         left, right = (tuple(x if x.imag.any() else x.real for x in side) for side in (pairs.left, pairs.right))
-        pairs = replace(pairs, points=pairs.points.real.copy(), left=left, right=right)
+        errors, radii = (bound + abs(pairs.points.imag) for bound in (pairs.errors, pairs.radii))
+        pairs = replace(pairs, points=pairs.points.real.copy(), left=left, right=right, errors=errors, radii=radii)
     return Result(
         pairs.points,
         pairs.multiplicities,
@@ -39,8 +39,9 @@ def assemble(survey: Survey, contour: Contour, spent: Meter) -> Result:
         pairs.condition_numbers,
         contour,
         _diagnostics(survey, spent, objection.reason if objection else "", int(pairs.guessed.sum())),
-        errors + EPS * abs(pairs.points),
+        pairs.errors,
         _skipped(survey.final, contour, pairs.points),
+        pairs.radii,
     )
 
 
@@ -61,35 +62,27 @@ def unsearched_result(contour: Contour, equations: int) -> Result:
 
 
 def distinct(outcomes: list[Outcome]) -> Eigenpairs:
-    """The eigenpairs of some outcomes, each once."""
+    """The eigenpairs of some outcomes, each once.
+
+    An eigenvalue on a seam is listed by the cells on both sides, in boxes that meet. One cell may list a cluster where
+    another lists some of its members. So of each set of such boxes, those of the cell that has the most eigenvalues in
+    it come first, or else those of the one that tells the most apart. A box that meets an earlier cell's is a copy.
+    """
     parts = [outcome.pairs for outcome in outcomes if len(outcome.pairs)] or [outcomes[0].pairs]
-    pairs = Eigenpairs.join(parts)
+    pairs, cells = Eigenpairs.join(parts), np.repeat(np.arange(len(parts)), list(map(len, parts)))
     if len(parts) == 1:
         return pairs
-    # An eigenvalue on a seam is reported by the cells on both sides.
-    cells = np.repeat(np.arange(len(parts)), list(map(len, parts)))
-    errors = np.minimum(pairs.errors, pairs.seam_errors) + EPS * abs(pairs.points)
-    return pairs[_originals(pairs.points, SAME * errors, cells)]
-
-
-def _originals(points: Array, reaches: Array, cells: Array) -> Array:
-    """Which points are no copies of an earlier one. Copies lie within the reach of either, in every coordinate.
-
-    Each cell has counted its own points as distinct. So the closest pairs are joined first, and never two sets that
-    both have a point of one cell: a blurred point absorbs its own copy, and not its neighbours too.
-    """
-    units = (abs(points) + reaches).max(axis=0) + np.finfo(float).tiny
-    gaps = {}
-    for one, other in close_pairs(points / units, (reaches / units).max(axis=1)):
-        gap = abs(points[one] - points[other])
-        if (gap <= np.maximum(reaches[one], reaches[other])).all():
-            gaps[one, other] = (gap / units).max()
-    sets: dict[int, list[int]] = {}
-    for one, other in sorted(gaps, key=gaps.__getitem__):
-        joined = [*sets.get(one, [one]), *sets.get(other, [other])]
-        if len(set(cells[joined])) == len(joined):
-            sets |= dict.fromkeys(joined, joined)
-    return np.array([index == min(sets.get(index, [index])) for index in range(len(points))], bool)
+    meeting = overlapping(pairs.points, np.where(pairs.multiplicities[:, None] > 1, 1, COPIES) * pairs.radii)
+    meeting = meeting[cells[meeting[:, 0]] != cells[meeting[:, 1]]]
+    graph = sparse.coo_array((np.ones(len(meeting)), tuple(meeting.T)), shape=(len(pairs),) * 2)
+    neighbours = (graph + graph.T).tolil().rows
+    groups = np.unique(connected_components(graph)[1] * len(parts) + cells, return_inverse=True)[1]
+    totals, numbers = np.bincount(groups, pairs.multiplicities)[groups], np.bincount(groups)[groups]
+    sizes = np.bincount(groups, (pairs.radii / (abs(pairs.points) + pairs.radii + TINY)).max(axis=1))[groups]
+    kept = np.zeros(len(pairs), bool)
+    for index in np.lexsort([cells, sizes, -numbers, -totals]):
+        kept[index] = not kept[neighbours[index]].any()
+    return pairs[kept]
 
 
 def _diagnostics(survey: Survey, spent: Meter, reason: str, guessed: int) -> Diagnostics:

@@ -77,7 +77,7 @@ class FrameSearch:
     @property
     def objections(self) -> list[Doubt]:
         """What stands against the list found."""
-        return objections(self.evidence, [*self.doubts, *self.found.doubts])
+        return objections(self.evidence, self.doubts)
 
     def run(
         self, method: Method, contour: Contour | None = None, wanted: Callable[[Points], Array] | None = None
@@ -181,8 +181,8 @@ class FrameSearch:
 
     def multiplicities(self) -> Multiplicities:
         """What adds clusters to the eigenvalues found."""
-        poles = any(source.has_poles for source in self.sources)
-        return Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng, poles)
+        sampled = any(source.function for source in self.sources)
+        return Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng, sampled)
 
     def localize(self, frame: Frame) -> list[MatrixPolynomial]:
         """The equations in a small polydisc, to full accuracy."""

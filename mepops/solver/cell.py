@@ -9,7 +9,6 @@ import numpy as np
 from .. import limits
 from ..contours import boxes
 from ..contours.cell import Cell
-from ..counting.crossings import NOISE_MARGIN, SIGNIFICANT
 from ..counting.verdict import (
     Doubt,
     Exclusion,
@@ -27,15 +26,14 @@ from ..local.source import Source
 from ..numerics.arrays import Array
 from ..numerics.linalg import separations
 from ..polishing.confirm import confirm
-from ..polishing.errors import hidden_spreads
-from ..polishing.newton import PROBE, SAME
+from ..polishing.newton import PROBE
 from ..polishing.points import Eigenpairs, Points
 from ..runtime import clock
 from ..runtime.parallel import SERIAL, Pool
 from . import sizes
 from .diagnosis import busiest_axis, refuse_degenerate
 from .job import Job, Settings
-from .membership import ON_BOUNDARY, allowance, members, merged_by_noise, mistakable, on_cuts, uncertainty, way_to_axis
+from .membership import allowance, members, on_cuts
 from .nodes import usual_nodes
 from .plain import unpolished
 from .scales import cut_by_decades, has_dominant_term, vanishes_at_origin
@@ -97,7 +95,6 @@ class CellSolver:
         self.equations = [
             local_equation(s, self.frame, job.stalls > 0, seed) for s, seed in zip(sources, seeds, strict=True)
         ]
-        self.clusters: Array | None = None  # boxes round those that the search has settled
         self.no_pairs = Eigenpairs.none(len(sources), [source.shape for source in sources])
 
     def outcome(self) -> Outcome:
@@ -115,24 +112,20 @@ class CellSolver:
             search.doubts.append(INTERRUPTED)
         except clock.OutOfTime:
             search.doubts.append(OUT_OF_TIME)
-        centers, radii = self.frame.to_global(search.found.clusters.centers), search.found.clusters.radii
-        self.clusters = boxes.around(centers, (1 + 1j) * np.outer(radii, self.frame.scale))
         pairs, doubts = self.confirmed(search.found.all)
-        seen = search.work.seen = self.frame.to_global(search.found.all.points)
-        if not self.whole:
-            doubts += mistakable(pairs, seen[self.job.contour._admits(seen, np.zeros(1))], self.frame.scale)
+        search.work.seen = self.frame.to_global(search.found.all.points)
         if search.passed_components:
             self.refuse_degenerate()
-        return Outcome(pairs, search.evidence, (*search.doubts, *search.found.doubts, *doubts), search.work)
+        return Outcome(pairs, search.evidence, (*search.doubts, *doubts), search.work)
+
+    def meets(self, points: Array, slack: Array) -> Array:
+        """Which boxes meet the cell and the region. An eigenvalue on a seam is listed by the cells on both sides."""
+        return self.cell.owns(points, slack) & self.job.contour._admits(points, slack)
 
     def may_belong(self, found: Points) -> Array:
-        """Which points of the search could, once polished, lie in the cell and the region."""
-        errors = (PROBE / SAME * found.errors[:, None] + ON_BOUNDARY) * self.frame.scale
-        slack = uncertainty(errors, found.multiplicities, self.frame.scale, self.job.radius)
-        slack = np.minimum(slack, np.maximum(FARTHEST * self.frame.scale, ON_BOUNDARY * self.job.radius))
-        points = self.frame.to_global(found.points)
-        slack = slack + way_to_axis(points, found.multiplicities, self.frame.scale)
-        return self.cell.owns(points, slack) & self.job.contour._admits(points, slack)
+        """Which points of the search could meet them once polished, since that moves none beyond PROBE errors."""
+        reach = np.fmin(PROBE * found.errors, FARTHEST)[:, None] + np.nan_to_num(found.spreads, nan=1 / FARTHEST)
+        return self.meets(self.frame.to_global(found.points), allowance(reach * self.frame.scale, self.job.radius))
 
     def confirmed(self, found: Points) -> tuple[Eigenpairs, list[Doubt]]:
         """The eigenpairs of the cell's part of the region, from the user's own equations."""
@@ -147,23 +140,10 @@ class CellSolver:
                     doubts += [] if holds.all() else [UNCONFIRMED]
             except clock.OutOfTime:
                 doubts.append(OUT_OF_TIME)
+        pairs, unsure = members(Eigenpairs.join(parts), self.meets, self.job.radius)
         with clock.until(np.inf):
-            pairs, unsure = self.inside(Eigenpairs.join(parts))
+            unsure += on_cuts(pairs, [equation.source for equation in self.equations], self.job.radius)
         return pairs, [*doubts, *unsure]
-
-    def inside(self, pairs: Eigenpairs) -> tuple[Eigenpairs, list[Doubt]]:
-        """Those in the cell and the region. One on a seam is kept by the cells on both sides."""
-        scale, radius = self.frame.scale, self.job.radius
-        near = allowance(pairs.errors, radius)
-        if not self.settings.polish:
-            return pairs[self.cell.owns(pairs.points, near) & self.job.contour._admits(pairs.points, near)], []
-        slack = np.maximum(SAME * near, uncertainty(pairs.errors, pairs.multiplicities, scale, radius))
-        owned = pairs[self.cell.owns(pairs.points, slack + way_to_axis(pairs.points, pairs.multiplicities, scale))]
-        pairs, doubts = members(owned, self.job.contour, scale, radius, self.clusters)
-        local = self.frame.to_local(pairs.points)
-        spreads = hidden_spreads(self.equations, local, pairs.multiplicities, SIGNIFICANT * NOISE_MARGIN)
-        doubts += merged_by_noise(pairs, np.outer(spreads, scale), radius)
-        return pairs, doubts + on_cuts(pairs, [equation.source for equation in self.equations], scale, radius)
 
     def subdivision(self, outcome: Outcome) -> list[Job]:
         """The cells to try instead, if that may help. Raises if the fault lies with the problem."""

@@ -32,7 +32,9 @@ def test_the_sequence_is_nested_and_well_conditioned(q):
         assert lebesgue < 30
 
 
-@pytest.mark.parametrize(("contour", "most"), [(mepops.Polydisc([5], 4.5), 80 + 14), (mepops.RealBox([(0.5, 9.5)]), 120)])
+@pytest.mark.parametrize(
+    ("contour", "most"), [(mepops.Polydisc([5], 4.5), 80 + 14), (mepops.RealBox([(0.5, 9.5)]), 120)]
+)
 def test_a_fit_takes_about_the_values_that_its_degree_needs(contour, most):
     """The disc has two landmarks, with seven values each."""
     function = recorded(lambda z: special.jv(0, z))

@@ -47,7 +47,7 @@ def test_a_curve_that_levels_off_at_either_end(unit, width):
 
 def test_a_bump_on_either_side_of_the_origin():
     for side in (-4, 4):
-        result = solve(by_values(lambda x: 1 - np.e * np.exp(-((x - side) ** 2))), mepops.RealBox([(-3e5, 1e6)]))
+        result = solve(by_values(lambda x, side=side: 1 - np.e * np.exp(-((x - side) ** 2))), mepops.RealBox([(-3e5, 1e6)]))
         assert_finds(result, [side - 1, side + 1])
 
 

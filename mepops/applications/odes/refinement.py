@@ -179,7 +179,8 @@ def _unmatched(level: Level, other: Level, contour: Contour) -> float:
 def _listed(equations: Sequence[Collocation], level: Level, errors: Array, change: float, contour: Contour) -> Modes:
     """The modes in the region itself, after a warning if they are rough."""
     rows = np.flatnonzero(_inside(level.result.eigenvalues, errors, contour))
-    result = replace(level.result, contour=contour, errors=np.maximum(level.result.errors, errors))
+    widened = {name: np.maximum(getattr(level.result, name), errors) for name in ("errors", "radii")}
+    result = replace(level.result, contour=contour, **widened)
     result = warn_if_incomplete(result._rows(rows), level.survey)
     unseen = not len(rows) and _rough(equations, level.sizes)
     if change > ROUGH and clock.is_over():

@@ -1,6 +1,5 @@
 """A function, with or without poles, as a polynomial with the same eigenvalues in a frame."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -36,6 +35,7 @@ from .realization import partial_fractions, system_matrix
 
 ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
 NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
+POLE_ERROR = 1e-13  # of a denominator's size: its error
 INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue ...
 BESIDE_WEAKEST = 1e-3  # ... if also below this part of the weakest state, whose strength is the share beside that pole
 
@@ -163,7 +163,7 @@ def _check_lowest_terms(numerator: MatrixPolynomial, denominators: list[Denomina
             part.observable(part.residues, part.firm(line.bounds.sum()))
 
 
-class WithoutPoles(Function, ABC):
+class WithoutPoles(Function):
     """The user's function, changed as its model was."""
 
     def __init__(self, span: Span, size: int) -> None:
@@ -174,9 +174,16 @@ class WithoutPoles(Function, ABC):
         """By how much the model's error can exceed its noise at global points, since poles are near."""
         return np.ones(len(points))
 
-    @abstractmethod
-    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
-        """Which zeros, with these errors and balanced vectors, are only points at which a residue vanishes."""
+    def is_pole(self, points: Array, radii: Array, left: Array, right: Array) -> Array:
+        """Which zeros, with these radii and balanced vectors, may be only points of a pole where its residue vanishes.
+
+        In one variable there are none, since the numerator is in lowest terms and the realization minimal.
+        """
+        meets = np.zeros(len(points), bool)
+        for q in self.denominators if points.shape[1] > 1 else ():
+            jets = abs(q.factors(self.frame.to_local(points), slopes=True)[:, :, 0])
+            meets |= jets[:, 0] <= (jets[:, 1:] * radii / self.frame.scale).sum(axis=1) + POLE_ERROR * q.bounds.sum()
+        return meets
 
 
 class Numerator(WithoutPoles):
@@ -188,13 +195,6 @@ class Numerator(WithoutPoles):
 
     def amplification(self, points: Array) -> Array:
         return amplification(self.denominators, self.frame.to_local(points))
-
-    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
-        on_pole = np.zeros(len(points), bool)
-        for q in self.denominators if points.shape[1] > 1 else ():
-            jets = abs(q.factors(self.frame.to_local(points), slopes=True)[:, :, 0])
-            on_pole |= jets[:, 0] <= NEAR_POLE * (jets[:, 1:] * errors / self.frame.scale).sum(axis=1)
-        return on_pole
 
 
 class SystemMatrix(WithoutPoles):
@@ -229,6 +229,7 @@ class SystemMatrix(WithoutPoles):
         blocks = [[analytic, model[:n, n:]], [model[n:, :n], model[n:, n:]]]
         return sparse.block_array(blocks, format="csr") if sparse.issparse(model) else np.block(blocks)
 
-    def is_pole(self, points: Array, errors: Array, left: Array, right: Array) -> Array:
+    def is_pole(self, points: Array, radii: Array, left: Array, right: Array) -> Array:
+        """An eigenvalue may sit on a pole of a matrix. Its null vectors then do not lie in the border alone."""
         shares = [np.linalg.norm(vectors[:, : self.inner], axis=1) for vectors in (left, right)]
-        return (np.minimum(*shares) < self.least_share) & (points.shape[1] > 1)
+        return super().is_pole(points, radii, left, right) & (np.minimum(*shares) < self.least_share)
