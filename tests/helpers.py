@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from families import Known, diagonal, hidden
+from judging import fault_outside_skipped
 
 import mepops
 from mepops.local.patch import in_one_piece
 from mepops.local.source import LocalEquation
 from mepops.numerics.basis import Frame
+from mepops.polishing.points import Eigenpairs
 
 UNIT = mepops.Polydisc((0, 0), 1)
 SQUARE = mepops.RealBox([(-1, 1), (-1, 1)])
@@ -55,3 +59,27 @@ def local_equations(problem, contour):
 
 def with_roots(*roots):
     return mepops.PolynomialMEP([dict(enumerate(np.polynomial.polynomial.polyfromroots(roots)))])
+
+
+def by_values(*functions, **options):
+    """Functions that give nothing but their values."""
+    return mepops.AnalyticMEP([lambda *z, f=f: f(*map(complex, z)) for f in functions], **options)
+
+
+def assert_holds(result, members, widest=np.inf):
+    """The contract for a complete list: each member lies in a box, as often as its multiplicity says."""
+    members = np.reshape(members, (-1, result.eigenvalues.shape[1]))
+    case = Known(None, None, members, np.ones(len(members), int), may_merge=True)
+    assert fault_outside_skipped(case, result) is None
+    assert result.complete and result.radii.max() < widest
+
+
+def listed(points, radii, multiplicities=1, rows=1, **fields):
+    """Eigenpairs at these points, of one equation."""
+    points = np.reshape(points, (len(points), -1)) + 0j
+    ones, vectors = np.ones(len(points), int), (np.ones((len(points), rows)),)
+    radii = np.reshape(radii, (-1, 1)) * np.ones(points.shape)
+    pairs = Eigenpairs(
+        points, radii, multiplicities * ones, ones < 0, ones, ones, vectors, vectors, radii, ones < 0, ones < 0
+    )
+    return replace(pairs, **fields)

@@ -133,7 +133,26 @@ def test_the_extra_is_named(monkeypatch):
 
 @pytest.mark.parametrize(
     "function",
-    "sqrt cbrt log asin acos atan asinh acosh atanh acsc asec acot acsch asech acoth LambertW Ei Ci".split(),
+    [
+        "sqrt",
+        "cbrt",
+        "log",
+        "asin",
+        "acos",
+        "atan",
+        "asinh",
+        "acosh",
+        "atanh",
+        "acsc",
+        "asec",
+        "acot",
+        "acsch",
+        "asech",
+        "acoth",
+        "LambertW",
+        "Ei",
+        "Ci",
+    ],
 )
 def test_a_formula_has_sympys_value_on_its_cuts(function):
     x = sympy.Symbol("x")

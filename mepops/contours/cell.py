@@ -90,6 +90,13 @@ class Cell:
         box = self.box + abs(offset.real) + 1j * abs(offset.imag)
         return Cell(point, box, np.array([covering_axes(half) for half in box]))
 
+    def flattened(self, axis: int, place: float, across: complex) -> "Cell":
+        """The section of one coordinate's box on which its part in the direction 1 or 1j is exactly `place`."""
+        along, center, box = 1j * np.conj(across), self.center.copy(), self.box.copy()
+        center[axis] = place * across + (center[axis] / along).real * along
+        box[axis] = (box[axis] / along).real * along
+        return Cell(center, box, np.where(np.arange(len(box)) == axis, box, self.axes))
+
     def upper(self, axis: int) -> "Cell":
         """The upper half of one coordinate's box."""
         half = self.box[axis]

@@ -30,21 +30,26 @@ class Cluster:
 
     multiplicity: int
     mean: Array
-    error: float  # of the mean
+    error: Array  # of the mean
     spread: Array
-    distinct: bool = False  # whether they are known not to be all equal
+    differs: Array  # in which coordinates they are known not to be all equal
     center: Array = field(default_factory=lambda: np.zeros(1))  # of the polydisc
     radius: Array = field(default_factory=lambda: np.ones(1))
 
+    @property
+    def distinct(self) -> bool:
+        """Whether they are known not to be one point."""
+        return bool(self.differs.any())
+
     def placed(self, center: Array, radius: Array) -> "Cluster":
         """The cluster in coordinates in which its polydisc has this centre and these radii."""
-        error = radius.max() * self.error + EPS
+        error = radius * self.error + EPS
         mean, spread = center + radius * self.mean, radius * self.spread + EPS
         return replace(self, mean=mean, error=error, spread=spread, center=center, radius=radius)
 
     def as_point(self) -> Points:
         """Its mean, as one multiple eigenvalue."""
-        point = Points.of(self.mean[None], self.error, self.multiplicity)
+        point = Points.of(self.mean[None], self.error.max(), self.multiplicity)
         return replace(point, spreads=self.spread[None] * (self.multiplicity > 1), distinct=np.array([self.distinct]))
 
 
@@ -67,15 +72,15 @@ def count_cluster(
     if m + nodes // 3 > nodes - 2 and nodes < 2 * m:  # power sums up to degree m must be exact
         return count_cluster(system, solve, rng, 2 * m + 8) if d <= 3 else None
     if not m:
-        return Cluster(0, np.zeros(d), 0.0, np.zeros(d))
+        return Cluster(0, *np.zeros((4, d)))
 
     sums = _central_sums(first)
     changes = by_any_noise(abs(sums - _central_sums(moved)), system)
     uncertainty = SIGNIFICANT * (changes + _miscount(first) + EPS * abs(first.counts).sum())
     spread = np.array([root_radius(column) for column in (abs(sums) + uncertainty).T])
     mean = _mean(first)
-    error = abs(mean - _mean(moved)).max() + noise_in_mean(changes, system)
-    return Cluster(m, mean, error, np.minimum(spread, 1 + abs(mean)), bool((abs(sums) > uncertainty).any()))
+    error = abs(mean - _mean(moved)) + noise_in_mean(changes, system)
+    return Cluster(m, mean, error, np.minimum(spread, 1 + abs(mean)), (abs(sums) > uncertainty).any(axis=0))
 
 
 def root_radius(bounds: Array) -> float:
@@ -111,9 +116,10 @@ def by_any_noise(changes: Array, system: Sequence[MatrixPolynomial]) -> Array:
     return changes if all(p.graded for p in system) else np.maximum.accumulate(changes[::-1])[::-1]
 
 
-def noise_in_mean(changes: Array, system: Sequence[MatrixPolynomial]) -> float:
+def noise_in_mean(changes: Array, system: Sequence[MatrixPolynomial]) -> Array:
     """What one noise that varies with z can do to the mean, which a constant may not move at all."""
-    return 0.0 if all(p.graded for p in system) else float(changes.max(initial=0)) / NOISE_MARGIN / (len(changes) + 1)
+    varies = not all(p.graded for p in system)
+    return varies * changes.max(axis=0, initial=0) / NOISE_MARGIN / (len(changes) + 1)
 
 
 def _weak_directions(equation: MatrixPolynomial, index: int) -> Array:

@@ -65,10 +65,12 @@ def _centered(
     lines = [(_roots(p, point, direction), _roots(q, point, direction), p) for p, q in _with_perturbed(system)]
     if not all(len(a) == len(b) == k and _coincide(a, b) for (a, b, _), k in zip(lines, orders, strict=True)):
         return None
-    error = float((abs(inverse) @ [_error_of_mean(*line) for line in lines] + abs(step)).max())
-    drift = float((abs(inverse) @ _means_across(system, point, direction, orders)).max())
+    error = abs(inverse) @ [_error_of_mean(*line) for line in lines] + abs(step)
+    drift = abs(inverse) @ _means_across(system, point, direction, orders)
+    if not drift.max() <= SIGNIFICANT * (error.max() + EPS):
+        return None
     spread = abs(inverse) @ [abs(roots).max() + abs(copies).max() for roots, copies, _ in lines] / angle + drift
-    return Cluster(prod(orders), point, max(error, drift), spread) if drift <= SIGNIFICANT * (error + EPS) else None
+    return Cluster(prod(orders), point, np.maximum(error, drift), spread, np.zeros(len(point), bool))
 
 
 def _with_perturbed(system: Sequence[MatrixPolynomial]) -> Iterator[tuple[MatrixPolynomial, MatrixPolynomial]]:
@@ -107,7 +109,7 @@ def _coincide(roots: Array, copies: Array) -> bool:
 
 def _error_of_mean(roots: Array, copies: Array, equation: MatrixPolynomial) -> float:
     changes = abs(_central_sums(roots) - _central_sums(copies))
-    return abs(roots.mean() - copies.mean()) + noise_in_mean(changes, [equation])
+    return float(abs(roots.mean() - copies.mean()) + noise_in_mean(changes, [equation]))
 
 
 def _central_sums(roots: Array) -> Array:

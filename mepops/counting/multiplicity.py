@@ -55,7 +55,7 @@ class Multiplicities:
         The first one that is not all noise decides. A crossing that is known only roughly is left to the counts.
         """
         radius = next((r for r in CROSSING_RADII if not self.polydiscs.is_all_noise(point, r)), None)
-        if not radius or not (cluster := self.polydiscs.crossing(point, radius)) or cluster.error > np.sqrt(EPS):
+        if not radius or not (cluster := self.polydiscs.crossing(point, radius)) or cluster.error.max() > np.sqrt(EPS):
             return None
         if not (sharpest := self.sharpened(cluster)) or sharpest.spread.max() > STENCIL * radius / CLEARANCE:
             return None

@@ -27,7 +27,7 @@ def resolve(polydiscs: Polydiscs, center: Array, radius: float) -> Points | None
     if cluster is None or cluster.multiplicity < 2:
         return cluster.as_point()[: cluster.multiplicity] if cluster else None
     while not cluster.distinct and (closer := _closer(polydiscs, cluster)):
-        cluster, shrunk = closer, (2 * closer.spread < cluster.spread).any()
+        cluster, shrunk = closer, 2 * closer.spread.max() < cluster.spread.max()
         if not shrunk:
             break
     cluster = _with_sharper_mean(polydiscs, cluster, radius)
@@ -38,9 +38,10 @@ def resolve(polydiscs: Polydiscs, center: Array, radius: float) -> Points | None
 
 def combined(cluster: Cluster, other: Cluster) -> Cluster:
     """What two views of the same eigenvalues show: the better mean, and round it the smaller box."""
-    best = min(cluster, other, key=lambda view: view.error)
-    spread = np.minimum(*(view.spread + abs(view.mean - best.mean) for view in (cluster, other)))
-    return replace(other, mean=best.mean, error=best.error, spread=spread, distinct=cluster.distinct or other.distinct)
+    mean = np.where(other.error < cluster.error, other.mean, cluster.mean)
+    spread = np.minimum(*(view.spread + abs(view.mean - mean) for view in (cluster, other)))
+    error = np.minimum(cluster.error, other.error)
+    return replace(other, mean=mean, error=error, spread=spread, differs=cluster.differs | other.differs)
 
 
 def _closer(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
@@ -49,7 +50,7 @@ def _closer(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
     The first radius is below the spread, since high power sums resolve little even where there is no noise.
     """
     for factor in CLEARANCE / ZOOM, CLEARANCE, CLEARANCE * ZOOM:
-        radius = np.minimum(np.maximum(factor * cluster.spread, max(FINEST, ZOOM * cluster.error)), cluster.radius)
+        radius = np.minimum(np.maximum(factor * cluster.spread, ZOOM * cluster.error + FINEST), cluster.radius)
         if (2 * radius > cluster.radius).all():
             break
         closer = polydiscs.cluster(cluster.mean, radius)
@@ -61,14 +62,12 @@ def _closer(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
 def _with_sharper_mean(polydiscs: Polydiscs, cluster: Cluster, radius: float) -> Cluster:
     """The cluster after counts beyond `radius`. Noise moves the low power sums of a Jordan block less out there."""
     for wider in sorted(r for r in RADII if r > radius):
-        if cluster.distinct or cluster.error <= SHARP:
+        if cluster.distinct or cluster.error.max() <= SHARP:
             break
         other = polydiscs.cluster(cluster.mean, wider)
-        if (
-            not other
-            or other.multiplicity != cluster.multiplicity
-            or (other.error > cluster.error and not other.distinct)
-        ):
+        if not other or other.multiplicity != cluster.multiplicity:
+            break
+        if other.error.max() > cluster.error.max() and not other.distinct:
             break
         cluster = combined(cluster, other)
     return cluster
@@ -77,10 +76,11 @@ def _with_sharper_mean(polydiscs: Polydiscs, cluster: Cluster, radius: float) ->
 def _separated(polydiscs: Polydiscs, cluster: Cluster) -> Points | None:
     """The eigenvalues of a cluster from a full search round its box, if that finds them all at several points.
 
-    If it finds one point, and another count shows no difference either, the first did so by chance.
+    A coordinate in which they do not differ adds only rounding errors, so the first polydisc is thin in it. If a search
+    finds one point, and another count shows no difference either, the first count did so by chance.
     """
-    radius = np.minimum(CLEARANCE * cluster.spread + ZOOM * cluster.error, cluster.radius)
-    for radii in (radius, *[np.full_like(radius, radius.max())] * bool(np.ptp(radius))):
+    thin = np.minimum(CLEARANCE * cluster.spread * cluster.differs + ZOOM * cluster.error, cluster.radius)
+    for radii in np.unique([thin, np.full_like(thin, thin.max())], axis=0):
         if (found := polydiscs.eigenvalues(cluster.mean, radii)) is None:
             continue
         found = found[(abs(found.points - cluster.center) <= cluster.radius).all(axis=1)]
@@ -88,5 +88,5 @@ def _separated(polydiscs: Polydiscs, cluster: Cluster) -> Points | None:
             return found
         if found.multiplicities.sum() == cluster.multiplicity:
             again = polydiscs.cluster(cluster.center, cluster.radius)
-            return replace(cluster, distinct=False).as_point() if again and not again.distinct else None
+            return replace(cluster, differs=again.differs).as_point() if again and not again.distinct else None
     return None

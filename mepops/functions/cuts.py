@@ -5,17 +5,20 @@ from values in the box alone, and the count is made on that polynomial. Its zero
 sheet, and are dropped like any others outside a cell. A cut parallel to an axis can be made an edge of boxes.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from operator import sub
 from typing import Any
 
 import numpy as np
 
+from ..contours import boxes
 from ..contours.cell import Cell
+from ..contours.region import Region
 from ..errors import Unresolved
-from ..numerics.arrays import EPS, Array
+from ..numerics.arrays import EPS, Array, Matrix
 from ..numerics.balance import scaled
 from ..numerics.basis import Frame
 from ..numerics.linalg import norm_bound
@@ -71,11 +74,18 @@ def _require_continuation(polynomial: MatrixPolynomial, axes: Array) -> None:
             raise Unresolved("its series does not converge beyond the box", int(axis), 0)
 
 
-def on_the_line(function: Function, frame: Frame, axes: Collection[int]) -> Function:
-    """The function for real values only of some coordinates, since a cut runs along their intervals."""
-    return confined(
-        function, frame, np.array([complex(np.inf, 0 if j in axes else np.inf) for j in range(len(frame.q))])
-    )
+def on_the_line(function: Function, cell: Cell) -> Function:
+    """The function on the intervals alone, in those coordinates in which a cell has no area."""
+    halves = [complex(np.inf if half.real else 0, np.inf if half.imag else 0) for half in cell.box]
+    return confined(function, cell.frame, np.array(halves))
+
+
+def sides_on_edge(cell: Cell, axis: int, region: Region, margin: float) -> Iterator[Cell]:
+    """The sides of one coordinate's box that lie on the box round the region, with exactly its coordinates."""
+    for across, corner in product((1, 1j), boxes.bounding(region, len(cell.center))[0, axis]):
+        place, half = (corner / across).real, (cell.box[axis] / across).real
+        if abs(abs(place - (cell.center[axis] / across).real) - half) <= margin:
+            yield cell.flattened(axis, place, across)
 
 
 def confined(function: Function, frame: Frame, halves: Array) -> Function:
@@ -115,6 +125,12 @@ def _inside(frame: Frame, halves: Array, points: Array) -> Array:
     return np.all((abs(local.real) <= halves.real) & (abs(local.imag) <= halves.imag), axis=1)
 
 
+def gaps_across(fit: Any, points: Array) -> list[Matrix]:
+    """At global points on any side of a cut: the function as written, less the polynomial of its confined part."""
+    values = scaled(fit.function.unconfined.sample(points), fit.rows, fit.columns)
+    return list(map(sub, values, fit.polynomial.values(fit.polynomial.frame.to_local(points))))
+
+
 def on_a_cut(source: Any, points: Array, reach: Array) -> Array:
     """Which zeros of a confined function's polynomial lie within `reach` of a cut, so that their sheet is unclear."""
     function, polynomial, unclear = source.function, source.polynomial, np.zeros(len(points), bool)
@@ -122,9 +138,8 @@ def on_a_cut(source: Any, points: Array, reach: Array) -> Array:
         return unclear
     areas = abs(polynomial.frame.q) < 1
     for row, (point, steps) in enumerate(zip(points, reach, strict=True)):
-        corners = np.where(areas, point, point.real) + np.outer([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], steps * areas)
-        true = scaled(function.unconfined.sample(corners), source.rows, source.columns)
-        gaps = list(map(sub, true, polynomial.values(polynomial.frame.to_local(corners))))
+        corners = polynomial.frame.on_intervals(point) + np.outer([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j], steps * areas)
+        gaps = gaps_across(source, corners)
         unclear[row] = any(norm_bound(gap) > MISFIT * polynomial.noise for gap in gaps)
         # A fit's error is smooth, so across the box's edge a jump shows even far below it.
         if not all(np.isfinite(abs(value).sum()) for value in function.sample(corners)):

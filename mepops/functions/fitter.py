@@ -10,19 +10,20 @@ from ..contours.cell import Cell
 from ..contours.landmarks import landmarks
 from ..errors import Unresolved
 from ..numerics.arrays import Array
+from ..numerics.linalg import norm_bound
 from ..problems.function import Function
 from . import singularities
-from .cuts import box_rim, fit_in_box, on_the_line
-from .fitting import FLAT, Divergent, OneSided, Peak
+from .cuts import box_rim, fit_in_box, gaps_across, on_the_line, sides_on_edge
+from .fitting import FLAT, MISFIT, Divergent, OneSided, Peak
 from .growth import divided, growth_of
 from .jumps import MARGIN, POLYGON, Circuit, Cut, CutLine, Jump
-from .landmarks import Feature, check_landmarks
-from .nodes import Rim
+from .landmarks import check_landmarks
+from .nodes import BoxRim, Rim
 from .poles.meromorphic import Fit, fit
-from .span import Undefined
 
 SMALLEST_FOR_RANGE = 2.0**-7  # of its scale: a wide range in a smaller patch comes from a multiple zero
-LEAST_SCALE = 1e-3  # of the region: the scale of a cell at a landmark
+ALONG_EDGE = np.array([-0.9, 0.1, 0.9])  # of a half side; a cut that ends on a side leaves no fit
+LEAST_SCALE = 1e-2  # of the region: the scale of a cell at a landmark
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Signs:
     cuts: frozenset[int] = frozenset()  # the coordinates in which a function has jumped
     curved: frozenset[int] = frozenset()  # those in which the last cut followed no line
     peaks: tuple[Array, ...] = ()  # points at which one was unlike itself at the others; no later fit may miss them
+    real_only: bool = False  # whether one is not analytic beside the intervals
 
     def within(self, cell: Cell) -> "Signs":
         """Those that concern one piece."""
@@ -44,7 +46,7 @@ class Signs:
         narrow = isinstance(failure, Peak) or (abs(cell.frame.q) > FLAT).any()
         outlier = getattr(failure, "outlier", None)
         peaks = (*self.peaks, outlier) if narrow and outlier is not None else self.peaks
-        return Signs(self.depth + 1, self.cuts, curved, peaks)  # type: ignore[arg-type]
+        return Signs(self.depth + 1, self.cuts, curved, peaks, self.real_only)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +92,11 @@ class Fitter:
                 for axis in sorted(signs.cuts):
                     rims[axis] = self.rim(function, cell, axis, axis in searched, axis in signs.curved)
                 return self.fit(function, cell, rims, signs), signs
-            except Feature as feature:
-                return feature, signs
             except Unresolved as error:
-                failure = error
-            singularities.diagnose(function, failure, cell, self.contour, self.rng, first=not signs.depth)
+                failure = singularities.diagnosis(function, error, cell, self.contour, self.rng, not signs.depth)
+            if isinstance(failure, singularities.RealOnly):
+                signs = replace(signs.after(failure, cell), real_only=True)
+                continue
             suspects = [axis for axis in _may_jump(failure, cell) if axis not in searched]
             cuts = {axis for axis in suspects if self.jump(function, cell, axis, rims[axis], True)}
             if not cuts:
@@ -105,6 +107,8 @@ class Fitter:
         """The polynomial from values on these rims, or `Unresolved`."""
         even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * np.minimum(self.lengths, self.scales(cell))).all())
         share = float(np.minimum(cell.frame.radius / self.root.frame.radius, 1).prod())
+        if signs.real_only:
+            function = on_the_line(function, cell)
         if any(type(rim) is not Rim for rim in rims):
             model = fit_in_box(function, cell, rims, self.rng, even, share)
         else:
@@ -113,6 +117,20 @@ class Fitter:
         _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
         check_landmarks(model, cell, self.landmarks, self.root.frame.radius)
         return model
+
+    def edges_on_cuts(self, model: Fit, cell: Cell) -> list[Cell]:
+        """The sides of a cell's box on the region's edge where the function has the values from beyond a cut.
+
+        The region is closed, so each must be searched by itself, as a cell without area.
+        """
+        edges = []
+        for axis in np.flatnonzero([isinstance(rim, BoxRim) for rim in model.span.rims]).tolist():
+            anchor = self.anchor(cell)
+            for edge in sides_on_edge(cell, axis, self.contour, self.margins[axis]):
+                points = np.where(np.arange(len(anchor)) == axis, edge.center + np.outer(ALONG_EDGE, edge.box), anchor)
+                if any(norm_bound(gap) > MISFIT * model.polynomial.noise for gap in gaps_across(model, points)):
+                    edges.append(edge)
+        return edges
 
     def beside_lines(self, cell: Cell, rims: list[Rim]) -> list[Array]:
         """Points on both sides of each line that may be a cut, where it enters the rims.
@@ -160,8 +178,12 @@ class Fitter:
         circuit = Circuit(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis])
         lines = self.lines[axis]
         jump = circuit.jump(lines, rough and len(cell.center) == 1) if anywhere else circuit.jump_on(lines)
-        if jump and len(jump.values.undefined):  # that is a fault inside the region, and no cut
-            singularities.diagnose(function, Undefined(jump.values.undefined), cell, self.contour, self.rng, False)
+        if (
+            jump
+            and len(jump.values.undefined)
+            and singularities.bad_spot(function, jump.values.undefined, self.contour)
+        ):
+            return None  # that is no cut
         return jump
 
     def anchor(self, cell: Cell) -> Array:
@@ -181,11 +203,8 @@ def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, even: 
     """The fit on a cell's ellipses. If a cut runs along an interval, it is the fit of the real values alone."""
     try:
         return fit(function, cell.frame, rng, even, share)
-    except OneSided as sign:
-        singularities.refuse_conjugate(function, sign.point, cell)
-        return fit(
-            on_the_line(function, cell.frame, np.flatnonzero(~cell.has_area).tolist()), cell.frame, rng, even, share
-        )
+    except OneSided:
+        return fit(on_the_line(function, cell), cell.frame, rng, even, share)
 
 
 def _check_at(model: Fit, points: list[Array]) -> None:

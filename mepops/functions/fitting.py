@@ -68,11 +68,7 @@ class Peak(Unresolved):
 
 
 class OneSided(Unresolved):
-    """At a global `point` beside a real interval, the values do not continue the real ones."""
-
-    def __init__(self, point: Array) -> None:
-        super().__init__("its complex values do not continue its real ones")
-        self.point = point
+    """Beside a real interval, the values do not continue the real ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +138,7 @@ def on_grid(span: Span, counts: list[int]) -> Array:
 
 def _probe(span: Span, axis: int, rng: np.random.Generator) -> Probe:
     """Sample some lines at ever more nodes of the sequence, until the coefficients end in rounding errors or noise."""
-    rim, noisiest = span.rims[axis], NOISIEST + 8 * blur(span.frame)
+    rim, noisiest = span.rims[axis], NOISIEST + 8 * blur(span.frame) + span.known_noise
     anchors = span.rim(rng, LINES if len(span.frame.q) > 1 else 1)
     sequence, rounds, taken = rim.nodes(LINE_COUNTS[-1], nested=True), [], 0
     cheap = span.function.vectorized and span.function.size == 1  # a call then costs more than its values
@@ -199,14 +195,23 @@ def _ends(sizes: Array) -> tuple[float, float]:
 def _floor(sizes: Array, noisiest: float, accuracy: float) -> float:
     """The level at which coefficients of these relative sizes have stopped falling, or zero if they have not.
 
-    The last quarter must be rounding errors or well below a declared accuracy. Or else it must be as high as the
-    quarter before, and no higher than noise may be.
+    They must end in rounding errors or in a plateau.
+    A plateau is noise only up to `noisiest` and the declared `accuracy`. The higher it is, the longer it must be.
     """
     count, (tail, before) = len(sizes), _ends(sizes)
-    level = count >= 3 * ROUND and before < LEVEL * tail and tail <= noisiest + 2 * accuracy
-    ends = count == LINE_COUNTS[-1] or (count >= 3 * ROUND and tail < LEVEL / 2 * sizes[-count // 8 :].max())
-    converged = tail <= CONVERGED + accuracy / LEVEL**2
-    return max(CONVERGED, 2 * tail) if converged or level or (ends and tail <= QUIET * noisiest + accuracy) else 0.0
+    floor = max(CONVERGED, 2 * tail)
+    if tail <= CONVERGED + accuracy / LEVEL**2:
+        return floor
+    if count < 3 * ROUND:  # too few to show a plateau
+        return 0.0
+    long_plateau = before < LEVEL * tail
+    if long_plateau and tail <= noisiest + 2 * accuracy:
+        return floor
+    short_plateau = tail < LEVEL / 2 * sizes[-count // 8 :].max()
+    no_more_nodes = count == LINE_COUNTS[-1]
+    if (short_plateau or no_more_nodes) and tail <= QUIET * noisiest + accuracy:
+        return floor
+    return 0.0
 
 
 def _may_be_a_weak_term(span: Span, samples: Array, coefficients: Array, floor: float, noisiest: float) -> bool:
@@ -303,4 +308,4 @@ def _check_off_axis(span: Span, polynomial: MatrixPolynomial, points: Array, all
     except Undefined:
         return  # it need not be defined off the interval
     if errors.max() > allowed:
-        raise OneSided(span.frame.to_global(beside[errors.argmax()]))
+        raise OneSided("its complex values do not continue its real ones")

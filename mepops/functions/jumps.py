@@ -76,7 +76,8 @@ class Jump:
         values = self.values(point + np.outer([-3, -1, 1, 3], step))
         slope = np.minimum(abs(values[1] - values[0]), abs(values[3] - values[2])) / self.margin
         rounding = self.values.faintest * abs(values).max(axis=0) + FAINTEST * (abs(point[self.axis]) * slope + 1)
-        return bool((abs([-1, 3, -3, 1] @ values) > 2 * rounding).any())
+        curvature = abs([1, -1, -1, 1] @ values)  # which a jump leaves as it is; beside a branch point it is large
+        return bool((abs([-1, 3, -3, 1] @ values) > 2 * rounding + curvature).any())
 
     def cut(self, cell: Cell, anchor: Array) -> Cut:
         """How its cut runs through a cell. It moves if it is gone when the other coordinates are those of `anchor`."""

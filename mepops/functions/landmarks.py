@@ -31,7 +31,7 @@ class Feature(Unresolved):
     """The fit misses what the function does within `distances` of a `point`."""
 
     def __init__(self, point: Array, distances: Array) -> None:
-        super().__init__("it has a feature far smaller than the region")
+        super().__init__("it has a feature far smaller than the region", severity=0)
         self.point, self.distances = point, distances
 
 

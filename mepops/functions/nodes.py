@@ -15,9 +15,9 @@ LEJA_POINTS, LEJA_CANDIDATES = 104, 100  # on the edge of a box: the most that a
 
 
 def on_ellipse(q: float, turns: Array) -> Array:
-    """Local points just inside an ellipse. On an interval they are exactly real, for the sake of a cut along it."""
+    """Local points just inside an ellipse. On an interval they lie exactly on it, for the sake of a cut along it."""
     points = INSET * joukowski(np.exp(2j * np.pi * turns), q)
-    return points.real + 0j if q == 1 else points
+    return points.real + 0j if q == 1 else 1j * points.imag + 0 if q == -1 else points
 
 
 def nodes(q: float, count: int) -> Array:

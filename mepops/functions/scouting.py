@@ -37,7 +37,7 @@ def refuse_if_hopeless(function: Function, contour: Contour, rng: np.random.Gene
             noise = float(np.median([cause.noise if isinstance(cause, Divergent) else 0 for cause in causes]))
             if 0 < noise < singularities.NOISY:
                 raise singularities.noisy(function.name, noise)
-            raise singularities.too_many_pieces(function.name, Cell(anchor, root.box, root.axes), limit)
+            raise singularities.too_many_pieces(function.name, anchor, limit)
 
 
 def refuse_on_line(
@@ -52,9 +52,6 @@ def refuse_on_line(
             spot = Cell(np.where(free, piece.center, anchor), free * piece.box, free * piece.axes)
             if not contour._may_meet(spot) or not (cause := _failure(function, anchor, axis, piece, rng)):
                 continue
-            if isinstance(cause, Undefined):
-                undefined = Undefined(np.where(free, cause.point, anchor))
-                singularities.diagnose(function, undefined, spot, contour, rng, first=False)
             if piece.frame.radius[0] >= smallest[axis]:
                 pieces += piece.split(0, 4, rng)
             elif not singularities.at_edge(spot, axis, contour):
@@ -92,6 +89,8 @@ def _failure(function: Function, anchor: Array, axis: int, line: Cell, rng: np.r
     """Why a function does not fit along one coordinate, with the others as in `anchor`, or None if it does."""
     try:
         on_ellipses(function.along(anchor, axis), line, rng)
+    except Undefined:
+        pass  # that costs only its own box
     except Unresolved as cause:
         return cause
     return None

@@ -23,34 +23,56 @@ STENCIL = 1e-3  # of the region: the circle on which the Cauchy-Riemann equation
 ANTIHOLOMORPHIC = 1e-7  # share of conj(z) in the slope that counts as proof
 NOISY = 1e-2  # relative roughness up to which it is called noise
 UNSEEN = 1e3  # noise over the share of conj(z) up to which that share explains it
+UNDERFLOW = np.finfo(float).tiny / EPS  # a value below it has neighbours that lose digits
 NAMED_PLACES = 4  # of those left out
 DERIVATIVE_MISMATCH = 1e-6  # of a derivative's size, on top of the fit's own error
 EDGE = 4.0  # half sides of a cell within which the region must end, for the cell to lie at its edge
 
 
-def diagnose(
+class BadSpot(Unresolved):
+    """The function raises, overflows, underflows or is NaN at a `point` of the region."""
+
+    def __init__(self, reason: str, point: Array) -> None:
+        super().__init__(reason, severity=0)
+        self.point = point
+
+
+class RealOnly(Unresolved):
+    """The function is not analytic beside a real interval, as with abs and sign. Only its real values count."""
+
+
+def diagnosis(
     function: Function, cause: Unresolved, cell: Cell, region: Region, rng: np.random.Generator, first: bool
-) -> None:
-    """Raise at once for the faults that no smaller cell would mend."""
+) -> Unresolved:
+    """What lies behind the failure of a fit. If it is the `first`, a fault that no smaller cell mends is refused."""
     if isinstance(cause, Undefined):
-        for point in cause.point[region._admits(cause.point, np.zeros(cause.point.shape))][:1]:
-            function(point)
-    elif first:
-        points, noise = region._samples(cell, rng, 3), cause.noise if isinstance(cause, Divergent) else 0
-        for axis, radius in enumerate(STENCIL * cell.frame.radius):
-            shares = sorted(_conjugate_share(function, z, axis, radius) for z in points) or [0.0]
-            if shares[0] > max(ANTIHOLOMORPHIC, 100 * function.accuracy):
-                raise _not_holomorphic(function.name, points[0], axis, shares[0])
-            usual = shares[len(shares) // 2]
-            if not function.accuracy and 0 < noise < min(NOISY, UNSEEN * usual):
-                raise noisy(function.name, max(noise, usual))  # as an integrator is, whose steps depend on z
-
-
-def refuse_conjugate(function: Function, point: Array, cell: Cell) -> None:
-    """Raise if a function fails the Cauchy-Riemann equations at a point beside a real interval."""
+        return bad_spot(function, cause.point, region) or cause
+    if not first and function.size == 1 and 0 < abs(np.ravel(function.sample(cell.center[None]))[0]) < UNDERFLOW:
+        return BadSpot(f"{function.name} underflows at z = {point_text(cell.center)}", cell.center)
+    if not first or not cause.severity:
+        return cause
+    points, noise = region._samples(cell, rng, 3), cause.noise if isinstance(cause, Divergent) else 0
     for axis, radius in enumerate(STENCIL * cell.frame.radius):
-        if (share := _conjugate_share(function, point, axis, radius)) > max(ANTIHOLOMORPHIC, 100 * function.accuracy):
-            raise _not_holomorphic(function.name, point, axis, share)
+        shares = sorted(_conjugate_share(function, z, axis, radius) for z in points) or [0.0]
+        analytic = shares[0] <= max(ANTIHOLOMORPHIC, 100 * function.accuracy)
+        if not analytic and cell.has_area[axis]:
+            raise _not_holomorphic(function.name, points[0], axis, shares[0])
+        usual = shares[len(shares) // 2]
+        if usual < NOISY and not function.accuracy and 0 < noise < min(NOISY, UNSEEN * usual):
+            raise noisy(function.name, max(noise, usual))  # as an integrator is, whose steps depend on z
+        if not analytic:
+            cause = RealOnly("its complex values do not continue its real ones")
+    return cause
+
+
+def bad_spot(function: Function, points: Array, region: Region) -> BadSpot | None:
+    """Why a function is undefined at the first of some points that lies in the region."""
+    try:
+        for point in points[region._admits(points, np.zeros(points.shape))][:1]:
+            function(point)
+    except NotAnalyticError as error:
+        return BadSpot(str(error), point)
+    return None
 
 
 def _conjugate_share(function: Function, point: Array, axis: int, radius: float) -> float:
@@ -71,10 +93,8 @@ def _not_holomorphic(name: str, point: Array, axis: int, share: float) -> NotAna
     slight = f" They fail by only {share:.0e}. If that is the error of its values, {_declare(share)}"
     return NotAnalyticError(
         f"{name} is not analytic in z{axis + 1}: it fails the Cauchy-Riemann equations at z = {point_text(point)}. "
-        "Write it without conj, abs, real and imag. If it takes only real numbers, search a RealBox and pass its "
-        "arguments through float(). For one complex equation in two real unknowns, use applications.neutral_points."
-        + slight
-        * (share < NOISY)
+        "Write it without conj, abs, real and imag, or search a RealBox if it is meant for real numbers. "
+        "For one complex equation in two real unknowns, use applications.neutral_points." + slight * (share < NOISY)
     )
 
 
@@ -158,10 +178,10 @@ def curved_poles(name: str, point: Array) -> NotAnalyticError:
     )
 
 
-def too_many_pieces(name: str, cell: Cell, limit: int) -> LimitError:
+def too_many_pieces(name: str, point: Array, limit: int) -> LimitError:
     """The refusal of a function that varies too fast."""
     return LimitError(
-        f"{name} needs more than the limit of {limit:,} pieces: round z = {point_text(cell.center)} it varies too fast "
+        f"{name} needs more than the limit of {limit:,} pieces: round z = {point_text(point)} it varies too fast "
         "for a region this large, which then holds too many zeros, or its values are noisy. Choose a smaller region, "
         "or pass accuracy=."
     )

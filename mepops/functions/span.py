@@ -47,6 +47,7 @@ class Span(ABC):
     rows: Array
     columns: Array
     noise = 0.0  # relative, beyond what samples show
+    known_noise = 0.0  # relative; what a wider fit has shown that they may have
 
     def __init__(self, function: Function, frame: Frame, rims: Sequence[Rim] = ()) -> None:
         self.function, self.frame, self.rims = function, frame, rims or list(map(Rim, frame.q))

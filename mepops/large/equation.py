@@ -137,27 +137,42 @@ class LargeEquation(LocalEquation):
         return self.reduce()
 
     def reduce(self) -> MatrixPolynomial:
-        """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame."""
-        if self.size <= LARGEST_UNREDUCED[0] or (len(self.local.degrees) > MOST_PROJECTED and not self._needs_inverse):
+        """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame.
+
+        That is a Schur complement if a few columns do, or else a projection, or else any complement or the whole.
+        """
+        if not self._can_be_projected:
             return self._unprojected()
-        modest = self.size <= limits.MAX_UNREDUCED_SIZE
-        # The complement's series costs the polynomial's degree times the number of its own terms, which grows with d.
-        short = self.precise or len(self.local.degrees) == 1 or self.local.degrees.max() <= 2 * USUAL_SERIES
-        # A precise model must not share a projection's loss of digits to a weak direction of P0.
-        preferred = short and (modest or (self.precise and not self._needs_inverse))
-        if preferred and (small := reduced(self.local, self.precise, self._factorised, FEW_COLUMNS)[0]):
+        if self._prefers_complement and (small := reduced(self.local, self.precise, self._factorised, FEW_COLUMNS)[0]):
             return small
         try:
             return self._projected()
-        except Crowded:
-            if self.size > ALWAYS_WHOLE:
+        except Unresolved as failure:
+            if isinstance(failure, Crowded) and self.size > ALWAYS_WHOLE:
                 raise
-        except TooLarge:
-            if not modest:
+            if isinstance(failure, TooLarge) and not self._fits_whole:
                 raise self._too_large() from None
-        except Unresolved:
-            pass  # the Schur complement bears rounding better
         return self._unprojected()
+
+    @property
+    def _fits_whole(self) -> bool:
+        return self.size <= limits.MAX_UNREDUCED_SIZE
+
+    @property
+    def _can_be_projected(self) -> bool:
+        """Whether it is large enough to gain, and the projection's check is affordable or the only way."""
+        return self.size > LARGEST_UNREDUCED[0] and (len(self.local.degrees) <= MOST_PROJECTED or self._needs_inverse)
+
+    @property
+    def _prefers_complement(self) -> bool:
+        """Whether to try the Schur complement first.
+
+        A precise model must not share a projection's loss of digits to a weak direction of P0. For any other it is a
+        matter of cost: the complement's series takes the polynomial's degree times its own terms, which grow with d.
+        """
+        if self.precise:
+            return not self._needs_inverse
+        return self._fits_whole and (len(self.local.degrees) == 1 or self.local.degrees.max() <= 2 * USUAL_SERIES)
 
     def _projected(self) -> MatrixPolynomial:
         """The projection on the spaces that all cells of a function share, or else on spaces of this cell's own."""
@@ -186,7 +201,7 @@ class LargeEquation(LocalEquation):
     def _project(self, projector: Projector, polynomial: MatrixPolynomial) -> MatrixPolynomial:
         self.projection = Projection(projector, polynomial, self.local.frame, self.precise)
         # Any other function may be more accurate than its polynomial, and its vectors then gain by factorisations.
-        if isinstance(self.source.function, LargeFunction | None) or self.size > limits.MAX_UNREDUCED_SIZE:
+        if isinstance(self.source.function, LargeFunction | None) or not self._fits_whole:
             self.projected, self.entries = True, 1
         return self.projection.model
 
@@ -198,7 +213,7 @@ class LargeEquation(LocalEquation):
         # Subdividing must shrink G by this factor in every real dimension of the cell.
         cells = (excess / CONTRACTION) ** (2 - (abs(self.local.frame.q) == 1)).sum()
         cheaper = (self.size / WHOLE_PER_CELL) ** 3 / (1 if len(self.local.degrees) > 1 else 8) < cells
-        if self.size <= ALWAYS_WHOLE or (self.size <= limits.MAX_UNREDUCED_SIZE and cheaper):
+        if self.size <= ALWAYS_WHOLE or (self._fits_whole and cheaper):
             return self.whole
         raise self._too_large()
 
@@ -211,14 +226,14 @@ class LargeEquation(LocalEquation):
         return LU(self._invertible(value, point))
 
     def _invertible(self, value: Matrix, point: Array) -> Matrix:
-        """A balanced value, with the user's inverse if there is one."""
-        inverse = self.source.inverse
+        """A balanced value, with the user's inverse if there is one. A close-up does without it where it can."""
+        inverse = self.source.inverse if self._needs_inverse or not self.precise else None
         return value if inverse is None else inverse.attached(value, point, self.rows, self.columns)
 
     @property
     def _needs_inverse(self) -> bool:
         """Whether only the user's inverse can factorise it. That is not asked for at an eigenvalue."""
-        return self.source.inverse is not None and self.size > limits.MAX_UNREDUCED_SIZE
+        return self.source.inverse is not None and not self._fits_whole
 
     def values(self, points: Array) -> Any:
         values = super().values(points)

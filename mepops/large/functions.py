@@ -8,6 +8,7 @@ import numpy as np
 
 from ..contours import Contour
 from ..errors import Unresolved
+from ..local.source import NEARBY
 from ..numerics.arrays import Array, real_if_close
 from ..numerics.linalg import LU, combine, distances
 from ..numerics.polynomial import MatrixPolynomial
@@ -21,7 +22,6 @@ from .schur import SHIFTS
 from .split_form import UNEVEN, split_form
 
 DENSE_WORK = 4.0  # times the cube root of an LU's entries: the columns from which a new LU costs less than a space
-NEARBY = 1e-6  # of a patch: the distance over which the error of its fit counts as constant
 
 
 class LargeFunction(SplitFunction):

@@ -1,7 +1,8 @@
-"""What becomes of a cell in which a function does not fit: smaller cells, a gap in the result, or a refusal.
+"""What becomes of a cell in which a function does not fit: it is cut, and left out once it is small.
 
-A cell is divided along a cut that is parallel to an axis. Those on any other cut are left out once they are as small
-as the `strip`, and those round a singular point once they are `slivers`.
+A cell is divided along a cut that is parallel to an axis. Those on any other cut, and those in which a function is
+undefined, are left out once they are as small as the `strip`, and those round a singular point once they are `slivers`.
+A fault that would leave out too much is refused by its name.
 """
 
 from dataclasses import dataclass
@@ -20,16 +21,18 @@ from ..functions.landmarks import Feature
 from ..functions.poles.closeup import UnclearPoles
 from ..functions.poles.denominators import MovingPoles
 from ..functions.scouting import refuse_if_hopeless, refuse_if_moving, refuse_on_line
+from ..functions.singularities import BadSpot
 from ..numerics.arrays import Array, point_text
 from ..problems import Problem
 from ..problems.function import Function
-from .patch import Patch
+from .patch import TRIES, Patch
 
-SMALLEST_PATCH = 1e-6  # of the region: what does not fit in a smaller one holds a singularity
+SMALLEST_PATCH = 1e-6  # of its scale: what does not fit in a smaller one holds a singularity
 SMALLEST_FOR_POLES = 1e-10, 1e-8  # the same where poles crowd: of the region, and of the distance from the origin
 STRIP = 2.0**-7  # of the region: the cells that are left out along a curved cut are smaller
 MOST_FITS = 4_000  # about a minute of sampling
 FIRST_REVIEW = 48  # fits after which it is asked whether any subdivision would do; then after four times as many
+BESIDE_BAD_SPOT = 8 * STRIP  # of the region: within it, any cell that fails is treated like that spot
 FAR_FROM_CONVERGED = 1e-4  # tail of a series from which halving the cell would not be enough
 MOST_SLIVERS = 200  # a singular point needs a few, and a singular curve has no end of them
 MOST_MOVING_POLES = 2, 100  # cells that may fail on curved poles in the region: of a matrix, and of a scalar
@@ -64,6 +67,7 @@ class Covering:
         self.radius = self.fitter.root.frame.radius
         self.slivers: list[Failure] = []
         self.strip: list[Failure] = []
+        self.undefined: list[Failure] = []
         self.fits, self.moving_poles = 0, 0
         self.reviews: dict[str, int] = {}  # the fits after which each kind is due again
 
@@ -75,6 +79,8 @@ class Covering:
             return cell.around(cause.point, cause.distances)
         axis = int(np.argmax(cell.frame.radius / self.radius)) if cause.axis is None else cause.axis
         failure = Failure(cell, self.problem._equations[len(patch.sources)].function, cause, patch.signs, axis)
+        if isinstance(cause, BadSpot) or self.adjoins_bad_spot(cell):
+            return self.at_bad_spot(failure)
         self.refuse_moving_poles(failure)
         if self.is_smallest(failure):
             self.add_sliver(failure)
@@ -89,6 +95,9 @@ class Covering:
             where = f"{first.function.name} has a cut through z = {point_text(first.cell.center)}"
             advice = "To look there too, move the cut, as with 1j * sqrt(-z) for sqrt(z), or search those boxes."
             gaps.append(Gap([f.cell for f in self.strip], f"{where}, so a strip along it was left out", advice))
+        for first in self.undefined[:1]:
+            advice = "State it so that it is finite there, or leave those boxes out of the region."
+            gaps.append(Gap([failure.cell for failure in self.undefined], str(first.cause), advice))
         if places := [(failure.function.name, failure.cell) for failure in self.slivers]:
             advice = "Nothing can be counted right up to it. A change of variables, such as z = w^2, may remove it."
             gaps.append(Gap([cell for _, cell in places], singularities.gap(places), advice))
@@ -97,8 +106,8 @@ class Covering:
     def subdivided(self, failure: Failure) -> list[Cell]:
         """Halves, or quarters if the fit was far off."""
         cell, cause = failure.cell, failure.cause
-        if self.fits > MOST_FITS * (1 + bool(self.strip)):
-            raise singularities.too_many_pieces(failure.function.name, cell, MOST_FITS)
+        if self.fits > MOST_FITS * (1 + bool(self.strip or self.undefined)):
+            raise singularities.too_many_pieces(failure.function.name, cell.center, MOST_FITS)
         far = isinstance(cause, Cut) or (isinstance(cause, Divergent) and cause.severity > FAR_FROM_CONVERGED)
         return cell.split(failure.axis, 4 if far else 2, self.rng)
 
@@ -118,6 +127,29 @@ class Covering:
             self.strip.append(failure)
             return []
         return self.subdivided(failure)
+
+    def at_bad_spot(self, failure: Failure) -> list[Cell]:
+        """Smaller cells, or none once this one is small in each coordinate that leads out of the spot."""
+        cell, cause, axes = failure.cell, failure.cause, np.eye(len(self.radius), dtype=bool)
+        leads_out = axes[failure.axis]
+        if isinstance(cause, BadSpot):
+            others = self.contour._samples(cell, self.rng, TRIES)
+            leads_out = [any(map(failure.function.is_defined_at, np.where(j, others, cause.point))) for j in axes]
+        on_interval = len(axes) == 1 and not cell.has_area[0]  # where each cut leaves only one cell in doubt
+        sizes = leads_out * cell.frame.radius / (self.fitter.scales(cell) if on_interval else 2 * self.fitter.lengths)
+        if sizes.max() < STRIP or self.fits > MOST_FITS:
+            self.undefined.append(failure)
+            return []
+        return cell.split(int(sizes.argmax()), 2, self.rng)
+
+    def adjoins_bad_spot(self, cell: Cell) -> bool:
+        """Whether a cell lies near one that was left out as undefined. A function about to overflow fits nowhere."""
+        gaps = (
+            abs(failure.cell.nearest(cell.center) - cell.center)
+            for failure in self.undefined
+            if isinstance(failure.cause, BadSpot)
+        )
+        return any((gap < BESIDE_BAD_SPOT * self.fitter.lengths).all() for gap in gaps)
 
     def is_smallest(self, failure: Failure) -> bool:
         """Whether a cell is too small to be cut again."""

@@ -10,17 +10,18 @@ import numpy as np
 from ..errors import NotAnalyticError, Unresolved
 from ..functions.growth import Growth
 from ..functions.poles.meromorphic import SystemMatrix, WithoutPoles, fit
-from ..numerics.arrays import EPS, Array, dense
+from ..numerics.arrays import EPS, Array, Matrix, dense, stored
 from ..numerics.balance import line_sums, scaled
 from ..numerics.basis import Frame
 from ..numerics.implicit import Implicit
 from ..numerics.linalg import batches, lengths, norm_estimate
 from ..numerics.polynomial import MatrixPolynomial
 from ..numerics.restriction import restricted, trimmed
-from ..problems.function import SMALL, Function
+from ..problems.function import ROUGHEST, SMALL, Function
 from ..problems.inverse import Inverse
 from ..problems.polynomial import PolynomialEquation
 
+NEARBY = 1e-6  # of a patch: the distance over which the error of its fit counts as constant
 HUGE = 1e50  # norm of a coefficient
 LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
 SHORTENING, FLOOR_SAMPLES = 1e-8, 40  # what that may change, over the equation's low singular values at so many points
@@ -60,15 +61,15 @@ class Source:
         polynomial = self.polynomial
         return polynomial.frame is frame and polynomial.size <= SMALL and polynomial.regular
 
-    def refitted(self, frame: Frame) -> "Source | None":
-        """The function sampled afresh in a small polydisc, or None. A declared noise would be no less there."""
+    def refitted(self, coarse: MatrixPolynomial) -> "Source | None":
+        """The function sampled afresh in the frame of a `coarse` model, or None. A declared noise would be no less."""
         assert self.function is not None
         if self.function.accuracy:
             return None
         bordered = isinstance(self.function, SystemMatrix)
-        function = self.function.unshared()
+        function, noise = self.function.unshared(), min(coarse.noise / coarse.bounds.sum(), ROUGHEST)
         with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
-            fresh = fit(function, frame, np.random.default_rng(0), even=False)
+            fresh = fit(function, coarse.frame, np.random.default_rng(0), even=False, noise=noise)
             if bordered or fresh.function is function:
                 return Source(fresh.polynomial, fresh.function, fresh.rows, fresh.columns, self.inverse, self.growth)
         return None
@@ -89,7 +90,7 @@ class LocalEquation:
 
     def __init__(self, source: Source, frame: Frame, precise: bool = False) -> None:
         self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
-        if precise and source.function and _is_coarse(self.local) and (fresh := source.refitted(frame)):
+        if precise and source.function and _is_coarse(self.local) and (fresh := source.refitted(self.local)):
             source = fresh
             self.local, rows, columns, self._norms = restricted(source.polynomial, frame)
         self.source, self.precise = source, precise
@@ -147,21 +148,30 @@ class LocalEquation:
         return np.zeros(len(points), bool)
 
     def values(self, points: Array) -> Any:
-        """The balanced matrices at global points."""
+        """The balanced matrices at global points.
+
+        Where a function has none, as just beyond an edge or a cut, its model stands in if it has one NEARBY.
+        """
         function, polynomial = self.source.function, self.source.polynomial
         if function is None:
             return scaled(polynomial.values(points), self.rows, self.columns)
         values = scaled(function.sample(points), self.rows, self.columns)
-        if isinstance(values, np.ndarray):
-            undefined = ~np.isfinite(values).all(axis=(1, 2))
-            if undefined.any():  # just outside the region
-                values = values.astype(complex)
-                values[undefined] = self.whole.values(self.local.frame.to_local(points[undefined]))
+        if isinstance(values, np.ndarray) and np.isfinite(values).all():
             return values
-        return [
-            value if np.isfinite(value.data).all() else self.local.value(self.local.frame.to_local(point))
-            for value, point in zip(values, points, strict=True)
-        ]
+        values = [self._or_model(value, point) for value, point in zip(values, points, strict=True)]
+        return np.array(list(map(dense, values))) if self.size <= SMALL or isinstance(values[0], np.ndarray) else values
+
+    def _or_model(self, value: Matrix, point: Array) -> Matrix:
+        if np.isfinite(stored(value)).all() or not self._is_defined_near(point):
+            return value
+        return self.local.value(self.local.frame.to_local(point))
+
+    def _is_defined_near(self, point: Array) -> bool:
+        """Whether the user's equation has a value so near a point that it bears out the model there."""
+        frame, function = self.local.frame, self.source.function
+        offsets = NEARBY * np.outer([0, 1, -1, 1j, -1j], frame.scale)
+        assert function is not None
+        return any(map(function.is_defined_at, frame.on_intervals(point + offsets)))
 
     def images(self, points: Array, vectors: Array) -> Array:
         """The balanced matrix at each global point times that point's vector."""

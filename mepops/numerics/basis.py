@@ -45,6 +45,11 @@ class Frame:
         """Map z to u."""
         return (points - self.center) / self.scale
 
+    def on_intervals(self, points: Array) -> Array:
+        """The nearest global points on the lines of those ellipses that are intervals."""
+        real = np.where(self.q == -1, self.center.real, points.real)
+        return real + 1j * np.where(self.q == 1, self.center.imag, points.imag)
+
     def only(self, axis: int) -> "Frame":
         """The frame of one coordinate."""
         return Frame(self.center[[axis]], self.scale[[axis]], self.q[[axis]])

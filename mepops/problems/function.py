@@ -10,7 +10,7 @@ from numpy.exceptions import ComplexWarning
 from scipy import sparse
 
 from ..errors import InputError, InputTypeError, NotAnalyticError
-from ..numerics.arrays import Array, Matrix, dense, matrix, number, numbers, point_text
+from ..numerics.arrays import Array, Matrix, dense, matrix, number, numbers, point_text, stored
 from ..runtime import clock, meter, parallel
 
 SMALL = 64  # rows up to which a sparse matrix is handled faster as a dense one
@@ -93,6 +93,12 @@ class Function:
         if not np.isfinite(value.data if sparse.issparse(value) else value).all():
             raise NotAnalyticError(f"{self.name} is NaN or Inf at z = {point_text(point)}")
         return value
+
+    def is_defined_at(self, point: Array) -> bool:
+        """Whether the user's own functions, of which this one is made, are finite at a point."""
+        if self.origins:
+            return all(origin.is_defined_at(point) for origin in self.origins)
+        return bool(np.isfinite(stored(self.sample(point[None])[0])).all())
 
     def unshared(self) -> "Function":
         """The function without what the cells of a run share, so that it is balanced for one frame alone."""

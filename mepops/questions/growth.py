@@ -14,6 +14,7 @@ from ..contours import Contour
 from ..counting.verdict import Permanent, Stopped, verdict
 from ..errors import LimitError, NotAnalyticError, NotIsolatedError
 from ..polishing.points import Eigenpairs
+from ..problems.polynomial import is_polynomial
 from ..solver.assembly import distinct
 from ..solver.survey import Survey
 from .first_radius import first_radius
@@ -24,6 +25,7 @@ GROWTH = 1.15, 3.0  # the least and the largest factor from one radius to the ne
 MOST_SEARCHES = 40  # 3^40 spans all that double precision can tell from the first radius
 TINY_START, WIDENING = 0.3, 30.0  # of the usual radius: below it a failed first search is repeated so much wider
 MOST_RETREATS = 7  # bisections between a radius that holds too few and one that cannot be searched
+RIM_POINTS = 16
 BARREN = 200, 2000  # cells of a function's search after one that brought nothing new: as a rule, and near a cut
 
 NO_FURTHER = "no further eigenvalue was found, but a function may have more at any distance"
@@ -67,7 +69,10 @@ class ExpandingSearch:
         return self.best + Survey([self.near.beyond(self.searched, Permanent(self.reason, FEWER))])
 
     def at(self, radius: float) -> tuple[float, Survey]:
-        """The radius, and the survey of its polydisc."""
+        """The radius, and the survey of its polydisc. One on whose rim a function overflows is refused at once."""
+        if self.best and not is_polynomial(self.near.problem):
+            for point in self.near.polydisc(radius)._extreme_points(np.random.default_rng(0), RIM_POINTS):
+                self.near.problem.evaluate(point)
         return radius, self.search(self.near.polydisc(radius))
 
     def widening(self, radius: float) -> tuple[float, Survey]:

@@ -62,7 +62,7 @@ def work(problem: Problem, settings: Settings, fitter: Fitter, job: Job, patch: 
     if patch.failure:
         return Reply(patch, seconds=spent.seconds)
     outcome, children = solve_cell(settings, job, pool, *patch.sources)
-    return Reply(patch if children else Patch(), outcome, children, spent.seconds)
+    return Reply(patch if children else Patch(edges=patch.edges), outcome, children, spent.seconds)
 
 
 class _Queue:
@@ -109,6 +109,7 @@ class _Queue:
             self.covering.fits += not self.is_fitted(self.open[job])
             self.seconds_each = (self.seconds_each + reply.seconds) / 2
             self.open |= dict.fromkeys(self.successors(job, reply), reply.patch)
+            self.open |= dict.fromkeys(replace(job, key=(*job.key, 0)).pieces(reply.patch.edges), Patch())
             del self.open[job]
             if reply.outcome and INTERRUPTED in reply.outcome.doubts:
                 return

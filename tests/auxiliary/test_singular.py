@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from families import diagonal, hidden
-from helpers import SQUARE, UNIT, assert_finds, incomplete, local_equations, planes, solve
+from helpers import SQUARE, UNIT, assert_finds, incomplete, listed, local_equations, planes, solve
 from scipy.linalg import block_diag
 from scipy.special import ai_zeros, airy, lambertw
 
 import mepops
 from mepops.auxiliary.border import Border
+from mepops.auxiliary.bordered import Bordered
 from mepops.auxiliary.components import BesideComponents, _at_own_root
 from mepops.auxiliary.drops import RankDrop
 from mepops.contours import boxes
+from mepops.counting.verdict import Exclusion, Outcome
 from mepops.local.source import Source
-from mepops.polishing.points import Eigenpairs
 from mepops.polishing.roots import find_roots
 from mepops.solver.attempts import Method
+from mepops.solver.survey import Survey
 
 SHARED = (0.1, 1, 1)
 
@@ -134,15 +136,6 @@ def test_a_singular_pencil_keeps_its_large_eigenvalues_without_bounds(seed):
     assert_finds(solve(problem, mepops.Polydisc([0], np.inf), singular=True), values)
 
 
-def test_a_point_beside_a_defective_eigenvalue_is_not_taken_for_one():
-    jordan, simple = np.eye(3, k=1), [[-0.5]]
-    pencil = mepops.RectangularMEP({(0,): np.r_[block_diag(jordan, simple), np.zeros((1, 4))], (1,): np.eye(5, 4)})
-    border = Border.random(pencil._equations[0], 4, mepops.Polydisc([0], 1), np.random.default_rng(0))
-    spurious, true, step = np.array([2e-3]), np.array([0.5 + 1e-8]), np.array([1e-7])
-    assert RankDrop(border, np.ones(1)).is_flat(spurious, step)
-    assert not RankDrop(border, np.ones(1)).is_flat(true, step)
-
-
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
 def test_an_infinite_eigenvalue_of_index_three_brings_no_finite_one():
     rng, values = np.random.default_rng(73), [-20, -5, -2, -1]
@@ -213,8 +206,7 @@ def test_a_spurious_point_does_not_pass_by_its_large_error():
         [[3, -9], [-1, -7], [5, -9]],
     ]  # the minors have the greatest common divisor (z + 1) (z + 2)
     problem = mepops.RectangularMEP({(k,): term for k, term in enumerate(terms)})
-    result = incomplete("neither confirmed", problem, mepops.Polydisc([0], 3000))
-    assert result.eigenvalues[:, 0] == pytest.approx([-2, -1])
+    assert_finds(solve(problem, mepops.Polydisc([0], 3000)), [-2, -1], 1, 1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
@@ -228,19 +220,6 @@ def test_spurious_points_do_not_pass_as_the_multiplicity_of_a_true_one(seed):
     assert result.multiplicities.tolist() == [1] or not (result.complete or len(result))
 
 
-def test_a_point_is_not_confirmed_where_its_neighbours_would_pass_too():
-    rng = np.random.default_rng(0)
-    left, right = (np.linalg.qr(rng.standard_normal((n, n)))[0] for n in (10, 9))
-    terms = np.r_[block_diag(np.eye(8, k=1), -0.5), np.zeros((1, 9))], np.eye(10, 9)
-    pencil = mepops.RectangularMEP({(k,): left @ term @ right for k, term in enumerate(terms)})
-    border = Border.random(pencil._equations[0], 9, mepops.Polydisc([0], 1), rng)
-    points, errors, ones = np.array([[2e-3 + 0j], [0.5]]), np.full((2, 1), 1e-8), np.ones(2, int)
-    vectors = (np.ones((2, 10)),)
-    pairs = Eigenpairs(points, errors, ones, ones < 0, ones, ones, vectors, vectors, errors)
-    drops, unclear, _, _ = RankDrop(border, np.ones(1)).test(pairs, 0)
-    assert drops.tolist() == [False, True] and unclear.tolist() == [True, False]
-
-
 def test_a_spurious_point_that_joins_a_true_one_calls_for_another_border():
     terms = {
         (0, 0): [[94.5, 95.25], [-11.625, -11.8125], [147985.125, 49200.375]],
@@ -250,27 +229,6 @@ def test_a_spurious_point_that_joins_a_true_one_calls_for_another_border():
     problem = mepops.RectangularMEP({power: np.array(matrix, float) for power, matrix in terms.items()})
     result = solve(problem, mepops.Polydisc((0, 0), 3.097749445116197))
     assert result.complete and result.multiplicities.tolist() == [1, 1, 1]  # the three that a 3 x 2 pencil has
-
-
-@pytest.mark.parametrize("up_the_side", [0, 1e-8])
-def test_the_floor_of_a_narrow_valley_is_told_from_a_zero(up_the_side):
-    rng = np.random.default_rng(0)
-    turn = np.linalg.qr(rng.standard_normal((3, 3)))[0]
-    # The rank drops where x + y = 0 and 1e-8 (x - 0.5) = 0.
-    terms = {
-        (0, 0): [[0, 0], [-5e-9, 0], [0, 1]],
-        (1, 0): [[1, 0], [1e-8, 0], [0, 0]],
-        (0, 1): [[1, 0], [0, 0], [0, 0]],
-    }
-    equation = mepops.RectangularMEP({power: turn @ matrix for power, matrix in terms.items()})._equations[0]
-    points, errors, ones = (
-        np.array([[0.4, up_the_side - 0.4], [0.5 + 1e-9, -0.5]]) + 0j,
-        np.full((2, 2), 1e-7),
-        np.ones(2, int),
-    )
-    pairs = Eigenpairs(points, errors, ones, ones < 0, ones, ones, (np.ones((2, 3)),), (np.ones((2, 3)),), errors)
-    drops, unclear, _, _ = RankDrop(Border.random(equation, 2, UNIT, rng), np.ones(2)).test(pairs, 0)
-    assert drops.tolist() == [False, True] and unclear.tolist() == [True, False]
 
 
 @pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
@@ -290,3 +248,33 @@ def test_a_suspect_double_point_does_not_stand_if_the_second_border_fails():
     problem = mepops.RectangularMEP({(0, 0): np.divide(constant, 2**22), (1, 0): slope, (0, 1): slope / 2 + tilt})
     result = solve(problem, mepops.Polydisc((0, 0), np.inf))
     assert not result.complete or result.multiplicities.tolist() == [1, 1, 1]
+
+
+def test_a_point_beside_a_defective_eigenvalue_is_left_to_a_second_border():
+    rng = np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((n, n)))[0] for n in (10, 9))
+    terms = np.r_[block_diag(np.eye(8, k=1), -0.5), np.zeros((1, 9))], np.eye(10, 9)
+    pencil = mepops.RectangularMEP({(k,): left @ term @ right for k, term in enumerate(terms)})
+    border = Border.random(pencil._equations[0], 9, mepops.Polydisc([0], 1), rng)
+    drops, ruled_out, _, _ = RankDrop(border, np.ones(1)).test(
+        listed([2e-3, 0.5, 0.7], [1e-8, 1e-14, 1e-8], rows=10), 0
+    )
+    assert drops.tolist() == [False, True, False] and ruled_out.tolist() == [False, False, True]
+
+
+def test_a_second_border_tells_the_floor_of_a_narrow_valley_from_a_zero():
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+    # The rank drops where x + y = 0 and 1e-8 (x - 0.5) = 0.
+    terms = {
+        (0, 0): [[0, 0], [-5e-9, 0], [0, 1]],
+        (1, 0): [[1, 0], [1e-8, 0], [0, 0]],
+        (0, 1): [[1, 0], [0, 0], [0, 0]],
+    }
+    problem = mepops.RectangularMEP({power: turn @ matrix for power, matrix in terms.items()})
+    bordered = Bordered.random(problem, UNIT, np.random.default_rng(0))
+    outcome = Outcome(listed([[0.4, -0.4], [0.5 + 1e-9, -0.5]], 1e-7, rows=3), Exclusion())
+    witness = Outcome(listed([[0.3, -0.3], [0.5, -0.5]], 1e-7, rows=3), Exclusion())
+    alone, decided = bordered.true_points(outcome), bordered.true_points(outcome, Survey([witness]))
+    assert len(alone.pairs) == 2 and "neither confirmed nor ruled out" in alone.doubts[0].reason
+    assert decided.pairs.points == pytest.approx(np.array([[0.5, -0.5]])) and not decided.doubts
+    assert bordered.true_points(outcome, Survey([replace(witness, evidence=None)])).doubts

@@ -11,17 +11,18 @@ import pytest
 import sympy
 from asked_families import some_at_infinity
 from families import determinant, exact_solutions, hidden
-from helpers import assert_finds, matrices, planes, solve, with_roots
+from helpers import assert_finds, listed, matrices, planes, solve, with_roots
 from scipy import sparse
 from scipy.linalg import block_diag, eigvalsh
 from scipy.optimize import minimize
 
 import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RealBox
-from mepops.auxiliary import infinity, scrutiny, spectrum
+from mepops.auxiliary import infinity, spectrum
+from mepops.auxiliary.charts import atlas
 from mepops.auxiliary.enclosure import enclosed
 from mepops.contours import boxes
-from mepops.polishing.points import Eigenpairs
+from mepops.counting.verdict import Outcome
 
 EVERYWHERE = Polydisc((0, 0), np.inf)
 SLICES = {"quadrature": mepops.SliceQuadrature}
@@ -196,39 +197,29 @@ def test_a_finite_curve_far_out_does_not_pass_for_one_at_infinity(far):
         solve(planes([line, (1, 1, 1), (1, 2, -1), (1, -1, 3)], [line, (0.5, 1, -1), (1, 0.3, 2)]), EVERYWHERE)
 
 
-def tangent_at_infinity(order, offset=0.0, finite=None):
-    """A chart's equations w = y, and y^order = offset or y^order (y - 1 / finite) = 0."""
-    second = {(0, order): 1, (0, 0): -offset} if finite is None else {(0, order + 1): 1, (0, order): -1 / finite}
-    return list(PolynomialMEP([{(1, 0): 1, (0, 1): -1}, second])._equations)
-
-
-def in_a_chart(points, errors, multiplicities):
-    rows = len(points)
-    vectors = (np.ones((rows, 1)),) * 2
-    points, errors = np.c_[points, points] + 0j, np.full((rows, 2), errors)
-    flags, zeros = np.zeros(rows, bool), np.zeros(rows)
-    return Eigenpairs(points, errors, np.full(rows, multiplicities), flags, zeros, zeros, vectors, vectors, errors)
+def from_a_chart(w, errors, multiplicities=1, **fields):
+    """What becomes of some points w = 1 / x of the outer chart."""
+    chart = atlas(PolynomialMEP([{2: 1, 0: -1}]), Polydisc(0, np.inf))[1]
+    return chart.restored(Outcome(listed(w, errors, multiplicities, **fields)))
 
 
 @pytest.mark.parametrize("order", [2, 3, 5, 8])
 def test_a_point_at_infinity_of_any_order_that_rounding_splits_is_a_doubt(order):
     for offset, doubted in (1e-13, True), (1e-9, False):
         radius = offset ** (1 / order)
-        ring = in_a_chart(radius * np.exp(2j * np.pi * np.arange(order) / order), 2e-16 / order * radius / offset, 1)
-        kept, doubts = scrutiny.finite(ring, 0, tangent_at_infinity(order, offset))
-        assert len(kept) == order and bool(doubts) == doubted
+        ring = from_a_chart(radius * np.exp(2j * np.pi * np.arange(order) / order), 8e-16 / order * radius / offset)
+        assert len(ring.pairs) == order and bool(ring.doubts) == doubted
 
 
-def test_two_sharp_points_that_straddle_infinity_are_a_doubt():
-    assert scrutiny.finite(in_a_chart([1e-8, -1e-8], 1e-16, 1), 0, tangent_at_infinity(2, 1e-16))[1]
-    assert not scrutiny.finite(in_a_chart([1e-8], 1e-16, 1), 0, tangent_at_infinity(1, 1e-8))[1]
+def test_a_multiple_eigenvalue_whose_box_holds_infinity_is_a_doubt():
+    assert from_a_chart([2.5e-6], 1e-15, 4, radii=np.array([[1e-5]])).doubts
+    assert not from_a_chart([2.5e-6], 1e-15, 4, radii=np.array([[1e-12]])).doubts
 
 
-def test_a_multiple_eigenvalue_that_may_hold_a_point_at_infinity_is_a_doubt():
-    cluster = in_a_chart([2.5e-6], 1e-15, 4)
-    assert scrutiny.finite(cluster, 0, tangent_at_infinity(3, finite=1e5))[1]
-    truly_finite = PolynomialMEP([{(1, 0): 1, (0, 1): -1}, {(0, 1): np.eye(4), (0, 0): -2.5e-6 * np.eye(4)}])
-    assert not scrutiny.finite(cluster, 0, list(truly_finite._equations))[1]
+@pytest.mark.parametrize("distinct", [False, True])
+def test_a_cluster_round_infinity_is_dropped_unless_its_members_differ(distinct):
+    outcome = from_a_chart([1e-16], 1e-15, 4, radii=np.array([[1e-4]]), distinct=np.array([distinct]))
+    assert not len(outcome.pairs) and bool(outcome.doubts) == distinct
 
 
 def test_a_block_in_small_units_is_not_taken_for_diagonal():

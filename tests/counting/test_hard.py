@@ -7,7 +7,7 @@ import warnings
 import families
 import numpy as np
 import pytest
-from helpers import SQUARE, UNIT, assert_finds, matrices, planes, reference, solve, with_roots
+from helpers import SQUARE, UNIT, assert_finds, assert_holds, matrices, planes, reference, solve, with_roots
 from scipy import sparse
 
 import mepops
@@ -231,7 +231,8 @@ def test_a_wider_polydisc_shows_a_spread_that_noise_hides_in_a_narrow_one(gap):
     left, right = np.array([[0.6, 0.8], [-0.8, 0.6]]), np.array([[0.28, 0.96], [0.96, -0.28]])
     problem = mepops.AnalyticMEP(lambda z: left * [np.prod(z - 0.3 - gap * np.arange(5)), 1 / (z - 0.28)] @ right)
     result = whatever_the_verdict(problem, mepops.Polydisc(0, 1))
-    assert len(result) == 5 or not result.complete
+    assert result.multiplicities.sum() == 5
+    assert_holds(result, 0.3 + gap * np.arange(5), 10 * gap)
 
 
 def test_a_large_projection_does_not_split_an_exceptional_point():
@@ -252,7 +253,7 @@ def whatever_the_verdict(problem, contour):
 
 def test_a_merged_cluster_whose_mean_is_not_real_may_hold_a_real_eigenvalue():
     result = whatever_the_verdict(with_roots(-0.5, -0.5, -0.5, -0.5 + 2.0**-20 * 1j), RealBox([(-1, 1)]))
-    assert not result.complete and abs(result.eigenvalues + 0.5).max() < 1e-4
+    assert_holds(result, [-0.5, -0.5, -0.5, -0.5 + 2.0**-20 * 1j], 1e-3)
     assert_finds(solve(with_roots(0.1j, 0.1j, 0.1j, 0.5), RealBox([(-1, 1)])), [0.5])
 
 

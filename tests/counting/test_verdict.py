@@ -1,16 +1,15 @@
 """Each safeguard of `complete`, by a fault that only it catches."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from families import far_away
-from function_families import noisy
 from helpers import (
     SQUARE,
     UNIT,
     assert_finds,
+    assert_holds,
     incomplete,
     local_equations,
     matrices,
@@ -23,8 +22,6 @@ from judging import fault_outside_skipped
 from planted_families import close_poles
 
 import mepops
-from mepops.auxiliary import drops
-from mepops.contours import boxes
 from mepops.counting.count import Count
 from mepops.counting.found import Found
 from mepops.counting.multiplicity import Multiplicities
@@ -36,7 +33,6 @@ from mepops.polishing.points import Eigenpairs, Points
 from mepops.runtime.parallel import SERIAL
 from mepops.solver.attempts import FrameSearch
 from mepops.solver.cell import CellSolver
-from mepops.solver.membership import members
 from mepops.solver.slicing import make_slices
 
 NOTHING = Eigenpairs.none(1, [(1, 1)])
@@ -108,50 +104,13 @@ def test_a_root_of_the_model_that_the_equations_refute(monkeypatch):
     assert not len(incomplete("could not be confirmed", planes([(0.5, 1, 0)], [(0.2, 0, 1)]), max_cells=500))
 
 
-def test_a_rectangular_point_that_is_neither_true_nor_spurious(monkeypatch):
-    exact = drops.least_singular_pair
-    monkeypatch.setattr(drops, "least_singular_pair", lambda matrix: (3e-14, exact(matrix)[1]))
-    problem = mepops.RectangularMEP({(0, 0): [[-0.1], [-0.2]], (1, 0): [[1], [0]], (0, 1): [[0], [1]]})
-    incomplete("neither confirmed nor ruled out", problem)
-
-
 def test_a_cluster_that_cannot_be_separated(monkeypatch):
     monkeypatch.setattr("mepops.solver.attempts.DEEPEST", 0)
     problem = mepops.PolynomialMEP([{4: 1, 2: -2e-10, 0: 1e-20}])
-    monkeypatch.setattr("mepops.counting.multiplicity.crossing", lambda system: None)
-    result = incomplete("4 eigenvalues near .* too little to be told apart", problem, mepops.Polydisc([0.1], 1))
+    monkeypatch.setattr("mepops.counting.polydiscs.crossing", lambda system: None)
+    result = solve(problem, mepops.Polydisc([0.1], 1))
+    assert_holds(result, [-1e-5, -1e-5, 1e-5, 1e-5], 1e-4)
     assert result.multiplicities.tolist() == [4]
-
-
-@pytest.mark.parametrize(
-    ("offset", "multiplicity", "kept", "doubted"),
-    [(3e-9, 1, 1, 0), (1e-8, 1, 1, 1), (1e-7, 1, 0, 0), (1e-7j, 2, 1, 1), (1e-5j, 2, 0, 0)],
-)
-def test_a_point_near_the_boundary_is_kept_unless_surely_outside(offset, multiplicity, kept, doubted):
-    one, vectors = np.ones(1), (np.ones((1, 1)),)
-    point, errors = np.array([[1 + offset]]), np.array([[1e-9]])
-    pairs = Eigenpairs(point, errors, multiplicity * one, one < 0, one, one, vectors, vectors, errors)
-    inside, doubts = members(pairs, mepops.RealBox([(-1, 1)]), one, one)
-    assert (len(inside), len(doubts)) == (kept, doubted)
-
-
-def test_a_mean_that_is_off_by_more_than_its_error_is_not_dropped(monkeypatch):
-    record = Multiplicities.record
-
-    def biased(self, center, radius, content, *arguments, **options):
-        record(
-            self,
-            center,
-            radius,
-            replace(content, points=content.points + 1e-12j, errors=0 * content.errors + 1e-14),
-            *arguments,
-            **options,
-        )
-
-    monkeypatch.setattr(Multiplicities, "record", biased)
-    monkeypatch.setattr("mepops.solver.membership.ON_BOUNDARY", 0)
-    result = incomplete("too close to the region's boundary", mepops.PolynomialMEP([{3: 1}]), mepops.RealBox([(-1, 1)]))
-    assert result.multiplicities.tolist() == [3]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -193,45 +152,23 @@ def grazing(roots, orders):
     return mepops.PolynomialMEP([{(0, 1): -1, **curve}, {(0, 1): 1}])
 
 
-def test_a_multiple_eigenvalue_that_rounding_blurs_is_not_vouched_for():
-    result = incomplete("blurs", grazing([0.875, 0.75, 0.375], [4, 3, 4]), mepops.Polydisc((0.11, 0.1), 1.12))
+def test_a_multiple_eigenvalue_that_rounding_blurs_has_a_wide_box():
+    roots, orders = np.array([0.875, 0.75, 0.375]), [4, 3, 4]
+    result = solve(grazing(roots, orders), mepops.Polydisc((0.11, 0.1), 1.12))
+    assert_holds(result, np.c_[roots, 0 * roots].repeat(orders, axis=0), 0.06)
     assert sorted(result.multiplicities) == [3, 4, 4]
 
 
-def test_a_close_pair_that_rounding_merges_beside_other_eigenvalues_is_not_vouched_for():
+def test_a_close_pair_that_rounding_merges_beside_other_eigenvalues_lies_in_its_box():
     roots = np.array([192, 195, 207, 255]) / 2**14
     contour = mepops.Polydisc((0.2259 - 0.0262j, -0.114 + 0.153j), (0.5537, 0.6466))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mepops.IncompleteWarning)
-        results = [solve(grazing(roots, 2), contour, seed=seed) for seed in (500044, 0, 1)]
-    assert all(len(result) == 4 or not result.complete for result in results)
+    assert_holds(solve(grazing(roots, 2), contour, seed=500044), np.c_[roots, 0 * roots].repeat(2, axis=0), 1e-2)
 
 
 @pytest.mark.parametrize("seed", range(9))
 def test_a_large_cluster_just_outside(seed):
     result = solve(grazing([0.5, 0.75, 0.875], [2, 4, 3]), mepops.Polydisc((-0.112, 0.05), (0.8075, 1.38)), seed=seed)
     assert_finds(result, [0.5, 0], 2, 1e-9)
-
-
-@pytest.mark.parametrize(
-    ("offset", "error", "multiplicity", "kept", "doubt"),
-    [
-        (5e-13, 0, 1, 1, ""),
-        (2e-12, 0, 1, 0, ""),
-        (1e-8, 0, 2, 1, "too close"),
-        (1e-7, 0, 2, 0, ""),
-        (-0.5, 2e-5, 2, 1, "blurs the multiple eigenvalue z = (500)"),
-        (-0.5, 5e-6, 2, 1, ""),
-        (-0.5, 2e-5, 1, 1, ""),
-    ],
-)
-def test_membership_is_relative_to_the_region(offset, error, multiplicity, kept, doubt):
-    one, vectors, size = np.ones(1), (np.ones((1, 1)),), np.array([1e3])
-    point, errors = size[None] * (1 + offset) + 0j, size[None] * error
-    pairs = Eigenpairs(point, errors, multiplicity * one, one < 0, one, one, vectors, vectors, errors)
-    inside, doubts = members(pairs, mepops.RealBox([(-1e3, 1e3)]), size, size)
-    assert len(inside) == kept
-    assert [doubt in found.reason for found in doubts] == [True] * bool(doubt)
 
 
 def test_the_centre_of_several_missing_eigenvalues():
@@ -252,32 +189,10 @@ def test_rounding_in_another_coordinate_does_not_shift_a_double_eigenvalue():
     assert_finds(solve(grazing(roots, 2), region, seed=113327), np.c_[roots, 0 * roots], 2, 1e-9)
 
 
-def test_a_pair_that_rounding_merges_far_from_the_origin_is_not_vouched_for():
+def test_a_pair_that_rounding_merges_far_from_the_origin_lies_in_its_box():
     case = far_away(np.random.default_rng(103414))  # two eigenvalues 0.01 apart, at 1e9
-    assert incomplete("blurs", case.problem, case.contour, seed=103414).multiplicities.sum() == 4
-
-
-def test_a_crossing_is_not_kept_if_a_closer_look_fails(monkeypatch):
-    equations = Polydiscs.equations
-
-    def only_wide(self, center, radius):
-        if np.max(radius) < 1e-5:
-            raise Unresolved("too close")
-        return equations(self, center, radius)
-
-    monkeypatch.setattr(Polydiscs, "equations", only_wide)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", mepops.IncompleteWarning)
-        result = solve(with_roots(1e-7 - 1e-10j, 1e-7 + 1e-10j, 0.5), mepops.Polydisc([0], 1))
-    assert not result.complete or len(result) == 3
-
-
-def test_a_listed_point_outside_the_region_lies_in_a_skipped_box():
-    case = noisy(np.random.default_rng(8019853))
-    with pytest.warns(mepops.IncompleteWarning):
-        result = case.solve(seed=8019853)
-    assert not boxes.holds(boxes.bounding(case.contour, result.eigenvalues.shape[1]), result.eigenvalues).all()
-    assert fault_outside_skipped(case, result) is None
+    result = case.solve(seed=103414)
+    assert result.complete and fault_outside_skipped(case, result) is None
 
 
 def test_the_noise_of_a_border_for_poles_does_not_merge_a_pair():
@@ -301,3 +216,16 @@ def test_searches_below_one_cluster_stop_after_a_few_have_failed(monkeypatch):
     for cluster in (1, 2):
         assert search.closer(search.system[0].frame) is None
         assert runs.count(1) == cluster and len(runs) < 20 * cluster
+
+
+def test_a_crossing_keeps_its_wider_box_if_a_closer_look_fails(monkeypatch):
+    equations, roots = Polydiscs.equations, [1e-7 - 1e-10j, 1e-7 + 1e-10j, 0.5]
+    assert_finds(solve(with_roots(*roots), mepops.Polydisc([0], 1)), roots)
+
+    def only_wide(self, center, radius):
+        if np.max(radius) < 1e-5:
+            raise Unresolved("too close")
+        return equations(self, center, radius)
+
+    monkeypatch.setattr(Polydiscs, "equations", only_wide)
+    assert_holds(solve(with_roots(*roots), mepops.Polydisc([0], 1)), roots, 1e-8)

@@ -1,5 +1,7 @@
 """Branch cuts cost slivers or strips, and nothing from another sheet is vouched for."""
 
+import warnings
+
 import numpy as np
 import pytest
 from function_families import Annulus, rectangle
@@ -103,7 +105,9 @@ def test_a_box_that_a_thin_region_crosses_is_not_dropped():
 @pytest.mark.parametrize("strength", [1e-8, 1e-9])
 def test_a_weak_cut_lets_no_zero_of_another_sheet_pass(strength):
     """The imaginary part has the sign of Im z, and is not zero on the cut, so there is no zero."""
-    incomplete("lies on a branch cut", AnalyticMEP(lambda z: z + 1 + strength * np.sqrt(z)), mepops.Polydisc(0, 2))
+    with warnings.catch_warnings(action="ignore", category=mepops.IncompleteWarning):
+        result = solve(AnalyticMEP(lambda z: z + 1 + strength * np.sqrt(z)), mepops.Polydisc(0, 2))
+    assert boxes.holds(result.skipped, result.eigenvalues).all()
 
 
 @pytest.mark.parametrize(("height", "width", "vectorized"), [(0, 1e-3, False), (0, -1e-7, False), (0.3, 5e-3, True)])

@@ -5,7 +5,7 @@ import pytest
 from helpers import local_equations, with_roots
 
 import mepops
-from mepops.polishing.confirm import confirm
+from mepops.polishing.confirm import SAFETY, confirm
 from mepops.polishing.points import Eigenpairs, Points
 from mepops.runtime.parallel import SERIAL, single_threaded
 
@@ -51,7 +51,7 @@ def test_a_multiple_root_stays_where_it_is_and_must_explain_its_residual(offset,
     pairs, flags = confirmed(with_roots(2, 2), [2 + offset], 1e-10, 2)
     assert flags.tolist() == [holds]
     assert abs(pairs.points[0, 0] - 2 - offset) < 1e-15
-    assert pairs.errors[0, 0] == pytest.approx(4e-10, rel=1e-4)
+    assert pairs.errors[0, 0] == pytest.approx(SAFETY[1] * 4e-10, rel=1e-4)
     assert pairs.condition_numbers[0] == np.inf
 
 

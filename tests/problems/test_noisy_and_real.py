@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from function_families import noisy as noisy_sines
 from function_families import random_but_fixed
-from helpers import assert_finds, solve
+from helpers import assert_finds, assert_holds, solve
 from scipy import integrate, special
 
 import mepops
@@ -103,23 +103,13 @@ def test_a_function_that_casts_to_float():
         assert_finds(solve(AnalyticMEP(lambda x: math.cos(np.multiply(2, x))), RealBox([(0, 2)])), [np.pi / 4])
 
 
-def test_roots_that_noise_merges_from_afar_are_not_vouched_for():
-    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - 0.303)))
-    with pytest.warns(mepops.IncompleteWarning, match="noise blurs"):
-        result = mepops.MultiBeyn(problem, mepops.Polydisc(0, 1)).run()
-    ((low, high),) = result.skipped[:, 0].real
-    assert 0.25 < low < 0.3 and 0.303 < high < 0.353
-
-
-def test_roots_that_noise_nearly_merges_are_seen_to_differ():
-    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - 0.315)))
-    with pytest.warns(mepops.IncompleteWarning, match="differ, but by too little"):
-        result = mepops.MultiBeyn(problem, mepops.Polydisc(0, 1)).run()
-    low, high = result.skipped[:, 0].real.T
-    assert ((low < 0.3) & (high > 0.315)).all()
-
-
 def test_a_wave_in_single_precision_over_a_wide_range():
     case = noisy_sines(np.random.default_rng(11011389))
     result = case.solve(seed=11011389)
     assert result.complete and case.fault(result) is None
+
+
+@pytest.mark.parametrize("other", [0.303, 0.315])
+def test_roots_that_noise_merges_lie_in_one_box(other):
+    problem = mepops.AnalyticMEP(lambda z: np.complex64((z - 0.3) * (z - other)))
+    assert_holds(mepops.MultiBeyn(problem, mepops.Polydisc(0, 1)).run(), [0.3, other], 0.05)

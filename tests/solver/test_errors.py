@@ -88,11 +88,11 @@ def test_the_table_the_frame_and_the_files_carry_the_errors():
     assert [line.split()[1] for line in result.table().splitlines()[2:]] == [str(k) for k in range(1, 16)]
     assert float(result.table().splitlines()[9].split()[-1]) >= result.errors[7, 0]
     frame = result.to_frame()
-    assert list(frame) == ["z1", "z1_error", "multiplicity", "backward_error", "condition_number"]
+    assert list(frame) == ["z1", "z1_error", "multiplicity", "backward_error", "condition_number", "z1_radius"]
     assert np.array_equal(frame["z1"], result.eigenvalues[:, 0]) and frame.attrs["complete"]
     report = Report(result, "")
     assert json.loads(report.render("json"))["errors"] == result.errors.tolist()
-    assert [float(row.split(b",")[-1]) for row in report.render("csv").split()[1:]] == frame["z1_error"].tolist()
+    assert [float(row.split(b",")[-2]) for row in report.render("csv").split()[1:]] == frame["z1_error"].tolist()
 
 
 def test_the_headline_tells_of_guesses():

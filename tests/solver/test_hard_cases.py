@@ -42,9 +42,12 @@ def test_roots_that_are_close_in_a_chart_are_told_apart():
 
 
 @pytest.mark.parametrize("t", [1e-9, 1e-10])
-def test_roots_that_a_chart_merges_are_not_vouched_for(t):
-    with pytest.warns(mepops.IncompleteWarning):
-        assert not solve(close_beside_the_scales(t), EVERYWHERE).complete
+def test_roots_that_a_chart_merges_lie_in_their_boxes(t):
+    """With y = 1/3 or 0, the first equation is a quadratic in x."""
+    roots = [(x, y) for y in (0, 1 / 3) for x in np.roots([8 * t, 7 * t - 16 + t * t * y, -14 - 2 * t * y])]
+    result = solve(close_beside_the_scales(t), EVERYWHERE)
+    assert result.complete and result.multiplicities.sum() == 4
+    assert (abs(np.array(roots)[:, None] - result.eigenvalues) <= result.radii + 1e-15).all(axis=2).any(axis=1).all()
 
 
 def test_large_eigenvalues_on_close_branches_are_not_taken_for_infinite():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_finds, solve
+from helpers import assert_finds, by_values, solve
 
 import mepops
 from mepops.contours.cell import Cell
@@ -11,11 +11,6 @@ from mepops.local.source import Source
 from mepops.solver.scales import has_dominant_term
 
 LOOP_ROOTS = -1 + 10 ** (1 / 6) * np.exp(1j * np.pi * np.arange(1, 12, 2) / 6)
-
-
-def by_values(*functions, **options):
-    """Functions that give nothing but their values."""
-    return mepops.AnalyticMEP([lambda *z, f=f: f(*map(complex, z)) for f in functions], **options)
 
 
 def rectangle(real, imag):
@@ -47,7 +42,9 @@ def test_a_curve_that_levels_off_at_either_end(unit, width):
 
 def test_a_bump_on_either_side_of_the_origin():
     for side in (-4, 4):
-        result = solve(by_values(lambda x, side=side: 1 - np.e * np.exp(-((x - side) ** 2))), mepops.RealBox([(-3e5, 1e6)]))
+        result = solve(
+            by_values(lambda x, side=side: 1 - np.e * np.exp(-((x - side) ** 2))), mepops.RealBox([(-3e5, 1e6)])
+        )
         assert_finds(result, [side - 1, side + 1])
 
 

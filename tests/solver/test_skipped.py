@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from function_families import singular_far_out
-from helpers import incomplete, matrices, solve
+from helpers import assert_holds, incomplete, matrices, solve
 from scipy import optimize
 
 import mepops
@@ -97,11 +97,12 @@ def test_a_single_cell_that_is_singular_in_most_of_its_length():
     assert vouched(incomplete("skipped", case.problem, case.contour, seed=189), case.points) >= 3
 
 
-def test_a_cluster_costs_only_its_neighbourhood():
+def test_a_cluster_costs_only_its_own_sharpness():
     roots = np.array([0.5, 0.5 + 2.0**-11, 0.5 + 2.0**-10]).repeat(2)
     problem = mepops.PolynomialMEP([dict(enumerate(np.polynomial.polynomial.polyfromroots([*roots, -0.5, 0.25j])))])
-    result = incomplete("differ|blurs", problem, mepops.Polydisc([0], 1))
-    assert vouched(result, [-0.5, 0.25j, *roots]) == 2
+    result = solve(problem, mepops.Polydisc([0], 1))
+    assert_holds(result, [-0.5, 0.25j, *roots], 0.05)
+    assert result.radii[:2].max() < 1e-12
 
 
 @pytest.mark.slow

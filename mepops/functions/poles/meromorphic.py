@@ -73,16 +73,27 @@ class Fit:
         return errors / (margin * noise * amplification(self.span.denominators, local)), sums
 
 
-def fit(function: Function, frame: Frame, rng: np.random.Generator, even: bool = True, share: float = 0.0) -> Fit:
-    """Interpolate, after removing the poles if there are any. The arguments and failures are those of `interpolate`."""
+def fit(
+    function: Function,
+    frame: Frame,
+    rng: np.random.Generator,
+    even: bool = True,
+    share: float = 0.0,
+    noise: float = 0.0,
+) -> Fit:
+    """Interpolate, after removing the poles if there are any. The arguments and failures are those of `interpolate`.
+
+    The values may have the relative `noise` of a wider fit.
+    """
     span = span_of(function, frame, rng)
+    span.known_noise = noise
     try:
         polynomial = _interpolated(span, rng, even, share)
         model = Fit(polynomial, function, span.rows, span.columns, span, polynomial)
     except (Divergent, Misfit, UnclearPoles) as failure:
         model = _with_poles(span, failure, rng, even, share)
-    noise = model.polynomial.noise + span.noise * model.polynomial.bounds.sum()
-    return replace(model, polynomial=replace(model.polynomial, noise=noise))
+    total = model.polynomial.noise + span.noise * model.polynomial.bounds.sum()
+    return replace(model, polynomial=replace(model.polynomial, noise=total))
 
 
 def _interpolated(span: Span, rng: np.random.Generator, even: bool, share: float) -> MatrixPolynomial:
@@ -92,32 +103,44 @@ def _interpolated(span: Span, rng: np.random.Generator, even: bool, share: float
     return polynomial
 
 
-def _with_poles(span: Span, first: Unresolved, rng: np.random.Generator, even: bool, share: float) -> Fit:
-    """Multiply by denominators, one coordinate after another, until the product fits."""
-    failure, tried, denominators = first, set[int](), list[Denominator]()
+def _with_poles(span: Span, failure: Unresolved, rng: np.random.Generator, even: bool, share: float) -> Fit:
+    """Multiply by a denominator for each coordinate along which poles explain the `failure`, until the product fits."""
+    tried, denominators = set[int](), list[Denominator]()
     while lines := _lines_with_poles(span, failure, tried, rng):
-        if not denominators and (abs(span.frame.q) > FLAT).any():
-            rounder = None
-            try:  # nodes close to a pole cost digits, and a rounder ellipse has none
-                rounder = fit(span.function, Frame(span.frame.center, *_rounder(span.frame)), rng, even)
-            except Unresolved as error:
-                if isinstance(error, UnclearPoles):  # the flat one would show the same poles, less clearly
-                    raise
-            if rounder and rounder.function is span.function:
-                raise failure  # it was a peak, which does not show from there
-            if rounder:
-                return rounder
-        denominators.append(last := denominator(span, *lines, rng))
-        span = span.times(last.polynomial)
+        if not denominators and (rounder := _on_rounder_ellipses(span, failure, rng, even)):
+            return rounder
+        denominators.append(denominator(span, *lines, rng))
+        span = span.times(denominators[-1].polynomial)
         try:
             return _without_poles(span, _interpolated(span, rng, even, share), denominators, rng)
-        except (Divergent, Misfit) as error:
+        except (Divergent, Misfit) as error:  # there may be poles along another coordinate
             failure = error
         except Unresolved as error:
-            if last.factors and type(error) is Unresolved and error.axis in (None, last.axis):
-                raise UnclearPoles(last.axis, str(error)) from error
-            raise
+            raise _blamed_on_poles(error, denominators[-1]) from None
     raise failure
+
+
+def _on_rounder_ellipses(span: Span, failure: Unresolved, rng: np.random.Generator, even: bool) -> Fit | None:
+    """The fit with poles on ellipses as long as a span's flat ones, whose nodes lie too close to the poles. Or None."""
+    frame, flat = span.frame, abs(span.frame.q) > FLAT
+    if not flat.any():
+        return None
+    shape = np.where(flat, ROUNDER * np.sign(frame.q), frame.q)
+    try:
+        rounder = fit(span.function, Frame(frame.center, frame.radius / (1 + abs(shape)), shape), rng, even)
+    except UnclearPoles:
+        raise  # the flat ellipses would show the same poles, less clearly
+    except Unresolved:
+        return None
+    if rounder.function is span.function:
+        raise failure  # it was a peak, which does not show from there
+    return rounder
+
+
+def _blamed_on_poles(error: Unresolved, last: Denominator) -> Unresolved:
+    """A failure with no known cause, after poles were removed, as theirs: cells may then become smaller than usual."""
+    unexplained = type(error) is Unresolved and error.axis in (None, last.axis)
+    return UnclearPoles(last.axis, str(error)) if last.factors and unexplained else error
 
 
 def _without_poles(
@@ -131,12 +154,6 @@ def _without_poles(
         return Fit(numerator, Numerator(span, 1), span.rows, span.columns, span, numerator)
     system = SystemMatrix(span, *system_matrix(numerator, denominators, span.function.name))
     return Fit(system.model, system, system.rows, system.columns, span, numerator)
-
-
-def _rounder(frame: Frame) -> tuple[Array, Array]:
-    """The scales and shapes of ellipses as long as the frame's, of which none is flat."""
-    shape = np.where(abs(frame.q) > FLAT, ROUNDER * np.sign(frame.q), frame.q)
-    return frame.radius / (1 + abs(shape)), shape
 
 
 def _lines_with_poles(
