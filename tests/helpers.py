@@ -74,11 +74,11 @@ def assert_holds(result, members, widest=np.inf):
     assert result.complete and result.radii.max() < widest
 
 
-def listed(points, radii, multiplicities=1, rows=1, **fields):
+def listed(points, errors, multiplicities=1, rows=1, **fields):
     """Eigenpairs at these points, of one equation."""
     points = np.reshape(points, (len(points), -1)) + 0j
     ones, vectors = np.ones(len(points), int), (np.ones((len(points), rows)),)
-    radii = np.reshape(radii, (-1, 1)) * np.ones(points.shape)
+    radii = np.reshape(errors, (-1, 1)) * np.ones(points.shape)
     pairs = Eigenpairs(
         points, radii, multiplicities * ones, ones < 0, ones, ones, vectors, vectors, radii, ones < 0, ones < 0
     )

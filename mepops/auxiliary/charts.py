@@ -145,14 +145,18 @@ class Chart:
         return replace(pairs, points=points, errors=image(pairs.errors), radii=image(pairs.radii))
 
     def _measured(self, pairs: Eigenpairs) -> Eigenpairs:
-        """The eigenpairs with the vectors, errors and backward errors of the user's equations."""
+        """The eigenpairs with the vectors, errors and backward errors of the user's equations.
+
+        Beside a defective point at infinity an error may grow to the eigenvalue's own size. The chart has counted that
+        eigenvalue all the same, so its radii stay as they are until the copies of other charts are removed.
+        """
         equations = self.original._equations
         if not self.same_vectors and len(pairs):
             left, right = zip(*(_vectors(equation, pairs.points) for equation in equations), strict=True)
             pairs = replace(pairs, left=left, right=right)
             if not self.original._usual_ranks:
                 steps = SAFETY[0] * _newton_steps(equations, pairs)
-                pairs = replace(pairs, errors=np.fmax(pairs.errors, steps), radii=np.fmax(pairs.radii, steps))
+                pairs = replace(pairs, errors=np.fmax(pairs.errors, steps))
         if not self.original._usual_ranks:
             return measured(self.original, pairs)
         errors = [backward_errors(e, pairs.points, v) for e, v in zip(equations, pairs.right, strict=True)]

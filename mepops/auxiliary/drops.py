@@ -19,7 +19,7 @@ from .rank import DIRECT, least_singular_pair
 
 ROUNDING = 30 * EPS  # of sigma, for a balanced matrix
 CLEAR = 30.0  # times what a box and rounding explain: a sigma that rules the point out
-TINY_BOX = 1e-10  # of the region's radius
+TINY_BOX = 1e-9  # of the region's radius
 SHRUNK = 1e-3  # of its usual size in the region: a row or column so small at a point is balanced afresh there
 
 

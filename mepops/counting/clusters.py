@@ -76,8 +76,10 @@ def count_cluster(
 
     sums = _central_sums(first)
     changes = by_any_noise(abs(sums - _central_sums(moved)), system)
-    uncertainty = SIGNIFICANT * (changes + _miscount(first) + EPS * abs(first.counts).sum())
-    spread = np.array([root_radius(column) for column in (abs(sums) + uncertainty).T])
+    rounding = _miscount(first) + EPS * abs(first.counts).sum()
+    spread = np.array([root_radius(column) for column in (abs(sums) + SIGNIFICANT * (changes + rounding)).T])
+    # The changes are those of noise alone, and so no matter of chance, unless slices were perturbed or nested.
+    uncertainty = (SIGNIFICANT if first.tied or d > 2 else 1) * changes + SIGNIFICANT * rounding
     mean = _mean(first)
     error = abs(mean - _mean(moved)) + noise_in_mean(changes, system)
     return Cluster(m, mean, error, np.minimum(spread, 1 + abs(mean)), (abs(sums) > uncertainty).any(axis=0))

@@ -41,7 +41,7 @@ def assemble(survey: Survey, contour: Contour, spent: Meter) -> Result:
         _diagnostics(survey, spent, objection.reason if objection else "", int(pairs.guessed.sum())),
         pairs.errors,
         _skipped(survey.final, contour, pairs.points),
-        pairs.radii,
+        np.maximum(pairs.radii, pairs.errors),
     )
 
 

@@ -36,7 +36,9 @@ def members(pairs: Eigenpairs, meets: Callable[[Array, Array], Array], radius: A
     bounded = np.isfinite(pairs.radii + pairs.points).all(axis=1)
     doubts: list[Doubt] = [Doubt(NOT_FINITE.format(point_text(point))) for point in pairs.points[~bounded][:1]]
     pairs = pairs[bounded]
-    pairs = pairs[meets(pairs.points, allowance(pairs.radii, radius))] if len(pairs) else pairs
+    pairs = (
+        pairs[meets(pairs.points, allowance(np.maximum(pairs.radii, pairs.errors), radius))] if len(pairs) else pairs
+    )
     pairs = pairs[~(pairs.on_pole & (pairs.errors <= ON_POLE * radius).all(axis=1))]
     doubts += doubted(pairs, pairs.on_pole, BESIDE_POLE, ZOOM_IN, pairs.radii)
     overlaps = np.isin(np.arange(len(pairs)), overlapping(pairs.points, pairs.radii))

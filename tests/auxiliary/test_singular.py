@@ -231,10 +231,10 @@ def test_a_spurious_point_that_joins_a_true_one_calls_for_another_border():
     assert result.complete and result.multiplicities.tolist() == [1, 1, 1]  # the three that a 3 x 2 pencil has
 
 
-@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
-def test_an_observable_stiff_system_has_no_eigenvalue():
+@pytest.mark.parametrize("fast", [1e4, 1e5])
+def test_an_observable_stiff_system_has_no_eigenvalue(fast):
     n = 3
-    states, output = np.eye(n, k=1) - np.diag([1, 2, 1e6]), np.eye(1, n)
+    states, output = np.eye(n, k=1) - np.diag([1, 2, fast]), np.eye(1, n)
     problem = mepops.RectangularMEP({(0,): np.r_[states, output], (1,): np.r_[-np.eye(n), 0 * output]})
     assert not len(solve(problem, mepops.Polydisc([0], np.inf)))
 

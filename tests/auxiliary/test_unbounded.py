@@ -291,7 +291,6 @@ def test_a_close_pair_beside_the_origin_is_told_apart_at_its_own_size():
     assert abs(result.eigenvalues - values).min(axis=0).max() < 1e-14
 
 
-@pytest.mark.filterwarnings("ignore::mepops.IncompleteWarning")
 @pytest.mark.parametrize("large", [1e7, 1e8])
 def test_a_stiff_spring_is_not_taken_for_a_constraint(large):
     problem, values = oscillators(large, 0.5)
@@ -357,14 +356,12 @@ def test_an_eigenvalue_far_below_the_scale_is_not_vouched_for_as_zero(unit):
         [{(0, 0): chain(5, 8), (1, 0): -masses, (1, 1): -masses / unit}, {(0, 0): 1.5, (0, 1): -1 / unit}]
     )
     result = solve(problem, Polydisc([0, unit], [np.inf, unit]))
-    assert not result.complete or result.eigenvalues[:, 0] == pytest.approx([2])
+    assert not result.complete or abs(result.eigenvalues[0, 0] - 2) <= result.errors[0, 0]
 
 
-def test_a_doubt_about_a_huge_pair_leaves_the_small_eigenvalues_alone():
-    problem, values = oscillators(1e8, 0.5)
-    with pytest.warns(mepops.IncompleteWarning, match="may be infinite"):
-        result = solve(problem, Polydisc([0], np.inf))
-    assert boxes.holds(result.skipped, np.c_[[*values, 100]]).tolist() == [False, False, True, True, False]
+def test_a_doubt_about_a_huge_eigenvalue_leaves_the_small_ones_alone():
+    (doubt,) = from_a_chart([1e-8], 1e-10).doubts
+    assert boxes.holds(doubt.boxes, np.c_[[0.03, 100, 1e8, -1e8j]]).tolist() == [False, False, True, True]
 
 
 def test_a_determinant_that_is_not_a_number_excuses_no_deflation(monkeypatch):

@@ -162,7 +162,7 @@ def test_a_noisier_polydisc_does_not_overrule_distinct_roots():
 @pytest.mark.parametrize(("noises", "distinct"), [(10, False), (100, True)])
 def test_a_pair_is_distinct_beyond_some_tens_of_noises(noises, distinct):
     pair, noise = with_roots(1e-4, -1e-4), 1e-8 / noises
-    assert counted(pair, noise / 10).distinct == distinct  # a count has errors of its own, and needs a margin
+    assert counted(pair, noise).distinct == distinct
     assert (crossing(models(pair, noise)) is None) == distinct
 
 

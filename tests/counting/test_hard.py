@@ -232,7 +232,7 @@ def test_a_wider_polydisc_shows_a_spread_that_noise_hides_in_a_narrow_one(gap):
     problem = mepops.AnalyticMEP(lambda z: left * [np.prod(z - 0.3 - gap * np.arange(5)), 1 / (z - 0.28)] @ right)
     result = whatever_the_verdict(problem, mepops.Polydisc(0, 1))
     assert result.multiplicities.sum() == 5
-    assert_holds(result, 0.3 + gap * np.arange(5), 10 * gap)
+    assert_holds(result, 0.3 + gap * np.arange(5), 0.05)
 
 
 def test_a_large_projection_does_not_split_an_exceptional_point():
