@@ -52,7 +52,7 @@ class Known:
 def known(problem, contour, points, multiplicities=None, **options):
     """Keep the points that lie in the region, with those on its boundary."""
     points = np.reshape(points, (-1, problem.dimension)) + 0j
-    counts = np.ones(len(points), int) if multiplicities is None else np.asarray(multiplicities)
+    counts = np.ones(len(points), int) if multiplicities is None else np.asarray(multiplicities, int)
     size = options.get("radius", 1.0)
     if isinstance(contour, mepops.RealBox):
         low, high = np.transpose(contour.bounds)

@@ -27,7 +27,7 @@ def fault_outside_skipped(case, result):
     """
     if not result.complete and not len(result.skipped):
         return "an incomplete result skips nothing"
-    owed = np.repeat(case.points, case.multiplicities, axis=0)
+    owed = np.repeat(case.points, np.asarray(case.multiplicities, int), axis=0)
     points = owed if case.outside is None else np.r_[owed, case.outside]
     slack = np.where(result.multiplicities[:, None] == 1, case.tolerance * (not case.may_merge), 0) + case.blur
     reach = result.radii + slack * case.radius + ROUNDING * np.maximum(abs(result.eigenvalues), case.radius)
