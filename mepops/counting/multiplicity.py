@@ -14,9 +14,10 @@ from .clusters import Cluster
 from .crossings import STENCIL
 from .found import Found
 from .polydiscs import RADII, Polydiscs
-from .resolution import CLEARANCE, SHARP, ZOOM, combined, resolve
+from .resolution import CLEARANCE, SHARP, combined, resolve
 
 CROSSING_RADII = RADII[:3]  # in which a crossing is sought
+LEAST_RADIUS = 1e-10  # to which it is followed
 MOST_FAILURES = 4  # of clusters in one cell; then it is better subdivided
 
 
@@ -57,9 +58,9 @@ class Multiplicities:
         radius = next((r for r in CROSSING_RADII if not self.polydiscs.is_all_noise(point, r)), None)
         if not radius or not (cluster := self.polydiscs.crossing(point, radius)) or cluster.error.max() > np.sqrt(EPS):
             return None
-        if not (sharpest := self.sharpened(cluster)) or sharpest.spread.max() > STENCIL * radius / CLEARANCE:
+        if not (sharpest := self.sharpened(cluster)) or (clear := CLEARANCE * sharpest.spread.max()) > radius / 2:
             return None
-        return sharpest.mean, STENCIL * radius, sharpest.as_point()
+        return sharpest.mean, max(STENCIL * radius, clear), sharpest.as_point()
 
     def sharpened(self, cluster: Cluster) -> Cluster | None:
         """A crossing from ever smaller polydiscs, while their noise may fall. None if one shows it to be none.
@@ -68,12 +69,15 @@ class Multiplicities:
         """
         while True:
             moduli = abs(self.polydiscs.frame.to_global(cluster.mean)) / self.polydiscs.frame.scale
-            radius = max(ZOOM**2 * cluster.spread.max(), 0 if self.sampled else moduli.min(), np.sqrt(EPS) / ZOOM)
+            halfway = np.sqrt(cluster.spread.max() * cluster.radius.max())
+            radius = max(halfway, 0 if self.sampled else moduli.min(), LEAST_RADIUS)
             if 2 * radius > cluster.radius.max() or cluster.spread.max() < SHARP * moduli.max():
                 return cluster
             closer = self.polydiscs.crossing(cluster.mean, radius)
             if not closer or closer.multiplicity != cluster.multiplicity:
                 return cluster if self.polydiscs.is_all_noise(cluster.mean, radius) else None
+            if CLEARANCE * closer.spread.max() > cluster.spread.max():
+                return combined(cluster, closer)
             cluster = combined(cluster, closer)
 
     def by_counting(self, point: Array) -> tuple[float, Points] | None:

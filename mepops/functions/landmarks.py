@@ -13,7 +13,7 @@ import numpy as np
 
 from ..contours.cell import Cell
 from ..errors import Unresolved
-from ..numerics.arrays import Array
+from ..numerics.arrays import EPS, Array
 from ..numerics.balance import line_sums
 from ..numerics.basis import outer_root
 from .fitting import NOISIEST, WIDEST_RANGE
@@ -24,6 +24,7 @@ CLOSEST = 1e-8  # of the region's radius; features a millionth as wide are seen 
 SLANT = np.exp(0.3j)  # turns a ray in the plane off the axes and diagonals, where cuts lie
 STENCIL = 1 + 3e-3 * np.cos(np.arange(1, 13) ** 1.2)  # of a distance; uneven, so that no periodic rounding looks smooth
 SMOOTH = 8  # terms of a polynomial that leaves only noise on that stencil
+OWN_SCALE = 1e-5  # of a row's size on the rim: a level below it gets a fit of its own
 CLEAR = 30.0  # noises from which a value means something
 
 
@@ -44,8 +45,17 @@ class Ray:
     steps: Array
     graded: Array
 
-    def points(self, steps: Array) -> Array:
-        return self.start + steps * self.direction
+    @property
+    def points(self) -> Array:
+        return self.start + self.steps * self.direction
+
+    def around(self, index: int) -> Array:
+        """A stencil on the ray, round one of its points."""
+        return self.start + np.outer(STENCIL, self.steps[index]) * self.direction
+
+    def feature(self, index: int) -> Feature:
+        """The box round the start that reaches to the point before this one."""
+        return Feature(self.start, np.where(self.graded, self.steps[index] * DECADES[0] / DECADES[1], np.inf))
 
 
 def check_landmarks(fit: Fit, cell: Cell, landmarks: list[Array], radius: Array) -> None:
@@ -58,22 +68,30 @@ def check_landmarks(fit: Fit, cell: Cell, landmarks: list[Array], radius: Array)
     if not rays:
         return
     ends = np.cumsum([len(ray.steps) for ray in rays])[:-1]
-    misfits, sums = fit.misfits(np.concatenate([ray.points(ray.steps) for ray in rays]))
+    misfits, sums = fit.misfits(np.concatenate([ray.points for ray in rays]))
     rim = fit.interpolant.values(fit.span.rim(np.random.default_rng(0), 3))
     shares = sums / np.max([line_sums(value) for value in rim], axis=0)
+    features = []
     for ray, misfit, share in zip(rays, np.split(misfits, ends), np.split(shares, ends), strict=True):
         for k in np.flatnonzero(misfit > 1)[:1]:
-            if misfit[k] > CLEAR * _noise(fit.misfits(ray.points(np.outer(STENCIL, ray.steps[k])))[0]):
-                raise _feature(ray, k)
-        for k, line in np.argwhere(share < WIDEST_RANGE)[:1]:
-            values = fit.misfits(ray.points(np.outer(STENCIL, ray.steps[k])))[1][:, line]
-            if NOISIEST * values.min() > CLEAR * _noise(values):
-                raise _feature(ray, k)
+            if misfit[k] > CLEAR * _noise(fit.misfits(ray.around(k))[0]):
+                features.append(ray.feature(k))
+        for k, line in np.argwhere(_has_few_digits(share))[:1]:
+            values = fit.misfits(ray.around(k))[1][:, line]
+            grain = EPS * ((abs(cell.center) + cell.frame.radius) / ray.steps[k])[ray.graded].max()  # of z, in a step
+            if (NOISIEST / CLEAR + CLEAR * grain) * values.min() > _noise(values):
+                features.append(ray.feature(k))
+    if features:
+        raise max(features, key=lambda feature: (feature.distances / radius).min())
 
 
-def _feature(ray: Ray, index: int) -> Feature:
-    """The box that reaches to the last point at which the fit was right."""
-    return Feature(ray.start, np.where(ray.graded, ray.steps[index] * DECADES[0] / DECADES[1], np.inf))
+def _has_few_digits(shares: Array) -> Array:
+    """Where a row or column is so small along a ray, over its size on the rim, that the fit could hide a weak pole.
+
+    One that falls by decades and then levels off has shown a scale of its own, and is held to more.
+    """
+    levels_off = (shares[-1] > shares[-2:][0] / 2) & (shares[-1] < shares[0] / 10)
+    return shares < np.where(levels_off, OWN_SCALE, WIDEST_RANGE)
 
 
 def _noise(values: Array) -> float:

@@ -48,9 +48,10 @@ def test_a_bump_on_either_side_of_the_origin():
         assert_finds(result, [side - 1, side + 1])
 
 
-def test_poles_below_the_rounding_of_the_highest_power():
-    result = solve(by_values(lambda s: s**3 + 1 / (s + 1)), mepops.Polydisc(0, 1e6))
-    assert_finds(result, np.roots([1, 1, 0, 0, 1]))
+@pytest.mark.parametrize(("power", "center"), [(3, 0), (2, -2.7e6)])
+def test_poles_below_the_rounding_of_the_highest_power(power, center):
+    result = solve(by_values(lambda s: s**power + 0.01 / (s + 1)), mepops.Polydisc(center, 4.5e6))
+    assert_finds(result, np.roots([1, 1, *[0] * (power - 1), 0.01]))
 
 
 def test_a_feature_at_a_corner_in_two_parameters():
@@ -111,3 +112,9 @@ def test_the_landmarks_of_regions():
     assert landmarks(rectangle((1, 2), (-1, 3)))[0].tolist() == [1 - 1j, 1, 1 + 3j, 2 - 1j, 2 + 3j]
     assert landmarks(mepops.Polydisc(4j, 1))[0].tolist() == [3j, 4j]
     assert np.allclose(landmarks(mepops.Ball((3, 4), 2.5)), [[1.5, 3], [2, 4]])
+
+
+@pytest.mark.parametrize("radius", [2e4, 1e6])
+def test_a_weak_pole_beside_the_roots_of_a_quadratic(radius):
+    result = solve(by_values(lambda s: s * s + s + 1 + 1e-6 / (s + 2)), mepops.RealBox([(-radius, radius / 2)]))
+    assert_finds(result, np.roots([1, 3, 3, 2 + 1e-6]).real.min())

@@ -14,7 +14,7 @@ from ...numerics.basis import Frame
 from ...numerics.linalg import distances
 from ...numerics.polynomial import MatrixPolynomial
 from ...problems.function import Function
-from ..fitting import FLAT, MISFIT, SCATTER, Divergent, Misfit, interpolate
+from ..fitting import FLAT, Divergent, Misfit, interpolate
 from ..growth import Growth
 from ..span import Span, Undefined, span_of
 from .closeup import Pole, UnclearPoles
@@ -35,6 +35,7 @@ from .realization import partial_fractions, system_matrix
 
 ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
 NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
+WRONG = 100.0  # noises from which a fit is wrong at a point
 POLE_ERROR = 1e-13  # of a denominator's size: its error
 INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue ...
 BESIDE_WEAKEST = 1e-3  # ... if also below this part of the weakest state, whose strength is the share beside that pole
@@ -68,9 +69,8 @@ class Fit:
                 break
             except Undefined as failure:
                 defined &= distances(self.span.frame.to_global(local), failure.point).all(axis=1)
-        margin = SCATTER if self.function.accuracy else MISFIT
         noise = self.interpolant.noise + self.span.noise * self.interpolant.bounds.sum()
-        return errors / (margin * noise * amplification(self.span.denominators, local)), sums
+        return errors / (WRONG * noise * amplification(self.span.denominators, local)), sums
 
 
 def fit(
