@@ -5,17 +5,16 @@ are as many finite, simple eigenvalues as the bound allows; otherwise the loop t
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import product
 from typing import Any, cast
 
 import numpy as np
 
-from ..contours import Contour, Polydisc
+from ..contours import Contour, Polydisc, boxes
 from ..counting.verdict import Bezout, Outcome, Work
 from ..local.source import LocalEquation, Source
 from ..numerics.arrays import EPS, Array
 from ..numerics.basis import Frame
-from ..numerics.linalg import first_of_each
+from ..numerics.linalg import first_of_each, polynomial_eigenvalues
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.confirm import confirm
 from ..polishing.points import Eigenpairs, Points
@@ -35,9 +34,10 @@ from .infinity import SHARED_NULL
 
 MOST_ROWS = 200  # up to which it is worth asking whether a region holds most of the spectrum
 MOST_LINEAR = 1100  # eigenvalues up to which one dense eigenproblem costs less than the charts
+MOST_BY_QZ = 500  # the same for a polynomial in one parameter
 MOST_PATHS = 512  # of a homotopy
 MANY_PARAMETERS = 4  # from which nested slices cost more than that, in any region
-WIDE = 8.0  # natural scales that a region must reach in every direction to hold most eigenvalues
+WIDE = 8.0  # natural scales that a region must reach to hold many of the eigenvalues, crowded near the origin
 ROUNDINGS = round(SHARED_NULL / EPS)  # of the entries: an eigenvalue that so few take to infinity is infinite
 CANDIDATE_ERROR = 1e-8  # times (1 + |u|)^2: roughly that of a candidate, and what a polished one must be below
 APART = 250.0  # errors between two eigenvalues; the copies of a multiple one lie within a few
@@ -59,8 +59,8 @@ def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator,
 
 
 def crowds_at_center(problem: Problem, contour: Contour) -> bool:
-    """Whether a bounded region is so wide that, in one cell, the many eigenvalues of a linear problem would crowd."""
-    if contour._unbounded or problem._usual_ranks or not _is_small(problem) or not is_linear(problem):
+    """Whether a bounded region is so wide that, in one cell, the many eigenvalues of a small problem would crowd."""
+    if contour._unbounded or not _is_small(problem):
         return False
     return bezout(problem) > MOST_LINEAR and _is_wide(problem, contour)
 
@@ -69,8 +69,13 @@ def _pays(problem: Problem, contour: Contour) -> bool:
     """Whether all eigenvalues are easier to find than those in the region."""
     if not _is_small(problem) or (problem._usual_ranks and not is_minimal(problem)):
         return False
-    affordable = (is_linear(problem) and bezout(problem) <= MOST_LINEAR) or _paths_pay(problem)
+    affordable = (_linearizes(problem) and bezout(problem) <= MOST_LINEAR) or _paths_pay(problem)
     return affordable and (problem.dimension >= MANY_PARAMETERS or _is_wide(problem, contour))
+
+
+def _linearizes(problem: Problem) -> bool:
+    """Whether one dense eigenproblem gives all eigenvalues."""
+    return is_linear(problem) or (problem.dimension == 1 and 0 < bezout(problem) <= MOST_BY_QZ)
 
 
 def _paths_pay(problem: Problem) -> bool:
@@ -84,14 +89,11 @@ def _is_small(problem: Problem) -> bool:
 
 
 def _is_wide(problem: Problem, contour: Contour) -> bool:
-    """Whether a region reaches far beyond the natural scales, in every direction from the origin."""
-    d = problem.dimension
-    if not contour._admits(np.zeros((1, d), complex), np.zeros(1))[0]:
-        return False
-    turns = [1, -1] if contour._real else [1, -1, 1j, -1j]
-    directions = np.array(list(product(turns, repeat=2)), complex)[:, np.arange(d) % 2]
-    corners = WIDE * natural_scales(problem) * directions
-    return bool(contour._admits(corners, np.zeros(corners.shape)).all())
+    """Whether a region reaches from the natural scales to far beyond them, in every coordinate."""
+    scales, (box,) = natural_scales(problem), boxes.parts(boxes.bounding(contour, problem.dimension))
+    nearest = boxes.distances(boxes.from_parts(box[None]), np.zeros(len(scales)))[0]
+    farthest = abs(box).reshape(len(scales), -1).max(axis=1)
+    return bool(((nearest <= scales) & (farthest >= WIDE * scales)).all())
 
 
 def _lists(
@@ -107,7 +109,7 @@ def _lists(
         outcome = bordered.true_points(Outcome(pairs)) if bordered else Outcome(pairs)
         return outcome.pairs[:0] if outcome.doubts else outcome.pairs
 
-    if is_linear(problem) and (candidates := _by_determinants(system)) is not None:
+    if _linearizes(problem) and (candidates := _by_eigenproblem(system)) is not None:
         # All eigenvalues are finite, so none lies on a curve.
         yield true(_sharp(equations, candidates, pool)), bound
     elif _paths_pay(problem):
@@ -127,9 +129,12 @@ def _localized(equations: Sequence[Any], frame: Frame) -> list[LocalEquation]:
     return [LocalEquation(Source(MatrixPolynomial.exact(equation)), frame) for equation in equations]
 
 
-def _by_determinants(system: list[MatrixPolynomial]) -> Array | None:
-    """The local eigenvalues of a linear system, unless one of them is infinite."""
-    points = linear_eigenvalues([p.jets(np.zeros((1, len(system))))[0] for p in system])
+def _by_eigenproblem(system: list[MatrixPolynomial]) -> Array | None:
+    """The local eigenvalues by operator determinants, or for d = 1 by a companion pencil, unless one is infinite."""
+    if len(system) == 1:
+        points: Array | None = polynomial_eigenvalues(system[0].combined(system[0].weights))[:, None]
+    else:
+        points = linear_eigenvalues([p.jets(np.zeros((1, len(system))))[0] for p in system])
     return points if points is not None and np.isfinite(points).all() else None
 
 
@@ -150,7 +155,7 @@ def _sharp(equations: list[LocalEquation], candidates: Array, pool: Pool) -> Eig
     starts = Points.of(candidates, CANDIDATE_ERROR * (1 + abs(candidates).max(axis=1)) ** 2)
     pairs = Eigenpairs.join([pairs[holds] for pairs, holds in confirm(equations, starts, pool)])
     points, errors = _local(equations, pairs)
-    return pairs[errors < CANDIDATE_ERROR * (1 + abs(points).max(axis=1)) / APART]
+    return pairs[errors < CANDIDATE_ERROR * (1 + abs(points).max(axis=1))]
 
 
 def _isolated(equations: list[LocalEquation], pairs: Eigenpairs) -> Eigenpairs:

@@ -9,10 +9,9 @@ from itertools import combinations
 from math import prod
 
 import numpy as np
-from scipy import linalg
 
 from ..numerics.arrays import EPS, Array
-from ..numerics.linalg import generic, invert
+from ..numerics.linalg import generic, invert, polynomial_eigenvalues
 from ..numerics.polynomial import MatrixPolynomial
 from .clusters import NOISE_MARGIN, SIGNIFICANT, Cluster, noise_in_mean, perturbed_by_noise
 
@@ -119,13 +118,9 @@ def _central_sums(roots: Array) -> Array:
 
 def _roots(equation: MatrixPolynomial, point: Array, direction: Array) -> Array:
     """The small t at which the equation is singular at point + t * direction, by QZ."""
-    n, degree = equation.size, equation.total_degree()
-    if not degree:
+    if not (degree := equation.total_degree()):
         return np.zeros(0)
     turns = np.exp(2j * np.pi * np.arange(degree + 1) / (degree + 1))
     terms = np.fft.fft(equation.values(point + np.outer(turns, direction)), axis=0)
-    terms /= abs(terms).max() or 1
-    shift, lead = np.eye(n * degree, k=n, dtype=complex), np.eye(n * degree, dtype=complex)
-    shift[-n:], lead[-n:, -n:] = -np.hstack(list(terms[:-1])), terms[-1]
-    roots = linalg.eigvals(shift, lead, check_finite=False)
+    roots = polynomial_eigenvalues(terms)
     return roots[abs(roots) < WINDOW]

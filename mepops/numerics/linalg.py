@@ -145,6 +145,15 @@ def solutions(stack: Array, right: Array) -> Array:
         return invert(stack) @ right
 
 
+def polynomial_eigenvalues(terms: Any) -> Array:
+    """The eigenvalues of the sum of z^k terms[k], finite or not, by QZ on its companion pencil."""
+    terms = terms / (abs(terms).max() or 1)
+    n, size = terms.shape[1], terms.shape[1] * (len(terms) - 1)
+    shift, lead = np.eye(size, k=n, dtype=terms.dtype), np.eye(size, dtype=terms.dtype)
+    shift[-n:], lead[-n:, -n:] = -np.hstack(list(terms[:-1])), terms[-1]
+    return linalg.eigvals(shift, lead, check_finite=False)
+
+
 def _superlu(matrix: Matrix) -> Any:
     """A sparse LU. With a symmetric pattern, as from finite elements, an ordering for that gives far less fill."""
     columns = sparse.csc_array(matrix)
