@@ -36,7 +36,7 @@ class Multiplicities:
     ) -> None:
         self.polydiscs = Polydiscs(system[0].frame, localize, search, solve, rng)
         self.found, self.real = found, all(p.real for p in system)
-        self.sampled = sampled  # whether an equation is a function, whose fit may be better in any smaller polydisc
+        self.sampled = sampled  # whether an equation is a small function, whose fit may gain in any smaller polydisc
         self.failures: list[Array] = []
 
     def settle(self, point: Array, guessed: bool, thorough: bool = False) -> None:

@@ -28,7 +28,7 @@ from ..problems.split import SplitFunction
 from .fitting import MISFIT, blur, interpolate
 from .nodes import ROUND, BoxRim, Rim
 from .poles.denominators import FAINT_POLE
-from .poles.meromorphic import Fit, fit
+from .poles.meromorphic import Demands, Fit, fit
 from .span import span_of
 
 INSCRIBED = 0.99  # of a box: the ellipse in which it is searched for faint poles
@@ -43,18 +43,16 @@ def _inner(half: complex, margin: float) -> complex:
     return complex(max(half.real - margin, half.real / 2), max(half.imag - margin, half.imag / 2))
 
 
-def fit_in_box(
-    function: Function, cell: Cell, rims: list[Rim], rng: np.random.Generator, even: bool, share: float
-) -> Fit:
+def fit_in_box(function: Function, cell: Cell, rims: list[Rim], rng: np.random.Generator, demands: Demands) -> Fit:
     """The polynomial from values on these rims, some of which are edges of boxes. It allows no poles."""
     span, boxed = span_of(function, cell.frame, rng, rims), np.array([isinstance(rim, BoxRim) for rim in rims])
-    polynomial = interpolate(span, rng, even, share)
+    polynomial = interpolate(span, rng, demands.even, demands.share)
     size = polynomial.bounds.sum()
     if function.size > SMALL:
         _require_continuation(polynomial, np.flatnonzero(boxed))
     if isinstance(function, SplitFunction) or polynomial.noise > (FAINT_POLE + 8 * blur(cell.frame)) * size:
         inscribed = replace(cell, axes=np.where(boxed, INSCRIBED * cell.box, cell.axes))
-        if fit(function, inscribed.frame, rng, even=False).function is not function:
+        if fit(function, inscribed.frame, rng, Demands()).function is not function:
             raise Unresolved("it has a faint pole", int(boxed.argmax()))
     halves = [rim.corners[0] if isinstance(rim, BoxRim) else complex(np.inf, np.inf) for rim in rims]
     model = replace(polynomial, noise=polynomial.noise + span.noise * size)

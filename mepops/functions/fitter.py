@@ -19,7 +19,7 @@ from .growth import divided, growth_of
 from .jumps import MARGIN, POLYGON, Circuit, Cut, CutLine, Jump
 from .landmarks import check_landmarks
 from .nodes import BoxRim, Rim
-from .poles.meromorphic import Fit, fit
+from .poles.meromorphic import Demands, Fit, fit
 
 SMALLEST_FOR_RANGE = 2.0**-7  # of its scale: a wide range in a smaller patch comes from a multiple zero
 ALONG_EDGE = np.array([-0.9, 0.1, 0.9])  # of a half side; a cut that ends on a side leaves no fit
@@ -107,13 +107,14 @@ class Fitter:
         """The polynomial from values on these rims, or `Unresolved`."""
         even = bool((cell.frame.radius >= SMALLEST_FOR_RANGE * np.minimum(self.lengths, self.scales(cell))).all())
         share = float(np.minimum(cell.frame.radius / self.root.frame.radius, 1).prod())
+        demands = Demands(even, share, cell=cell)
         if signs.real_only:
             function = on_the_line(function, cell)
         if any(type(rim) is not Rim for rim in rims):
-            model = fit_in_box(function, cell, rims, self.rng, even, share)
+            model = fit_in_box(function, cell, rims, self.rng, demands)
         else:
-            flattened = self.over_growth(function, cell, even, share) if signs.depth else None
-            model = flattened or on_ellipses(function, cell, self.rng, even, share)
+            flattened = self.over_growth(function, cell, demands) if signs.depth else None
+            model = flattened or on_ellipses(function, cell, self.rng, demands)
         _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
         check_landmarks(model, cell, self.landmarks, self.root.frame.radius)
         return model
@@ -146,7 +147,7 @@ class Fitter:
                     points.append(np.where(np.arange(len(rims)) == axis, beside, cell.center))
         return points
 
-    def over_growth(self, function: Function, cell: Cell, even: bool, share: float) -> Fit | None:
+    def over_growth(self, function: Function, cell: Cell, demands: Demands) -> Fit | None:
         """The fit of the function over its growth. None if the plain fit may do better.
 
         The division magnifies errors where the function is small. Only a series that is still falling rules those out.
@@ -154,7 +155,7 @@ class Fitter:
         if (growth := growth_of(function, cell.frame)) is None:
             return None
         try:
-            return replace(on_ellipses(divided(function, growth), cell, self.rng, even, share), growth=growth)
+            return replace(on_ellipses(divided(function, growth), cell, self.rng, demands), growth=growth)
         except Unresolved as cause:
             if isinstance(cause, Divergent) and not cause.noise:
                 raise
@@ -199,12 +200,12 @@ def _may_jump(failure: Unresolved, cell: Cell) -> list[int]:
     return [axis for axis in axes if cell.has_area[axis]]
 
 
-def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, even: bool = False, share: float = 0) -> Fit:
+def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, demands: Demands) -> Fit:
     """The fit on a cell's ellipses. If a cut runs along an interval, it is the fit of the real values alone."""
     try:
-        return fit(function, cell.frame, rng, even, share)
+        return fit(function, cell.frame, rng, demands)
     except OneSided:
-        return fit(on_the_line(function, cell), cell.frame, rng, even, share)
+        return fit(on_the_line(function, cell), cell.frame, rng, demands)
 
 
 def _check_at(model: Fit, points: list[Array]) -> None:

@@ -16,6 +16,7 @@ from .fitting import Divergent
 from .jumps import MARGIN, Circuit
 from .nodes import Rim
 from .poles.closeup import UnclearPoles
+from .poles.meromorphic import Demands
 from .span import Undefined
 
 PLACES = 8  # at which the smallest patches must all fail
@@ -88,7 +89,7 @@ def _line(center: complex, half: complex) -> Cell:
 def _failure(function: Function, anchor: Array, axis: int, line: Cell, rng: np.random.Generator) -> Unresolved | None:
     """Why a function does not fit along one coordinate, with the others as in `anchor`, or None if it does."""
     try:
-        on_ellipses(function.along(anchor, axis), line, rng)
+        on_ellipses(function.along(anchor, axis), line, rng, Demands())
     except Undefined:
         pass  # that costs only its own box
     except Unresolved as cause:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import limits
 from ..errors import Unresolved
-from ..local.source import REFIT, LocalEquation, Source
+from ..local.source import LONG_SERIES, REFIT, LocalEquation, Source
 from ..numerics.arrays import EPS, Array, Matrix, real_if_close
 from ..numerics.basis import Frame
 from ..numerics.implicit import Implicit
@@ -21,7 +21,7 @@ from ..numerics.restriction import rebased, trimmed
 from ..runtime.parallel import Pool
 from .cores import CONTRACTION, FEW_COLUMNS
 from .expansion import off_center
-from .functions import LargeFunction
+from .functions import LargeFunction, worthwhile_columns
 from .projection import Crowded, Projector, Seed
 from .schur import SHIFTS, USUAL_SERIES, reduced
 from .space import TooLarge
@@ -185,10 +185,17 @@ class LargeEquation(LocalEquation):
         lu = self.factorisation()
         if not lu.least_singular_value() > SINGULAR * self.local.noise:
             return MatrixPolynomial.constant(frame, 0.0, self.local.noise)
-        projector = Projector(
-            self.local.matrices, self.local.norms, lu, self.columns / self.rows, len(frame.q), self.seed
-        )
+        symmetry, most = self.columns / self.rows, self._most_columns(lu)
+        projector = Projector(self.local.matrices, self.local.norms, lu, symmetry, len(frame.q), self.seed, most)
         return self._project(projector, self.local)
+
+    def _most_columns(self, lu: LU) -> float:
+        """The size of a space from which smaller cells cost less.
+
+        A long series shows a singularity nearby, towards which eigenvalues pile up. Cuts leave that pile behind.
+        """
+        beside_singularity = self.local.degrees.max() > LONG_SERIES and not self.precise and not self._fits_whole
+        return worthwhile_columns(lu) if beside_singularity else np.inf
 
     def factorisation(self) -> LU:
         """That of a value near the frame's centre, for a projection."""

@@ -66,12 +66,7 @@ class LargeFunction(SplitFunction):
 
     def projector_for(self, polynomial: MatrixPolynomial) -> Projector | None:
         """The shared projector, if it serves a cell's polynomial."""
-        if not self.sharing or polynomial.matrices is not self.common.matrices or not (projector := self._projector):
-            return None
-        if max(projector.search.size, projector.witness[0].size) > DENSE_WORK * np.cbrt(projector.lu.entries):
-            self.stop_sharing()
-            return None
-        return projector
+        return self._projector if self.sharing and polynomial.matrices is self.common.matrices else None
 
     def stop_sharing(self) -> None:
         """Free the shared spaces. One shift is not enough for the region."""
@@ -91,8 +86,14 @@ class LargeFunction(SplitFunction):
                 common.columns / common.rows,
                 len(self.center),
                 self.seed,
+                worthwhile_columns(lu),
             )
         return None
+
+
+def worthwhile_columns(lu: LU) -> float:
+    """The columns of a space from which a new factorisation costs less."""
+    return float(DENSE_WORK * np.cbrt(lu.entries))
 
 
 def shares_spaces(problem: Problem) -> bool:

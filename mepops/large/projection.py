@@ -49,16 +49,25 @@ class Crowded(Unresolved):
 class Projector:
     """The spaces that belong to one factorisation. They serve one cell after another, and only grow.
 
-    `symmetry` holds the column factors of the matrices' balancing over the row factors.
+    `symmetry` holds the column factors of the matrices' balancing over the row factors. A space has at `most` so many
+    columns.
     """
 
     def __init__(
-        self, matrices: Sequence[Matrix], norms: Array, lu: LU, symmetry: Array, dimension: int, seed: Seed
+        self,
+        matrices: Sequence[Matrix],
+        norms: Array,
+        lu: LU,
+        symmetry: Array,
+        dimension: int,
+        seed: Seed,
+        most: float = np.inf,
     ) -> None:
         size, self.lu, self.rng = len(symmetry), lu, np.random.default_rng(seed)
         real = lu.real and not any(map(np.iscomplexobj, matrices))
         self.terms = Terms(list(matrices), norms, lu.solve, real, sign_embedding(SKETCH_ROWS, size, self.rng))
-        self.most = min(MOST_COLUMNS[dimension > 1], size // 2, max(HELD_ENTRIES // size, FEWEST_COLUMNS))
+        affordable = max(min(HELD_ENTRIES // size, most), FEWEST_COLUMNS)
+        self.most = int(min(MOST_COLUMNS[dimension > 1], size // 2, affordable))
         self.search, self.start = self.started(WIDTH)
         self.witness = self.started(WIDTH)
         self.vectors = NullVectors(self.search, lu, symmetry, self.rng)

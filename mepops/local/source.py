@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import NotAnalyticError, Unresolved
 from ..functions.growth import Growth
-from ..functions.poles.meromorphic import SystemMatrix, WithoutPoles, fit
+from ..functions.poles.meromorphic import Demands, SystemMatrix, WithoutPoles, fit
 from ..numerics.arrays import EPS, Array, Matrix, dense, stored
 from ..numerics.balance import line_sums, scaled
 from ..numerics.basis import Frame
@@ -69,7 +69,7 @@ class Source:
         bordered = isinstance(self.function, SystemMatrix)
         function, noise = self.function.unshared(), min(coarse.noise / coarse.bounds.sum(), ROUGHEST)
         with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
-            fresh = fit(function, coarse.frame, np.random.default_rng(0), even=False, noise=noise)
+            fresh = fit(function, coarse.frame, np.random.default_rng(0), Demands(noise=noise))
             if bordered or fresh.function is function:
                 return Source(fresh.polynomial, fresh.function, fresh.rows, fresh.columns, self.inverse, self.growth)
         return None

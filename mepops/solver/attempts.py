@@ -21,6 +21,7 @@ from ..numerics.arrays import Array
 from ..numerics.basis import Frame
 from ..numerics.polynomial import MatrixPolynomial
 from ..polishing.points import Points
+from ..problems.function import SMALL
 from ..quadrature import Quadrature, SliceQuadrature
 from ..runtime.parallel import SERIAL, Pool
 from ..slices.sums import Slices
@@ -181,7 +182,7 @@ class FrameSearch:
 
     def multiplicities(self) -> Multiplicities:
         """What adds clusters to the eigenvalues found."""
-        sampled = any(source.function for source in self.sources)
+        sampled = any(source.function and source.function.size <= SMALL for source in self.sources)
         return Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng, sampled)
 
     def localize(self, frame: Frame) -> list[MatrixPolynomial]:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ...contours.cell import Cell
 from ...errors import Unresolved
 from ...numerics.arrays import Array, Matrix, dense
 from ...numerics.balance import scaled
 from ...numerics.basis import Frame
 from ...numerics.linalg import distances
 from ...numerics.polynomial import MatrixPolynomial
-from ...problems.function import Function
+from ...problems.function import SMALL, Function
 from ..fitting import FLAT, Divergent, Misfit, interpolate
 from ..growth import Growth
 from ..span import Span, Undefined, span_of
@@ -35,6 +36,7 @@ from .realization import partial_fractions, system_matrix
 
 ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
 NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
+HIGH_RANK, BESIDE = 32, 1e-3  # of a residue, and of a cell: such a pole, so far outside, is kept out of the fit
 WRONG = 100.0  # noises from which a fit is wrong at a point
 POLE_ERROR = 1e-13  # of a denominator's size: its error
 INDETERMINATE = 1e-7  # share of a null vector outside the border, below which the point is a pole and no eigenvalue ...
@@ -73,46 +75,50 @@ class Fit:
         return errors / (WRONG * noise * amplification(self.span.denominators, local)), sums
 
 
-def fit(
-    function: Function,
-    frame: Frame,
-    rng: np.random.Generator,
-    even: bool = True,
-    share: float = 0.0,
-    noise: float = 0.0,
-) -> Fit:
-    """Interpolate, after removing the poles if there are any. The arguments and failures are those of `interpolate`.
+@dataclass(frozen=True)
+class Demands:
+    """What a fit is for. `even` and `share` are as for `interpolate`.
 
-    The values may have the relative `noise` of a wider fit.
+    The values may have the relative `noise` of a wider fit. If a `cell` is given, smaller ones may take its place.
     """
+
+    even: bool = False
+    share: float = 0.0
+    noise: float = 0.0
+    cell: Cell | None = None
+
+
+def fit(function: Function, frame: Frame, rng: np.random.Generator, demands: Demands) -> Fit:
+    """Interpolate, after removing the poles if there are any. The failures are those of `interpolate`."""
     span = span_of(function, frame, rng)
-    span.known_noise = noise
+    span.known_noise = demands.noise
     try:
-        polynomial = _interpolated(span, rng, even, share)
+        polynomial = _interpolated(span, rng, demands)
         model = Fit(polynomial, function, span.rows, span.columns, span, polynomial)
     except (Divergent, Misfit, UnclearPoles) as failure:
-        model = _with_poles(span, failure, rng, even, share)
+        model = _with_poles(span, failure, rng, demands)
     total = model.polynomial.noise + span.noise * model.polynomial.bounds.sum()
     return replace(model, polynomial=replace(model.polynomial, noise=total))
 
 
-def _interpolated(span: Span, rng: np.random.Generator, even: bool, share: float) -> MatrixPolynomial:
+def _interpolated(span: Span, rng: np.random.Generator, demands: Demands) -> MatrixPolynomial:
     """The interpolant, if what it leaves over holds no pole."""
-    polynomial = interpolate(span, rng, even, share)
+    polynomial = interpolate(span, rng, demands.even, demands.share)
     check_faint_poles(span, polynomial, rng)
     return polynomial
 
 
-def _with_poles(span: Span, failure: Unresolved, rng: np.random.Generator, even: bool, share: float) -> Fit:
+def _with_poles(span: Span, failure: Unresolved, rng: np.random.Generator, demands: Demands) -> Fit:
     """Multiply by a denominator for each coordinate along which poles explain the `failure`, until the product fits."""
     tried, denominators = set[int](), list[Denominator]()
     while lines := _lines_with_poles(span, failure, tried, rng):
-        if not denominators and (rounder := _on_rounder_ellipses(span, failure, rng, even)):
+        if not denominators and (rounder := _on_rounder_ellipses(span, failure, rng, demands)):
             return rounder
         denominators.append(denominator(span, *lines, rng))
+        _refuse_dear_poles_outside(span, denominators[-1], demands.cell)
         span = span.times(denominators[-1].polynomial)
         try:
-            return _without_poles(span, _interpolated(span, rng, even, share), denominators, rng)
+            return _without_poles(span, _interpolated(span, rng, demands), denominators, rng)
         except (Divergent, Misfit) as error:  # there may be poles along another coordinate
             failure = error
         except Unresolved as error:
@@ -120,14 +126,27 @@ def _with_poles(span: Span, failure: Unresolved, rng: np.random.Generator, even:
     raise failure
 
 
-def _on_rounder_ellipses(span: Span, failure: Unresolved, rng: np.random.Generator, even: bool) -> Fit | None:
+def _refuse_dear_poles_outside(span: Span, poles: Denominator, cell: Cell | None) -> None:
+    """Raise `Unresolved` if a pole of high rank lies beside a cell. Smaller cells cost less than so wide a border."""
+    if cell is None or poles.line is None or span.function.size <= SMALL:
+        return
+    for pole in (pole for factor in poles.factors for pole in factor.poles):
+        place = span.frame.to_global(np.full(len(cell.center), pole.center))[poles.axis]
+        gap = abs(cell.nearest(np.full(len(cell.center), place))[poles.axis] - place)
+        if gap > BESIDE * span.frame.scale[poles.axis] and poles.line.degree(pole, HIGH_RANK) > HIGH_RANK:
+            raise Unresolved("it has a pole of high rank nearby", poles.axis, 0)
+
+
+def _on_rounder_ellipses(span: Span, failure: Unresolved, rng: np.random.Generator, demands: Demands) -> Fit | None:
     """The fit with poles on ellipses as long as a span's flat ones, whose nodes lie too close to the poles. Or None."""
     frame, flat = span.frame, abs(span.frame.q) > FLAT
     if not flat.any():
         return None
     shape = np.where(flat, ROUNDER * np.sign(frame.q), frame.q)
     try:
-        rounder = fit(span.function, Frame(frame.center, frame.radius / (1 + abs(shape)), shape), rng, even)
+        rounder = fit(
+            span.function, Frame(frame.center, frame.radius / (1 + abs(shape)), shape), rng, replace(demands, share=0)
+        )
     except UnclearPoles:
         raise  # the flat ellipses would show the same poles, less clearly
     except Unresolved:
