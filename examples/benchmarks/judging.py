@@ -27,6 +27,10 @@ def fault_outside_skipped(case, result):
     """
     if not result.complete and not len(result.skipped):
         return "an incomplete result skips nothing"
+    if case.contour and not case.solver and len(result):
+        slack = result.radii + 2e-12 * case.contour._scales
+        if not (meets := case.contour._admits(result.eigenvalues + 0j, slack)).all():
+            return f"the box of {result.eigenvalues[~meets][0]} misses the region"
     owed = np.repeat(case.points, np.asarray(case.multiplicities, int), axis=0)
     points = owed if case.outside is None else np.r_[owed, case.outside]
     slack = np.where(result.multiplicities[:, None] == 1, case.tolerance * (not case.may_merge), 0) + case.blur

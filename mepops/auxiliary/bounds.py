@@ -9,10 +9,12 @@ from math import comb, factorial, prod
 
 import numpy as np
 
+from ..numerics.groebner import solution_count
 from ..problems import Problem
 from ..solver.sizes import most_eigenvalues
-from .polytopes import determinant_polytope, mixed_volume, support, volume
+from .polytopes import determinant_polytope, exact_determinant, mixed_volume, support, volume
 
+MOST_COUNTED, LARGEST_COUNTED = 512, 3  # Bezout's bound and rows up to which an exact count is tried
 MOST_MIXED = 4  # parameters up to which the 2^d hulls of a mixed volume cost less than the eigenvalues
 
 
@@ -64,3 +66,10 @@ def bernstein(problem: Problem, roundings: int) -> int:
     held = [((q == q.sum(axis=1, keepdims=True)) & (q > 0)).any(axis=0) for q in polytopes]  # pure powers of each z_j
     _, axes = linear_sum_assignment(held, maximize=True)  # an e_j that a polytope holds already does not widen it
     return mixed_volume([np.vstack([q, 0 * units[j], units[j]]) for q, j in zip(polytopes, axes, strict=True)])
+
+
+def exact_count(problem: Problem) -> int | None:
+    """How many eigenvalues a tiny square problem has, with multiplicity. None if that is infinite or too dear."""
+    if problem._usual_ranks or bezout(problem) > MOST_COUNTED or max(problem._shapes)[0] > LARGEST_COUNTED:
+        return None
+    return solution_count([exact_determinant(equation) for equation in problem._equations])

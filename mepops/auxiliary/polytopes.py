@@ -64,6 +64,12 @@ def determinant_polytope(equation: PolynomialEquation, roundings: int) -> Array:
     return np.array(kept, int).reshape(-1, d)
 
 
+def exact_determinant(equation: PolynomialEquation) -> Polynomial:
+    """A multiple of det P, for the binary numbers that its coefficients are."""
+    stack = np.array([dense(matrix) for matrix in equation.matrices])
+    return _determinant(equation.exponents, _integers(np.stack([stack.real, stack.imag])))
+
+
 def _integers(values: Array) -> Array:
     """The values times one number that makes them all whole."""
     exact = [Fraction(value) for value in values.ravel().tolist()]

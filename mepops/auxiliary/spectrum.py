@@ -4,13 +4,13 @@ Where a region holds most of it, or there are many parameters, this costs less t
 are as many finite, simple eigenvalues as the bound allows; otherwise the loop takes over.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
 
 from ..contours import Contour, Polydisc, boxes
-from ..counting.verdict import Bezout, Outcome, Work
+from ..counting.verdict import Bezout, Outcome, Work, verdict
 from ..local.source import LocalEquation, Source
 from ..numerics.arrays import EPS, Array
 from ..numerics.basis import Frame
@@ -22,11 +22,12 @@ from ..problems import Problem
 from ..problems.determinants import linear_eigenvalues
 from ..problems.polynomial import PolynomialEquation, is_linear, is_polynomial
 from ..runtime.parallel import Pool
+from ..solver.assembly import distinct
 from ..solver.membership import members
 from ..solver.survey import Survey
 from .border import Border
 from .bordered import Bordered
-from .bounds import bernstein, bezout, is_minimal, root_bound
+from .bounds import bernstein, bezout, exact_count, is_minimal, root_bound
 from .charts import natural_scales
 from .components import has_single_null_vectors
 from .homotopy import homotopy_candidates
@@ -38,6 +39,7 @@ MOST_BY_QZ = 500  # the same for a polynomial in one parameter
 MOST_PATHS = 512  # of a homotopy
 MANY_PARAMETERS = 4  # from which nested slices cost more than that, in any region
 WIDE = 8.0  # natural scales that a region must reach to hold many of the eigenvalues, crowded near the origin
+POLYDISCS = WIDE ** np.array([0.5, 1, 2])  # natural scales up to which all eigenvalues are sought by an exact count
 ROUNDINGS = round(SHARED_NULL / EPS)  # of the entries: an eigenvalue that so few take to infinity is infinite
 CANDIDATE_ERROR = 1e-8  # times (1 + |u|)^2: roughly that of a candidate, and what a polished one must be below
 APART = 250.0  # errors between two eigenvalues; the copies of a multiple one lie within a few
@@ -55,6 +57,25 @@ def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator,
         if (evidence := Bezout(len(distinct), bound)).holds:
             inside, doubts = members(pairs[distinct], contour._admits, np.minimum(contour._scales, scales))
             return Survey([Outcome(inside, evidence, tuple(doubts), Work(count=bound, cells=1))])
+    return None
+
+
+def by_exact_count(problem: Problem, contour: Contour, search: Callable[[Contour], Survey]) -> Survey | None:
+    """The eigenvalues in a region, from the first polydisc that holds as many as exact arithmetic says there are.
+
+    Then nothing need be known of infinity, where a curve or a multiple point is dear in three or more parameters.
+    """
+    if problem.dimension < 3 or (count := exact_count(problem)) is None:
+        return None
+    scales, works = natural_scales(problem), []
+    for factor in POLYDISCS:
+        survey = search(Polydisc(np.zeros(len(scales)), factor * scales))
+        pairs, works = distinct(survey.final), [*works, *(Outcome(o.pairs[:0], work=o.work) for o in survey.final)]
+        if verdict(survey.final) is not None:
+            return None
+        if (evidence := Bezout(int(pairs.multiplicities.sum()), count)).holds:
+            inside, doubts = members(pairs, contour._admits, np.minimum(contour._scales, scales))
+            return Survey([Outcome(inside, evidence, tuple(doubts), Work(count=count))], works)
     return None
 
 

@@ -68,7 +68,7 @@ class Multiplicities:
         A polynomial's rounding is EPS times the sum of |z^a| |A_a|, and falls with the radius down to each |z_j|.
         """
         while True:
-            moduli = abs(self.polydiscs.frame.to_global(cluster.mean)) / self.polydiscs.frame.scale
+            moduli = self.polydiscs.moduli(cluster.mean)
             halfway = np.sqrt(cluster.spread.max() * cluster.radius.max())
             radius = max(halfway, 0 if self.sampled else moduli.min(), LEAST_RADIUS)
             if 2 * radius > cluster.radius.max() or cluster.spread.max() < SHARP * moduli.max():

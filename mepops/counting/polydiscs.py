@@ -41,6 +41,10 @@ class Polydiscs:
         """Where the centre of that frame truly lies, after the rounding of the global coordinates."""
         return self.frame.to_local(self.frame.to_global(center))
 
+    def moduli(self, point: Array) -> Array:
+        """The moduli of a point's global coordinates, in the cell's units."""
+        return abs(self.frame.to_global(point)) / self.frame.scale
+
     def equations(self, center: Array, radius: Array | float) -> list[MatrixPolynomial]:
         """The equations in a polydisc."""
         frame = self.around(center, radius)

@@ -18,6 +18,7 @@ from .polydiscs import RADII, Polydiscs
 CLEARANCE = 4.0  # radius of a polydisc over the spread of the eigenvalues in it
 ZOOM = 30.0  # between the radii that are tried; a count fails where noise dominates, or a neighbour lies near its rim
 FINEST = 1e-14  # radius below which nothing is told apart
+ENOUGH = 1e-4  # of a cluster's modulus: the spread that serves where slices are nested, and a count takes seconds
 SHARP = 1e-12  # error of a mean above which wider polydiscs are tried
 
 
@@ -49,6 +50,8 @@ def _closer(polydiscs: Polydiscs, cluster: Cluster) -> Cluster | None:
 
     The first radius is below the spread, since high power sums resolve little even where there is no noise.
     """
+    if len(cluster.mean) > 2 and cluster.spread.max() < ENOUGH * polydiscs.moduli(cluster.mean).max():
+        return None
     for factor in CLEARANCE / ZOOM, CLEARANCE, CLEARANCE * ZOOM:
         radius = np.minimum(np.maximum(factor * cluster.spread, ZOOM * cluster.error + FINEST), cluster.radius)
         if (2 * radius > cluster.radius).all():

@@ -51,7 +51,7 @@ class Exclusion(Evidence):
 
 @dataclass(frozen=True)
 class Bezout(Evidence):
-    """A polynomial problem has no more isolated eigenvalues than its degrees, or the hull of its exponents, allow."""
+    """A polynomial problem has no more isolated eigenvalues than its degrees, or an exact count, allow."""
 
     distinct: int
     bound: int

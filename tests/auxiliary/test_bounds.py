@@ -5,9 +5,10 @@ import pytest
 from families import hidden
 from helpers import assert_finds, solve
 
+import mepops
 from mepops import LinearMEP, Polydisc, PolynomialMEP, RectangularMEP, operator_determinants
 from mepops.auxiliary import spectrum
-from mepops.auxiliary.bounds import bernstein, root_bound
+from mepops.auxiliary.bounds import bernstein, exact_count, root_bound
 from mepops.auxiliary.charts import natural_scales
 from mepops.auxiliary.polytopes import determinant_polytope, mixed_volume
 from mepops.runtime.parallel import SERIAL
@@ -142,3 +143,40 @@ def test_a_curve_keeps_the_mixed_volume_from_being_reached():
     flat = [{(1, 0, 0): 1, (0, 0, 0): -1}, {(0, 1, 0): 1, (0, 0, 0): -1}, {(1, 1, 0): 1, (0, 0, 0): -1}]
     assert bernstein(PolynomialMEP(flat), spectrum.ROUNDINGS) == 1
     assert whole(PolynomialMEP(flat)) is None
+
+
+@pytest.mark.parametrize(
+    ("equations", "count"),
+    [
+        ([{(2, 2, 0): 1, (0, 0, 1): 1}, {(1, 1, 0): 1, (0, 0, 0): -1}, {(2, 0, 0): 1, (0, 0, 1): 1}], 2),
+        ([{(2, 0): 1}, {(0, 3): 1, (1, 0): 0.1}], 6),
+        ([{(1, 0): 1, (0, 1): 1j}, {(2, 0): 1, (0, 2): 1, (0, 0): -1}], 0),  # an isotropic line misses the circle
+        ([{(1, 1): 1}, {(2, 0): 1, (1, 0): -1}], None),
+    ],
+)
+def test_exact_counts(equations, count):
+    assert exact_count(mepops.PolynomialMEP(equations)) == count
+
+
+def test_the_exact_count_of_random_matrices_is_bezouts():
+    assert exact_count(mepops.LinearMEP(np.random.default_rng(0).standard_normal((3, 4, 2, 2)))) == 8
+
+
+@pytest.mark.parametrize("far", [1, 40])
+def test_an_exact_count_ends_the_search_beside_a_curve_at_infinity(far):
+    """The roots of x y = 1, z = -1 and (x - 1) (x + far) = 0."""
+    last = {(2, 0, 0): 1, (1, 0, 0): far - 1, (0, 0, 1): far}
+    problem = mepops.PolynomialMEP([{(2, 2, 0): 1, (0, 0, 1): 1}, {(1, 1, 0): 1, (0, 0, 0): -1}, last])
+    result = solve(problem, mepops.Polydisc((0, 0, 0), np.inf))
+    assert_finds(result, [(1, 1, -1), (-far, -1 / far, -1)])
+    assert result.diagnostics.cells <= 3
+
+
+def test_all_modes_of_a_structure_over_eight_decades_take_one_eigenproblem():
+    frequencies, damping = np.geomspace(1e-3, 2, 20), np.r_[np.geomspace(1e-4, 1e-2, 12), np.geomspace(5, 1e4, 8)]
+    turn = np.linalg.qr(np.random.default_rng(0).standard_normal((20, 20)))[0]
+    problem = mepops.PolynomialMEP([[turn * frequencies**2 @ turn.T, turn * damping @ turn.T, np.eye(20)]])
+    known = np.concatenate([np.roots([1, c, w * w]) for c, w in zip(damping, frequencies, strict=True)])
+    result = solve(problem, mepops.ProductContour([mepops.Rectangle((-1e6, 1), (-1e6, 1e6))]))
+    assert_finds(result, known, 1, 1e-7)
+    assert not result.diagnostics.slices

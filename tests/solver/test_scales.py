@@ -81,7 +81,9 @@ def test_cancellation_at_the_origin_is_no_feature(function, roots, orders, regio
 )
 def test_a_polynomial(degree, size, region):
     roots = np.roots([1, *[0] * (degree - 2), -1, -1])
-    result = solve(mepops.PolynomialMEP([{degree: size, 1: -size, 0: -size}]), region)
+    result = solve(
+        mepops.PolynomialMEP([{degree: size, 1: -size, 0: -size}]), region, quadrature=mepops.SliceQuadrature
+    )
     assert_finds(result, roots[region.contains(roots[:, None])])
     assert result.condition_numbers * size == pytest.approx(
         1 / abs(degree * result.eigenvalues[:, 0] ** (degree - 1) - 1)
