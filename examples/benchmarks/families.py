@@ -323,9 +323,10 @@ def not_isolated(rng):
 
 
 def not_analytic(rng):
-    """A moving cut, an essential singularity, conj or abs in the region, or curved poles in a matrix."""
+    """A moving cut, an essential singularity, curved poles in a matrix, or conj or abs in a polydisc."""
     a, b = rng.uniform(-0.6, 0.6, 2)
     small = 10 ** rng.uniform(-6, 0)
+    kind = rng.integers(6)
     function = [
         lambda x, y: np.exp(small**0.5 / (x - a)) - 2 + y,
         lambda x, y: [[x - b + small / (x + y / 3 - a), 1], [y, 2]],
@@ -333,8 +334,8 @@ def not_analytic(rng):
         lambda x, y: x - b + small * np.conj(y),
         lambda x, y: abs(x - a) - 0.2 + y,
         lambda x, y: np.log(x * y - a / 2) + y - 0.1,
-    ][rng.integers(6)]
-    contour = mepops.Polydisc((0, 0), 1) if rng.random() < 0.6 else mepops.RealBox([(-1, 1)] * 2)
+    ][kind]
+    contour = mepops.Polydisc((0, 0), 1) if rng.random() < 0.6 or kind in (3, 4) else mepops.RealBox([(-1, 1)] * 2)
     return Known(mepops.AnalyticMEP([function, lambda x, y: y - b][:: rng.choice([1, -1])]), contour)
 
 

@@ -78,7 +78,7 @@ def proved_ratios(problem, result):
     sizes = [vectors.shape[1] for vectors in result.right_vectors]
     if [(n, n) for n in sizes] == problem._shapes and sum(sizes) <= MOST_PROVED:
         with suppress(mepops.MepopsError), flint.ctx.workprec(150):
-            proof = mepops.certify(problem, result, digits=30)
+            proof = mepops.certify(problem, result, digits=30, exhaustive=False)
             for k in np.flatnonzero(proof.proved):
                 pairs = zip(proof.enclosures[k], result.eigenvalues[k].tolist(), strict=True)
                 true = [float(abs(ball - z).lower()) for ball, z in pairs]

@@ -11,7 +11,7 @@ from ..counting.verdict import Doubt, Outcome, objections
 from ..numerics.arrays import Array, dense, point_text
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import norm_bound, null_pairs
-from ..polishing.measures import backward_errors
+from ..polishing.measures import measured
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.base import Equation, RankProblem
@@ -59,10 +59,10 @@ def with_usual_ranks(problem: Problem, contour: Contour, rng: np.random.Generato
 
 @dataclass(frozen=True, eq=False)
 class Bordered:
-    """A border for each parameter. The first few belong to the `distinct` equations, and the others to copies."""
+    """A border for each parameter. The first few belong to the `original` equations, and the others to copies."""
 
     borders: Sequence[Border]
-    distinct: int
+    original: Problem
     radius: Array
     deadline: float
 
@@ -72,7 +72,7 @@ class Bordered:
         ranked = list(zip(problem._equations, problem._usual_ranks or (), strict=True))
         copies = problem.dimension // len(ranked)
         borders = [Border.random(equation, rank, contour, rng) for equation, rank in ranked * copies]
-        return cls(borders, len(ranked), contour._scales, clock.deadline())
+        return cls(borders, problem, contour._scales, clock.deadline())
 
     @property
     def problem(self) -> Problem:
@@ -85,7 +85,7 @@ class Bordered:
         A true point is an eigenvalue with any borders, and a spurious one moves with them. So what the singular values
         leave open is decided by a `witness`: the survey with other borders. Without one it stays listed, and in doubt.
         """
-        pairs, borders = outcome.pairs, self.borders[: self.distinct]
+        pairs, borders = outcome.pairs, self.borders[: len(self.original._equations)]
         answers = [RankDrop(b, self.radius, self.deadline).test(pairs, index) for index, b in enumerate(borders)]
         drops, ruled_out, left, right = zip(*answers, strict=True)
         true, spurious = np.all(drops, axis=0), np.any(ruled_out, axis=0)
@@ -95,9 +95,7 @@ class Bordered:
         undecided = pairs[~true & ~spurious]
         near = boxes.around(undecided.points, (1 + 1j) * undecided.radii)
         doubts = [Undecided(UNDECIDED.format(point_text(point)), boxes=near) for point in undecided.points[:1]]
-        pairs = replace(pairs, left=left, right=right)[~spurious]
-        errors = [backward_errors(b.equation, pairs.points, v) for b, v in zip(borders, pairs.right, strict=True)]
-        return outcome.with_pairs(replace(pairs, backward_errors=np.max(errors, axis=0)), *doubts)
+        return outcome.with_pairs(measured(self.original, replace(pairs, left=left, right=right)[~spurious]), *doubts)
 
 
 def _compared(pairs: Eigenpairs, witness: Survey) -> tuple[Array, Array]:

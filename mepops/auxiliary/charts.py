@@ -17,7 +17,7 @@ from ..numerics.arrays import EPS, Array, point_text, real_if_close
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import combine, dots, generic, invert, normalized, times
 from ..polishing.confirm import SAFETY
-from ..polishing.measures import backward_errors, measured
+from ..polishing.measures import measured
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import PolynomialEquation
@@ -157,10 +157,7 @@ class Chart:
             if not self.original._usual_ranks:
                 steps = SAFETY[0] * _newton_steps(equations, pairs)
                 pairs = replace(pairs, errors=np.fmax(pairs.errors, steps))
-        if not self.original._usual_ranks:
-            return measured(self.original, pairs)
-        errors = [backward_errors(e, pairs.points, v) for e, v in zip(equations, pairs.right, strict=True)]
-        return replace(pairs, backward_errors=np.max(errors, axis=0))
+        return measured(self.original, pairs)
 
     def _boxes(self, inner: Array) -> Array:
         """Boxes in the user's coordinates round some in the chart."""

@@ -20,7 +20,7 @@ import numpy as np
 from ..contours import Contour
 from ..counting.found import Found
 from ..counting.verdict import Doubt, Permanent
-from ..local.source import Source
+from ..local.source import LocalEquation, Source
 from ..numerics.arrays import EPS, Array, point_text
 from ..numerics.linalg import closest, first_of_each, generic, nearest_distances
 from ..numerics.polynomial import SINGULAR, MatrixPolynomial
@@ -94,7 +94,7 @@ class BesideComponents(FrameSearch):
     def searched(self, size: float, starts: Array, method: Method) -> FrameSearch:
         """The finished search of the perturbed equations."""
         system = self.perturbed(size)
-        inner = FrameSearch([Source(p) for p in system], system, self.rng, self.pool)
+        inner = FrameSearch([LocalEquation(Source(p), p.frame) for p in system], system, self.rng, self.pool)
         inner.starts = starts
         inner.run(Method(extractor=method.extractor))
         self.work.count = inner.work.count

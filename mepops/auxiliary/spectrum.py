@@ -53,10 +53,9 @@ def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator,
     roundings = ROUNDINGS if contour._unbounded else 0
     for pairs, bound in _lists(problem, Frame.polydisc(np.zeros(len(scales)), scales), roundings, rng, pool):
         errors = (pairs.errors / scales).max(axis=1)
-        distinct = np.unique(first_of_each(pairs.points / scales, APART * errors))
-        if (evidence := Bezout(len(distinct), bound)).holds:
-            inside, doubts = members(pairs[distinct], contour._admits, np.minimum(contour._scales, scales))
-            return Survey([Outcome(inside, evidence, tuple(doubts), Work(count=bound, cells=1))])
+        firsts = np.unique(first_of_each(pairs.points / scales, APART * errors))
+        if (evidence := Bezout(len(firsts), bound)).holds:
+            return _in_region(pairs[firsts], evidence, contour, scales, Work(count=bound, cells=1))
     return None
 
 
@@ -67,16 +66,19 @@ def by_exact_count(problem: Problem, contour: Contour, search: Callable[[Contour
     """
     if problem.dimension < 3 or (count := exact_count(problem)) is None:
         return None
-    scales, works = natural_scales(problem), []
-    for factor in POLYDISCS:
+    scales = natural_scales(problem)
+    for tried, factor in enumerate(POLYDISCS, 1):
         survey = search(Polydisc(np.zeros(len(scales)), factor * scales))
-        pairs, works = distinct(survey.final), [*works, *(Outcome(o.pairs[:0], work=o.work) for o in survey.final)]
-        if verdict(survey.final) is not None:
-            return None
-        if (evidence := Bezout(int(pairs.multiplicities.sum()), count)).holds:
-            inside, doubts = members(pairs, contour._admits, np.minimum(contour._scales, scales))
-            return Survey([Outcome(inside, evidence, tuple(doubts), Work(count=count))], works)
+        if verdict(survey.final):
+            break
+        if (evidence := Bezout(int((pairs := distinct(survey.final)).multiplicities.sum()), count)).holds:
+            return _in_region(pairs, evidence, contour, scales, Work(count=count, cells=tried))
     return None
+
+
+def _in_region(pairs: Eigenpairs, evidence: Bezout, contour: Contour, scales: Array, work: Work) -> Survey:
+    inside, doubts = members(pairs, contour._admits, np.minimum(contour._scales, scales))
+    return Survey([Outcome(inside, evidence, tuple(doubts), work)])
 
 
 def crowds_at_center(problem: Problem, contour: Contour) -> bool:

@@ -94,15 +94,20 @@ class Curve(ABC):
         parts = [self._signed_distance(centers[run]) for run in batches(len(centers), OUTLINE_POINTS)]
         return np.concatenate(parts) <= abs(halves)
 
-    def _signed_distance(self, z: Array) -> Array:
-        """Distance to the curve, negative inside."""
-        rays = self._outline - z[:, None]
-        enclosed = abs(np.angle(rays[:, 1:] * rays[:, :-1].conj()).sum(axis=1)) > np.pi
-        t, width = abs(rays).argmin(axis=1) / OUTLINE_POINTS, 1 / OUTLINE_POINTS
+    def _nearest(self, z: Array) -> Array:
+        """The parameters of the curve's nearest points to some others."""
+        t, width = abs(self._outline - z[:, None]).argmin(axis=1) / OUTLINE_POINTS, 1 / OUTLINE_POINTS
         while width > 1e-16:
             trials = (t[:, None] + width * np.linspace(-1, 1, 17)) % 1
             gaps = abs(self.point(trials.ravel()).reshape(trials.shape) - z[:, None])
             t, width = trials[np.arange(len(z)), gaps.argmin(axis=1)], width / 8
+        return t
+
+    def _signed_distance(self, z: Array) -> Array:
+        """Distance to the curve, negative inside."""
+        rays = self._outline - z[:, None]
+        enclosed = abs(np.angle(rays[:, 1:] * rays[:, :-1].conj()).sum(axis=1)) > np.pi
+        t = self._nearest(z)
         offset = z - self.point(t)
         # Between the polygon and the curve only the normal tells the side. Two tangents serve at corners.
         tangents = [self.derivative((t + shift) % 1) for shift in (-1e-9, 1e-9)]

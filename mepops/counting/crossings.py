@@ -4,7 +4,7 @@ If det P_i vanishes to order k_i at a point, the multiplicity there is at least 
 unless the branches share a tangent. Each k_i shows on one generic line, so this costs far less than a count.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from math import prod
 
@@ -61,7 +61,8 @@ def _centered(
             return None
         step = inverse @ [roots.mean() for roots in clusters]
         point = point - step
-    lines = [(_roots(p, point, direction), _roots(q, point, direction), p) for p, q in _with_perturbed(system)]
+    both = zip(system, perturbed_by_noise(system), strict=True)
+    lines = [(_roots(p, point, direction), _roots(moved, point, direction), p) for p, moved in both]
     if not all(len(a) == len(b) == k and _coincide(a, b) for (a, b, _), k in zip(lines, orders, strict=True)):
         return None
     error = abs(inverse) @ [_error_of_mean(*line) for line in lines] + abs(step)
@@ -70,10 +71,6 @@ def _centered(
         return None
     spread = abs(inverse) @ [abs(roots).max() + abs(copies).max() for roots, copies, _ in lines] / angle + drift
     return Cluster(prod(orders), point, np.maximum(error, drift), spread, np.zeros(len(point), bool))
-
-
-def _with_perturbed(system: Sequence[MatrixPolynomial]) -> Iterator[tuple[MatrixPolynomial, MatrixPolynomial]]:
-    return zip(system, perturbed_by_noise(system), strict=True)
 
 
 def _means_across(system: Sequence[MatrixPolynomial], point: Array, direction: Array, orders: list[int]) -> Array:

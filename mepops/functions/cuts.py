@@ -5,7 +5,7 @@ from values in the box alone, and the count is made on that polynomial. Its zero
 sheet, and are dropped like any others outside a cell. A cut parallel to an axis can be made an edge of boxes.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -25,11 +25,12 @@ from ..numerics.linalg import norm_bound
 from ..numerics.polynomial import MatrixPolynomial
 from ..problems.function import SMALL, Function
 from ..problems.split import SplitFunction
-from .fitting import MISFIT, blur, interpolate
+from .fitting import MISFIT, interpolate, most_noise
 from .nodes import ROUND, BoxRim, Rim
 from .poles.denominators import FAINT_POLE
 from .poles.meromorphic import Demands, Fit, fit
 from .span import span_of
+from .weighted import weighted
 
 INSCRIBED = 0.99  # of a box: the ellipse in which it is searched for faint poles
 
@@ -50,7 +51,7 @@ def fit_in_box(function: Function, cell: Cell, rims: list[Rim], rng: np.random.G
     size = polynomial.bounds.sum()
     if function.size > SMALL:
         _require_continuation(polynomial, np.flatnonzero(boxed))
-    if isinstance(function, SplitFunction) or polynomial.noise > (FAINT_POLE + 8 * blur(cell.frame)) * size:
+    if isinstance(function, SplitFunction) or polynomial.noise > most_noise(cell.frame, FAINT_POLE) * size:
         inscribed = replace(cell, axes=np.where(boxed, INSCRIBED * cell.box, cell.axes))
         if fit(function, inscribed.frame, rng, Demands()).function is not function:
             raise Unresolved("it has a faint pole", int(boxed.argmax()))
@@ -88,39 +89,14 @@ def sides_on_edge(cell: Cell, axis: int, region: Region, margin: float) -> Itera
 
 def confined(function: Function, frame: Frame, halves: Array) -> Function:
     """The function in a box with these local half sides, and NaN outside it. There its polynomial stands in."""
-    if not isinstance(function, SplitFunction):
-        return Confined(function, frame, halves)
-    factors = partial(_confined_factors, function.factors, frame, halves)
-    terms = SplitFunction(function.matrices, factors, function.name, function.noise, function.scalars, function.inverse)
-    terms.unconfined = function
-    return terms
+    part = weighted(function, partial(_one_inside, frame, halves))
+    part.unconfined = function
+    return part
 
 
-class Confined(Function):
-    """A function that is NaN outside a box."""
-
-    unconfined: Function
-
-    def __init__(self, function: Function, frame: Frame, halves: Array) -> None:
-        self.unconfined, self.frame, self.halves = function, frame, halves
-        self.name, self.size, self.vectorized = function.name, function.size, function.vectorized
-        self.origins = [function]
-
-    def sample(self, points: Array) -> Any:
-        inside = _inside(self.frame, self.halves, points)
-        values = self.unconfined.sample(points)
-        if isinstance(values, np.ndarray):
-            return np.where(inside[:, None, None], values, np.nan)
-        return [value if kept else value * np.nan for value, kept in zip(values, inside, strict=True)]
-
-
-def _confined_factors(factors: Callable[[Array], Array], frame: Frame, halves: Array, points: Array) -> Array:
-    return np.where(_inside(frame, halves, points)[:, None], factors(points), np.nan)
-
-
-def _inside(frame: Frame, halves: Array, points: Array) -> Array:
+def _one_inside(frame: Frame, halves: Array, points: Array) -> Array:
     local = frame.to_local(points)
-    return np.all((abs(local.real) <= halves.real) & (abs(local.imag) <= halves.imag), axis=1)
+    return np.where(((abs(local.real) <= halves.real) & (abs(local.imag) <= halves.imag)).all(axis=1), 1, np.nan)
 
 
 def gaps_across(fit: Any, points: Array) -> list[Matrix]:

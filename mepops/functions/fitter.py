@@ -1,5 +1,6 @@
 """One function's polynomial in one cell: on its ellipses if that can be, and otherwise on one side of a cut."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -15,11 +16,12 @@ from ..problems.function import Function
 from . import singularities
 from .cuts import box_rim, fit_in_box, gaps_across, on_the_line, sides_on_edge
 from .fitting import FLAT, MISFIT, Divergent, OneSided, Peak
-from .growth import divided, growth_of
+from .growth import growth_of
 from .jumps import MARGIN, POLYGON, Circuit, Cut, CutLine, Jump
-from .landmarks import check_landmarks
+from .landmarks import Feature, features
 from .nodes import BoxRim, Rim
 from .poles.meromorphic import Demands, Fit, fit
+from .weighted import weighted
 
 SMALLEST_FOR_RANGE = 2.0**-7  # of its scale: a wide range in a smaller patch comes from a multiple zero
 ALONG_EDGE = np.array([-0.9, 0.1, 0.9])  # of a half side; a cut that ends on a side leaves no fit
@@ -94,7 +96,7 @@ class Fitter:
                 return self.fit(function, cell, rims, signs), signs
             except Unresolved as error:
                 failure = singularities.diagnosis(function, error, cell, self.contour, self.rng, not signs.depth)
-            if isinstance(failure, singularities.RealOnly):
+            if isinstance(failure, OneSided) and not signs.real_only:
                 signs = replace(signs.after(failure, cell), real_only=True)
                 continue
             suspects = [axis for axis in _may_jump(failure, cell) if axis not in searched]
@@ -114,10 +116,25 @@ class Fitter:
             model = fit_in_box(function, cell, rims, self.rng, demands)
         else:
             flattened = self.over_growth(function, cell, demands) if signs.depth else None
-            model = flattened or on_ellipses(function, cell, self.rng, demands)
+            model = flattened or fit(function, cell.frame, self.rng, demands)
         _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
-        check_landmarks(model, cell, self.landmarks, self.root.frame.radius)
+        found = list(features(model, cell, self.landmarks, self.root.frame.radius))
+        if not all(self.is_harmless(feature, function, cell, model) for feature in found):
+            raise max(found, key=lambda feature: (feature.distances / cell.frame.radius).min())
         return model
+
+    def is_harmless(self, feature: Feature, function: Function, cell: Cell, model: Fit) -> bool:
+        """Whether a function is small at a landmark only as a polynomial is, in a cell that is dear to cut.
+
+        It is if a fit there, checked in its turn, needs no higher degree. Its zeros then are a cluster like any other.
+        """
+        if feature.wrong or cell.has_area.sum() < 2:
+            return False
+        inner = cell.around(feature.point, feature.distances)[-1]
+        with suppress(Unresolved):
+            near = self.fit(function, inner, list(map(Rim, inner.frame.q)), Signs())
+            return not near.span.denominators and near.polynomial.degrees.max() <= model.polynomial.degrees.max()
+        return False
 
     def edges_on_cuts(self, model: Fit, cell: Cell) -> list[Cell]:
         """The sides of a cell's box on the region's edge where the function has the values from beyond a cut.
@@ -155,9 +172,9 @@ class Fitter:
         if (growth := growth_of(function, cell.frame)) is None:
             return None
         try:
-            return replace(on_ellipses(divided(function, growth), cell, self.rng, demands), growth=growth)
+            return replace(fit(weighted(function, growth.reciprocal), cell.frame, self.rng, demands), growth=growth)
         except Unresolved as cause:
-            if isinstance(cause, Divergent) and not cause.noise:
+            if isinstance(cause, OneSided) or (isinstance(cause, Divergent) and not cause.noise):
                 raise
         return None
 
@@ -198,14 +215,6 @@ def _may_jump(failure: Unresolved, cell: Cell) -> list[int]:
         return []
     axes = range(len(cell.center)) if failure.axis is None else [failure.axis]
     return [axis for axis in axes if cell.has_area[axis]]
-
-
-def on_ellipses(function: Function, cell: Cell, rng: np.random.Generator, demands: Demands) -> Fit:
-    """The fit on a cell's ellipses. If a cut runs along an interval, it is the fit of the real values alone."""
-    try:
-        return fit(function, cell.frame, rng, demands)
-    except OneSided:
-        return fit(on_the_line(function, cell), cell.frame, rng, demands)
 
 
 def _check_at(model: Fit, points: list[Array]) -> None:

@@ -68,7 +68,10 @@ class Peak(Unresolved):
 
 
 class OneSided(Unresolved):
-    """Beside a real interval, the values do not continue the real ones."""
+    """Beside a real interval, the values do not continue the real ones, as with abs or a cut along it."""
+
+    def __init__(self) -> None:
+        super().__init__("its complex values do not continue its real ones")
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +125,11 @@ def blur(frame: Frame) -> float:
     return 8 * EPS * float((abs(frame.center) / frame.scale).max())
 
 
+def most_noise(frame: Frame, own: float = NOISIEST) -> float:
+    """The relative noise that a function's `own`, and the rounding of z, explain between them."""
+    return own + LEVEL * blur(frame)
+
+
 def on_lines(span: Span, anchors: Array, axis: int, values: Array) -> Array:
     """The span's coordinates on lines through the anchors, of shape (lines, len(values), K)."""
     points = np.repeat(anchors[:, None], len(values), axis=1)
@@ -138,7 +146,7 @@ def on_grid(span: Span, counts: list[int]) -> Array:
 
 def _probe(span: Span, axis: int, rng: np.random.Generator) -> Probe:
     """Sample some lines at ever more nodes of the sequence, until the coefficients end in rounding errors or noise."""
-    rim, noisiest = span.rims[axis], NOISIEST + 8 * blur(span.frame) + span.known_noise
+    rim, noisiest = span.rims[axis], most_noise(span.frame) + span.known_noise
     anchors = span.rim(rng, LINES if len(span.frame.q) > 1 else 1)
     sequence, rounds, taken = rim.nodes(LINE_COUNTS[-1], nested=True), [], 0
     cheap = span.function.vectorized and span.function.size == 1  # a call then costs more than its values
@@ -221,7 +229,7 @@ def _may_be_a_weak_term(span: Span, samples: Array, coefficients: Array, floor: 
     of the sequence, unless the user has stated the terms: then each must have reached noise by its own size.
     """
     function, count = span.function, samples.shape[1]
-    if function.size <= SMALL or floor <= QUIET * NOISIEST + 8 * blur(span.frame) + 4 * function.accuracy:
+    if function.size <= SMALL or floor <= most_noise(span.frame, QUIET * NOISIEST) + 4 * function.accuracy:
         return False
     if not (isinstance(function, SplitFunction) and function.stated):
         return count < LINE_COUNTS[-1]
@@ -308,4 +316,4 @@ def _check_off_axis(span: Span, polynomial: MatrixPolynomial, points: Array, all
     except Undefined:
         return  # it need not be defined off the interval
     if errors.max() > allowed:
-        raise OneSided("its complex values do not continue its real ones")
+        raise OneSided

@@ -4,9 +4,7 @@ The factor exp(-a.(z - c)) is entire and never zero, so the product has the same
 vectors and poles, whatever a is. The product is then fitted and checked like any function: a poor a costs only time.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +12,6 @@ from ..numerics.arrays import Array
 from ..numerics.basis import Frame
 from ..numerics.linalg import generic
 from ..problems.function import Function
-from ..problems.split import SplitFunction
 from .nodes import on_ellipse
 
 PAIRS = 4  # of conjugate points on the rims, for each coordinate
@@ -32,6 +29,10 @@ class Growth:
 
     def __call__(self, points: Array) -> Array:
         return self.factor * np.exp((points - self.center) @ self.rates)
+
+    def reciprocal(self, points: Array) -> Array:
+        """The weight that takes it out of a function."""
+        return 1 / self(points)
 
 
 def growth_of(function: Function, frame: Frame) -> Growth | None:
@@ -52,24 +53,3 @@ def growth_of(function: Function, frame: Frame) -> Growth | None:
     if np.ptp(logs) - np.ptp(logs - (points @ rates).real) < np.log(NARROWER):
         return None
     return Growth(frame.center, rates / frame.scale)
-
-
-def divided(function: Function, growth: Growth) -> Function:
-    """The function over its growth. A sum of terms stays one, since each term is searched for faint poles."""
-    if not isinstance(function, SplitFunction):
-        return _Divided(function, growth)
-    factors = partial(_divided_factors, function.factors, growth)
-    return SplitFunction(function.matrices, factors, function.name, function.noise, function.scalars)
-
-
-class _Divided(Function):
-    def __init__(self, function: Function, growth: Growth) -> None:
-        self.whole, self.growth, self.origins = function, growth, [function]
-        self.name, self.size, self.vectorized = function.name, function.size, function.vectorized
-
-    def sample(self, points: Array) -> Array:
-        return np.asarray(self.whole.sample(points)) / self.growth(points)[:, None, None]
-
-
-def _divided_factors(factors: Callable[[Array], Array], growth: Growth, points: Array) -> Array:
-    return factors(points) / growth(points)[:, None]

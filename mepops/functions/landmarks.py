@@ -14,26 +14,27 @@ import numpy as np
 from ..contours.cell import Cell
 from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array
-from ..numerics.balance import line_sums
 from ..numerics.basis import outer_root
-from .fitting import NOISIEST, WIDEST_RANGE
+from .fitting import ABOVE_NOISE, NARROWEST_RANGE, NOISIEST, WIDEST_RANGE
+from .nodes import STENCIL, scatter
 from .poles.meromorphic import Fit
 
 DECADES = 10.0 ** -np.arange(1.5, 8)  # of a cell's radius: the distances of the points
 CLOSEST = 1e-8  # of the region's radius; features a millionth as wide are seen from a decade inside
-SLANT = np.exp(0.3j)  # turns a ray in the plane off the axes and diagonals, where cuts lie
-STENCIL = 1 + 3e-3 * np.cos(np.arange(1, 13) ** 1.2)  # of a distance; uneven, so that no periodic rounding looks smooth
-SMOOTH = 8  # terms of a polynomial that leaves only noise on that stencil
+SLANT = np.exp(0.5j)  # turns a ray off the axes and diagonals, where cuts lie and rounding errors may cancel
+# Stencils, over their distance. On the narrow one an oscillation is smooth; on the wide one coarse rounding is not.
+NARROW, WIDE = 1e-5, 3e-3
+SMOOTH = 7  # terms of a polynomial that leaves only noise on them
 OWN_SCALE = 1e-5  # of a row's size on the rim: a level below it gets a fit of its own
 CLEAR = 30.0  # noises from which a value means something
 
 
 class Feature(Unresolved):
-    """The fit misses what the function does within `distances` of a `point`."""
+    """Within `distances` of a `point` the fit is `wrong`, or else has too few digits to tell."""
 
-    def __init__(self, point: Array, distances: Array) -> None:
+    def __init__(self, point: Array, distances: Array, wrong: bool) -> None:
         super().__init__("it has a feature far smaller than the region", severity=0)
-        self.point, self.distances = point, distances
+        self.point, self.distances, self.wrong = point, distances, wrong
 
 
 @dataclass(frozen=True)
@@ -49,55 +50,34 @@ class Ray:
     def points(self) -> Array:
         return self.start + self.steps * self.direction
 
-    def around(self, index: int) -> Array:
+    def around(self, index: int, width: float) -> Array:
         """A stencil on the ray, round one of its points."""
-        return self.start + np.outer(STENCIL, self.steps[index]) * self.direction
+        return self.start + np.outer(1 + width * STENCIL, self.steps[index]) * self.direction
 
-    def feature(self, index: int) -> Feature:
+    def feature(self, index: int, wrong: bool) -> Feature:
         """The box round the start that reaches to the point before this one."""
-        return Feature(self.start, np.where(self.graded, self.steps[index] * DECADES[0] / DECADES[1], np.inf))
+        return Feature(self.start, np.where(self.graded, self.steps[index] * DECADES[0] / DECADES[1], np.inf), wrong)
 
 
-def check_landmarks(fit: Fit, cell: Cell, landmarks: list[Array], radius: Array) -> None:
-    """Raise `Feature` if, close to a landmark, the fit is wrong or has too few digits.
+def features(fit: Fit, cell: Cell, landmarks: list[Array], radius: Array) -> Iterator[Feature]:
+    """Where, close to a landmark, the fit is wrong or has too few digits.
 
     Only the outermost such point of a ray counts, and only if the function's own noise does not explain it. So
     (1 - cos z) / z^2, which cancels at the origin, has no feature there. Nor has a function where it is undefined.
     """
-    rays = list(_rays(cell, landmarks, CLOSEST * radius))
-    if not rays:
-        return
-    ends = np.cumsum([len(ray.steps) for ray in rays])[:-1]
-    misfits, sums = fit.misfits(np.concatenate([ray.points for ray in rays]))
-    rim = fit.interpolant.values(fit.span.rim(np.random.default_rng(0), 3))
-    shares = sums / np.max([line_sums(value) for value in rim], axis=0)
-    features = []
-    for ray, misfit, share in zip(rays, np.split(misfits, ends), np.split(shares, ends), strict=True):
-        for k in np.flatnonzero(misfit > 1)[:1]:
-            if misfit[k] > CLEAR * _noise(fit.misfits(ray.around(k))[0]):
-                features.append(ray.feature(k))
-        for k, line in np.argwhere(_has_few_digits(share))[:1]:
-            values = fit.misfits(ray.around(k))[1][:, line]
+    own_scale = np.clip(ABOVE_NOISE * fit.function.accuracy, OWN_SCALE, NARROWEST_RANGE)
+    for ray in _rays(cell, landmarks, CLOSEST * radius):
+        misfits, sums = fit.misfits(ray.points)
+        for k in np.flatnonzero(misfits > 1)[:1]:
+            if misfits[k] > CLEAR * scatter(fit.misfits(ray.around(k, NARROW))[0], SMOOTH):
+                yield ray.feature(k, wrong=True)
+        # A row that falls and then levels off has shown a scale of its own, and is held to more digits.
+        levels_off = (sums[-1] > sums[-2:][0] / 2) & (sums[-1] < sums[0] / 3)
+        for k, line in np.argwhere(sums < np.where(levels_off, own_scale, WIDEST_RANGE) * fit.sums_on_rim)[:1]:
+            values = fit.misfits(ray.around(k, WIDE))[1][:, line]
             grain = EPS * ((abs(cell.center) + cell.frame.radius) / ray.steps[k])[ray.graded].max()  # of z, in a step
-            if (NOISIEST / CLEAR + CLEAR * grain) * values.min() > _noise(values):
-                features.append(ray.feature(k))
-    if features:
-        raise max(features, key=lambda feature: (feature.distances / radius).min())
-
-
-def _has_few_digits(shares: Array) -> Array:
-    """Where a row or column is so small along a ray, over its size on the rim, that the fit could hide a weak pole.
-
-    One that falls by decades and then levels off has shown a scale of its own, and is held to more.
-    """
-    levels_off = (shares[-1] > shares[-2:][0] / 2) & (shares[-1] < shares[0] / 10)
-    return shares < np.where(levels_off, OWN_SCALE, WIDEST_RANGE)
-
-
-def _noise(values: Array) -> float:
-    """The distance of values on the stencil from a smooth function. It is NaN if one of them is."""
-    basis = np.linalg.qr(np.vander((STENCIL - 1) / np.ptp(STENCIL), SMOOTH), mode="complete")[0]
-    return float(abs(basis[:, SMOOTH:].T @ values).max())
+            if (NOISIEST / CLEAR + CLEAR * grain + fit.function.accuracy) * values.min() > scatter(values, SMOOTH):
+                yield ray.feature(k, wrong=False)
 
 
 def _rays(cell: Cell, landmarks: list[Array], closest: Array) -> Iterator[Ray]:
@@ -120,14 +100,15 @@ def _approaches(cell: Cell, axis: int, landmarks: Array, closest: float) -> Iter
     The first stays at a generic point. A landmark outside the box is approached as closely as it lies to it.
     """
     center, half = cell.center[axis], cell.box[axis]
-    yield center + half.real / np.pi + 1j * half.imag / np.e, 0, np.inf
+    yield center + half / np.pi, 0, np.inf
     for landmark, start in zip(landmarks, cell.nearest(landmarks[:, None])[:, axis], strict=True):
         floor, inward = max(closest, abs(start - landmark) / 3), center - start
         if floor > DECADES[0] * cell.frame.radius[axis]:
             continue
         if cell.has_area[axis]:
-            slanted = SLANT * complex(np.copysign(1, inward.real), np.copysign(1, inward.imag))
-            yield start, complex(slanted.real * half.real, slanted.imag * half.imag) / abs(half), floor
+            turned = SLANT * (complex(inward.real / half.real, inward.imag / half.imag) or 1)
+            direction = complex(turned.real * half.real, turned.imag * half.imag)
+            yield start, direction / abs(direction), floor
         else:
             ends = (end for end in (half, -half) if abs(inward + end) > DECADES[0] * abs(half))
             yield from ((start, end / abs(end), floor) for end in ends)

@@ -11,7 +11,14 @@ from ..numerics.basis import along, faber, joukowski, multiplication
 INSET = 1 - 1e-9  # keeps samples in the region in spite of rounding
 TURN = 1 / 8  # of a step; then no node is the mirror image of another, and none coincide on a flat ellipse
 ROUND = 9  # nodes of the sequence that are taken together; there are as many rounds
+STENCIL = np.cos(np.arange(1, 11) ** 1.2)  # for measuring noise; uneven, so that no periodic rounding looks smooth
 LEJA_POINTS, LEJA_CANDIDATES = 104, 100  # on the edge of a box: the most that a grid takes, out of so many a side
+
+
+def scatter(values: Array, terms: int) -> Array:
+    """The standard deviation of values on the STENCIL, in columns, from a polynomial with so many terms."""
+    beyond = np.linalg.qr(np.vander(STENCIL, terms), mode="complete")[0][:, terms:]
+    return np.linalg.norm(beyond.T @ values, axis=0) / np.sqrt(len(STENCIL) - terms)
 
 
 def on_ellipse(q: float, turns: Array) -> Array:

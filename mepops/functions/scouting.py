@@ -11,12 +11,11 @@ from ..numerics.arrays import Array
 from ..numerics.basis import Frame
 from ..problems.function import Function
 from . import singularities
-from .fitter import on_ellipses
-from .fitting import Divergent
+from .fitting import Divergent, OneSided
 from .jumps import MARGIN, Circuit
 from .nodes import Rim
 from .poles.closeup import UnclearPoles
-from .poles.meromorphic import Demands
+from .poles.meromorphic import Demands, fit
 from .span import Undefined
 
 PLACES = 8  # at which the smallest patches must all fail
@@ -89,9 +88,9 @@ def _line(center: complex, half: complex) -> Cell:
 def _failure(function: Function, anchor: Array, axis: int, line: Cell, rng: np.random.Generator) -> Unresolved | None:
     """Why a function does not fit along one coordinate, with the others as in `anchor`, or None if it does."""
     try:
-        on_ellipses(function.along(anchor, axis), line, rng, Demands())
-    except Undefined:
-        pass  # that costs only its own box
+        fit(function.along(anchor, axis), line.frame, rng, Demands())
+    except (Undefined, OneSided):
+        pass  # the first costs only its own box, and the second nothing
     except Unresolved as cause:
         return cause
     return None

@@ -1,6 +1,5 @@
 """Why a function does not fit, in words that say what to do about it."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..numerics.linalg import combine, norm_bound
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import ROUGHEST, SMALL, Function
 from ..problems.split import SplitFunction
-from .fitting import Divergent
+from .fitting import Divergent, OneSided
 from .poles.meromorphic import Fit
 from .span import Undefined
 
@@ -24,7 +23,6 @@ ANTIHOLOMORPHIC = 1e-7  # share of conj(z) in the slope that counts as proof
 NOISY = 1e-2  # relative roughness up to which it is called noise
 UNSEEN = 1e3  # noise over the share of conj(z) up to which that share explains it
 UNDERFLOW = np.finfo(float).tiny / EPS  # a value below it has neighbours that lose digits
-NAMED_PLACES = 4  # of those left out
 DERIVATIVE_MISMATCH = 1e-6  # of a derivative's size, on top of the fit's own error
 EDGE = 4.0  # half sides of a cell within which the region must end, for the cell to lie at its edge
 
@@ -37,10 +35,6 @@ class BadSpot(Unresolved):
         self.point = point
 
 
-class RealOnly(Unresolved):
-    """The function is not analytic beside a real interval, as with abs and sign. Only its real values count."""
-
-
 def diagnosis(
     function: Function, cause: Unresolved, cell: Cell, region: Region, rng: np.random.Generator, first: bool
 ) -> Unresolved:
@@ -49,7 +43,7 @@ def diagnosis(
         return bad_spot(function, cause.point, region) or cause
     if not first and function.size == 1 and 0 < abs(np.ravel(function.sample(cell.center[None]))[0]) < UNDERFLOW:
         return BadSpot(f"{function.name} underflows at z = {point_text(cell.center)}", cell.center)
-    if not first or not cause.severity:
+    if not first or not cause.severity or isinstance(cause, OneSided):
         return cause
     points, noise = region._samples(cell, rng, 3), cause.noise if isinstance(cause, Divergent) else 0
     for axis, radius in enumerate(STENCIL * cell.frame.radius):
@@ -61,7 +55,7 @@ def diagnosis(
         if usual < NOISY and not function.accuracy and 0 < noise < min(NOISY, UNSEEN * usual):
             raise noisy(function.name, max(noise, usual))  # as an integrator is, whose steps depend on z
         if not analytic:
-            cause = RealOnly("its complex values do not continue its real ones")
+            cause = OneSided()
     return cause
 
 
@@ -139,19 +133,10 @@ def at_edge(cell: Cell, axis: int, region: Region) -> bool:
     return not region._admits(points, np.tile(slack, (4, 1))).all()
 
 
-def gap(slivers: Sequence[tuple[str, Cell]]) -> str:
-    """The reason for an incomplete result, from the cells left out and the functions that failed in them."""
-    groups: list[list[Cell]] = []
-    for _, cell in slivers:
-        near = [g for g in groups if (abs(cell.center - g[0].center) <= 4 * EDGE * abs(cell.box)).all()]
-        if near:
-            near[0].append(cell)
-        else:
-            groups.append([cell])
-    reaches = [np.max([abs(cell.center - g[0].center) + abs(cell.box) for cell in g], axis=0) for g in groups]
-    places = [f"within {point_text(r)} of z = {point_text(g[0].center)}" for r, g in zip(reaches, groups, strict=True)]
-    named = "; ".join(places[:NAMED_PLACES]) + "; and more" * (len(places) > NAMED_PLACES)
-    return f"{slivers[0][0]} has a singularity, such as a branch point, so a sliver was left out: {named}"
+def gap(name: str, cell: Cell) -> str:
+    """The reason for an incomplete result, from the first cell that was left out."""
+    place = f"within {point_text(EDGE * abs(cell.box))} of z = {point_text(cell.center)}"
+    return f"{name} has a singularity, such as a branch point, so a sliver was left out: {place}"
 
 
 def not_analytic(name: str, cell: Cell, cause: Unresolved) -> NotAnalyticError:

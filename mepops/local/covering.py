@@ -98,9 +98,9 @@ class Covering:
         for first in self.undefined[:1]:
             advice = "State it so that it is finite there, or leave those boxes out of the region."
             gaps.append(Gap([failure.cell for failure in self.undefined], str(first.cause), advice))
-        if places := [(failure.function.name, failure.cell) for failure in self.slivers]:
+        for first in self.slivers[:1]:
             advice = "Nothing can be counted right up to it. A change of variables, such as z = w^2, may remove it."
-            gaps.append(Gap([cell for _, cell in places], singularities.gap(places), advice))
+            gaps.append(Gap([f.cell for f in self.slivers], singularities.gap(first.function.name, first.cell), advice))
         return gaps
 
     def subdivided(self, failure: Failure) -> list[Cell]:

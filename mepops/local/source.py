@@ -122,11 +122,6 @@ class LocalEquation:
         """Whether the equation is real at real points."""
         return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
 
-    @property
-    def function(self) -> Function | None:
-        """The function that it stands for, unless it is the user's polynomial."""
-        return self.source.function
-
     def growth(self, points: Array) -> Array:
         """The modulus of what the user's equation was divided by, at global points."""
         return abs(self.source.growth(points)) if self.source.growth else np.ones(len(points))

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..functions.nodes import STENCIL, scatter
 from ..local.source import LocalEquation
 from ..numerics.arrays import EPS, Array
 from ..numerics.balance import scaled
@@ -17,8 +18,7 @@ from ..problems.function import SMALL
 from .newton import Linearization
 
 LOOSE = 200.0  # a function's bound, over the rounding of z, from which its noise at the eigenvalue is measured
-STENCIL = np.cos(np.arange(1, 9) ** 1.2)  # in four such bounds; uneven, so that no periodic rounding looks smooth
-DEVIATIONS = 4.0  # of the measured noise, that bound it; the measure has only five degrees of freedom
+DEVIATIONS = 4.0  # of the measured noise, that bound it; the measure has few degrees of freedom
 
 
 def inverse_jacobians(state: Linearization) -> Array:
@@ -62,8 +62,7 @@ def _noise_near(equation: LocalEquation, points: Array, bounds: Array, left: Arr
     lines = points[:, None] + offsets[:, :, None] * direction
     values = scaled(equation.source.function.sample(lines.reshape(-1, d)), equation.rows, equation.columns)
     products = np.einsum("mi,mkij,mj->km", left.conj(), values.reshape(*offsets.shape, *values.shape[1:]), right)
-    beyond_parabolas = np.linalg.qr(np.vander(STENCIL, 3), mode="complete")[0][:, 3:]
-    return np.linalg.norm(beyond_parabolas.T @ products, axis=0) / np.sqrt(beyond_parabolas.shape[1])
+    return scatter(products, 3)
 
 
 def _smooth_error(equation: LocalEquation, gradients: Array) -> Array:

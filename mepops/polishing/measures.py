@@ -26,11 +26,16 @@ def condition_numbers(inverses: Array, multiplicities: Array) -> Array:
 
 
 def measured(problem: Problem, pairs: Eigenpairs) -> Eigenpairs:
-    """Eigenpairs that were found on another problem, with the backward errors and condition numbers of this one."""
+    """Eigenpairs that were found on another problem, with the backward errors of this one.
+
+    They get its condition numbers too, unless it asks where a rank drops.
+    """
     if not len(pairs):
         return pairs
     sides = list(zip(problem._equations, pairs.left, pairs.right, strict=True))
     errors = np.max([backward_errors(equation, pairs.points, v) for equation, _, v in sides], axis=0)
+    if problem._usual_ranks:
+        return replace(pairs, backward_errors=errors)
     jacobians = np.stack([equation.gradients(pairs.points, w, v) for equation, w, v in sides], axis=1)
     conditions = condition_numbers(invert(jacobians), pairs.multiplicities)
     return replace(pairs, backward_errors=errors, condition_numbers=conditions)

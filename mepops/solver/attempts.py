@@ -16,7 +16,7 @@ from ..counting.verdict import Doubt, Evidence, Exclusion, Oversized, Work, obje
 from ..errors import Degenerate, Unresolved
 from ..extractors import Extractor, MixedMomentExtractor
 from ..large.equation import close_up
-from ..local.source import LocalEquation, Source
+from ..local.source import LocalEquation
 from ..numerics.arrays import Array
 from ..numerics.basis import Frame
 from ..numerics.polynomial import MatrixPolynomial
@@ -48,20 +48,20 @@ class Method:
 
 
 class FrameSearch:
-    """The search of the frame of `system`, which holds the models of `sources`.
+    """The search of the frame of `system`, which holds the models of `equations`.
 
     Its state stays valid when Ctrl-C or the deadline ends it, so that what it has found can still be confirmed.
     """
 
     def __init__(
         self,
-        sources: Sequence[LocalEquation | Source],
+        equations: Sequence[LocalEquation],
         system: Sequence[MatrixPolynomial],
         rng: np.random.Generator,
         pool: Pool = SERIAL,
         depth: int = 0,
     ) -> None:
-        self.sources, self.system, self.rng, self.pool, self.depth = list(sources), list(system), rng, pool, depth
+        self.equations, self.system, self.rng, self.pool, self.depth = list(equations), list(system), rng, pool, depth
         # The last equation is only factorised, so it should be the largest.
         self.reorder(sorted(range(len(system)), key=lambda i: system[i].size * system[i].degrees.max()))
         self.found, self.work = Found.none(self.system), Work(cells=1)
@@ -182,18 +182,19 @@ class FrameSearch:
 
     def multiplicities(self) -> Multiplicities:
         """What adds clusters to the eigenvalues found."""
-        sampled = any(source.function and source.function.size <= SMALL for source in self.sources)
+        functions = (equation.source.function for equation in self.equations)
+        sampled = any(function and function.size <= SMALL for function in functions)
         return Multiplicities(self.system, self.found, self.localize, self.closer, solve_slice, self.rng, sampled)
 
     def localize(self, frame: Frame) -> list[MatrixPolynomial]:
         """The equations in a small polydisc, to full accuracy."""
-        return [close_up(source, frame) for source in self.sources]
+        return [close_up(equation, frame) for equation in self.equations]
 
     def closer(self, frame: Frame) -> Points | None:
         """All eigenvalues in a small polydisc, or None."""
         if self.depth >= DEEPEST or len(self.failed) >= MOST_FAILED:
             return None
-        inner = FrameSearch(self.sources, self.localize(frame), self.rng, SERIAL, self.depth + 1)
+        inner = FrameSearch(self.equations, self.localize(frame), self.rng, SERIAL, self.depth + 1)
         inner.failed = self.failed if self.depth else []
         inner.run(Method())
         if inner.objections:
@@ -208,5 +209,5 @@ class FrameSearch:
 
     def reorder(self, order: list[int]) -> None:
         """Permute the equations."""
-        self.sources = [self.sources[i] for i in order]
+        self.equations = [self.equations[i] for i in order]
         self.system = [self.system[i] for i in order]

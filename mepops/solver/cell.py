@@ -64,9 +64,9 @@ def solve_cell(settings: Settings, job: Job, pool: Pool | None, *sources: Source
         children = solver.subdivision(outcome)
     except SingularEquation as error:
         doubt = Singular(str(error), RESTATE, error=error)
-        outcome, children = Outcome(solver.no_pairs, None, (doubt,), Work(cells=1)), []
+        outcome, children = Outcome(none, None, (doubt,), Work(cells=1)), []
     except Unresolved as error:  # no model of an equation is small enough
-        outcome = Outcome(solver.no_pairs, None, (Oversized(str(error)),), Work(cells=1))
+        outcome = Outcome(none, None, (Oversized(str(error)),), Work(cells=1))
         pieces = int(np.clip(ceil(error.severity), 3, MOST_PIECES))
         children = solver.children(error.axis or 0, pieces, np.inf, stalled=False)
     return replace(outcome, boxes=box), children

@@ -120,3 +120,33 @@ def test_the_landmarks_of_regions():
 def test_a_weak_pole_beside_the_roots_of_a_quadratic(radius):
     result = solve(by_values(lambda s: s * s + s + 1 + 1e-6 / (s + 2)), mepops.RealBox([(-radius, radius / 2)]))
     assert_finds(result, np.roots([1, 3, 3, 2 + 1e-6]).real.min())
+
+
+def test_a_declared_accuracy_is_that_of_the_values_nearby():
+    result = solve(by_values(lambda s: s + 50 - 100 / (s + 1) ** 3, accuracy=1e-6), rectangle((0, 1e6), (-1e6, 1e6)))
+    assert_finds(result, np.roots(np.polyadd(np.poly([-50, -1, -1, -1]), [-100])).real.max(), 1, 1e-6)
+
+
+def test_an_oscillating_tail_is_no_noise():
+    def f(x):
+        return np.cos(30 * x) / (1 + x * x) ** 3 - 0.5
+
+    roots = solve(by_values(f), mepops.RealBox([(-2e5, 2e5)])).eigenvalues
+    assert len(roots) == np.count_nonzero(np.diff(f(np.linspace(-1, 1, 2000)) > 0)) and abs(f(roots)).max() < 1e-13
+
+
+@pytest.mark.parametrize("at_end", [False, True])
+def test_the_landmarks_of_an_ellipse(at_end):
+    region = mepops.Polyellipse(3e5 + 2e5j, 1e5, 0.1)
+    edge = region.curves[0].point(np.linspace(0.5, 0.75, 10**6))
+    place = edge[0] if at_end else edge[abs(edge).argmin()]
+    roots = place + 1 + LOOP_ROOTS
+    result = solve(by_values(lambda z: 1 + 10 / (z - place) ** 6), region)
+    assert_finds(result, roots[region.contains(roots[:, None])], 1, 1e-9)
+
+
+def test_polynomials_by_their_values_need_no_cuts_in_two_complex_parameters():
+    result = solve(by_values(lambda x, y: x**4 - 1, lambda x, y: y**3 - x), mepops.Polydisc((0, 0), 1e4))
+    y = np.exp(2j * np.pi * np.arange(12) / 12)
+    assert_finds(result, np.c_[y**3, y])
+    assert result.diagnostics.cells == 1

@@ -18,7 +18,7 @@ from ...numerics.basis import Frame, along, exponents, faber, multiplication, ou
 from ...numerics.linalg import first_of_each, generic
 from ...numerics.polynomial import MatrixPolynomial
 from ...problems.split import SplitFunction
-from ..fitting import LINE_COUNTS, LINES, MISFIT, NOISIEST, SCATTER, blur, on_grid, on_lines
+from ..fitting import LINE_COUNTS, LINES, MISFIT, SCATTER, blur, most_noise, on_grid, on_lines
 from ..nodes import INSET, ROUND, interpolation, nodes
 from ..span import Span, Undefined
 from .closeup import MOST_POLES, Pole, Section, UnclearPoles, roots_of
@@ -319,7 +319,7 @@ def _null_vector(matrix: Array, widths: Sequence[int], frame: Frame, variation: 
     """
     triangle = np.asarray(np.linalg.qr(matrix, mode="r"))
     least = np.linalg.svd(triangle, compute_uv=False)[-1]
-    if not least <= NOISIEST + 8 * blur(frame):
+    if not least <= most_noise(frame):
         return None
     enough = LEVEL * max(least, EPS * np.linalg.norm(triangle[:, 0]), EPS + variation * blur(frame))
 

@@ -1,6 +1,7 @@
 """A function, with or without poles, as a polynomial with the same eigenvalues in a frame."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy import sparse
 from ...contours.cell import Cell
 from ...errors import Unresolved
 from ...numerics.arrays import Array, Matrix, dense
-from ...numerics.balance import scaled
+from ...numerics.balance import line_sums, scaled
 from ...numerics.basis import Frame
 from ...numerics.linalg import distances
 from ...numerics.polynomial import MatrixPolynomial
@@ -57,6 +58,11 @@ class Fit:
     span: Span
     interpolant: MatrixPolynomial
     growth: Growth | None = None
+
+    @cached_property
+    def sums_on_rim(self) -> Array:
+        """About the largest sum of each of the span's columns and rows."""
+        return np.max(list(map(line_sums, self.interpolant.values(self.span.rim(np.random.default_rng(0), 3)))), axis=0)
 
     def misfits(self, points: Array) -> tuple[Array, Array]:
         """At global points: the interpolant's error over the most that its noise explains, and the span's line sums.
