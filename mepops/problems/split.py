@@ -79,12 +79,13 @@ class SplitFunction(Function):
 
 
 class SplitEquation(AnalyticEquation):
-    """An equation in split form."""
+    """An equation in split form. `given` holds the user's function or number for each matrix, if there are such."""
 
     function: SplitFunction
 
-    def __init__(self, function: SplitFunction) -> None:
+    def __init__(self, function: SplitFunction, given: Sequence[Function | complex] = ()) -> None:
         super().__init__(function, None)
+        self.given = given
 
     def derivatives(self, point: Array) -> list[Matrix]:
         function = self.function
@@ -143,7 +144,7 @@ def parse_sum(
         scalars.append(Function(scalar, label, vectorized, accuracy) if callable(scalar) else number(scalar, label))
     functions = [scalar for scalar in scalars if isinstance(scalar, Function)]
     factors = partial(_factors, scalars)
-    return SplitEquation(SplitFunction(alike(matrices), factors, name, scalars=functions, inverse=inverse))
+    return SplitEquation(SplitFunction(alike(matrices), factors, name, scalars=functions, inverse=inverse), scalars)
 
 
 class SplitMEP(Problem):

@@ -1,0 +1,230 @@
+"""What a function is called with in place of numbers, so that it yields its formula.
+
+A stand-in is opaque. Whatever asks it for a number, a comparison, a real part or a text raises `NoFormula`, so no
+branch can depend on its value and no term can drop out unseen.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from math import prod
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from scipy import sparse
+
+from ..numerics.arrays import dense
+from .elementary import FUNCTIONS
+from .graph import Graph, Node, NoFormula
+from .terms import Term, gathered
+
+FEW_ENTRIES = 4  # up to which a product of matrices is worked out entry by entry, so that a long one stays short
+MOST_PRODUCTS = 64  # of the terms of two matrices that are multiplied term by term
+METHODS = "sum", "prod", "dot", "reshape", "transpose", "swapaxes", "ravel", "squeeze", "trace", "diagonal"
+
+
+def _refusal(what: str) -> Callable[..., NoReturn]:
+    def refuse(*_: Any, **__: Any) -> NoReturn:
+        raise NoFormula(f"it {what}")
+
+    return refuse
+
+
+class StandIn(NDArrayOperatorsMixin):
+    """A number or an array that depends on the variables.
+
+    It is a table of nodes and numbers or, for as long as no entry is asked for, a sum of terms: large matrices stay
+    whole.
+    """
+
+    dtype = np.dtype(complex)
+    __bool__ = _refusal("branches on a value")
+    __complex__ = __float__ = __int__ = __index__ = __round__ = _refusal("needs a plain number, as math and cmath do")
+    __repr__ = __str__ = __format__ = _refusal("prints a value")
+    __hash__ = _refusal("looks a value up")
+
+    def __init__(self, graph: Graph, content: Any, shape: tuple[int, ...] = ()) -> None:
+        self._graph = graph
+        self._content = content if isinstance(content, list) else np.asarray(content, object)
+        self.shape = shape if isinstance(content, list) else self._content.shape
+        self.ndim, self.size = len(self.shape), prod(self.shape)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in METHODS:
+            return lambda *args, **options: on_entries(getattr(np.ndarray, name), self, *args, **options)
+        if name.startswith("__"):
+            raise AttributeError(name)  # NumPy asks for its protocols
+        raise NoFormula(f"it takes .{name} of a value")
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        # A sparse matrix asks this before it leaves a product to its other factor.
+        if self.ndim or dtype not in (None, object):
+            raise NoFormula("it needs an array of plain numbers")
+        holder = np.empty((), object)
+        holder[()] = self
+        return holder
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
+        if method != "__call__" or options:
+            raise NoFormula(f"it calls {ufunc.__name__} in an unusual way")
+        operands = [x if sparse.issparse(x) else as_array(x) for x in inputs]
+        if (result := _by_terms(ufunc.__name__, self._graph, *operands)) is None:
+            result = applied(ufunc.__name__, *operands)
+        return result if out is None else _stored(result, *out)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __iter__(self) -> Iterator["StandIn"]:
+        return (self[index] for index in range(len(self)))
+
+    def __getitem__(self, index: Any) -> "StandIn":
+        return StandIn(self._graph, self._entries[index])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self._entries[index] = entries(as_array(value))[()]
+
+    @property
+    def T(self) -> "StandIn":
+        return StandIn(self._graph, self._entries.T)
+
+    def copy(self) -> "StandIn":
+        return StandIn(self._graph, self._content.copy(), self.shape)
+
+    def astype(self, dtype: Any) -> "StandIn":
+        require_complex(dtype)
+        return self.copy()
+
+    @property
+    def _entries(self) -> Any:
+        """The table. From now on it is the content, so that views of it stay views."""
+        if isinstance(self._content, list):
+            self._content = entries(self)
+        return self._content
+
+
+def require_complex(dtype: Any) -> None:
+    """Refuse a cast that would change a value."""
+    if dtype is not None and np.dtype(dtype) != complex:
+        raise NoFormula(f"it casts a value to {np.dtype(dtype)}")
+
+
+def stand_ins(value: Any) -> Iterator[StandIn]:
+    """Those in a value, which may be a nested list."""
+    if isinstance(value, StandIn):
+        yield value
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from stand_ins(item)
+
+
+def as_array(value: Any) -> Any:
+    """A stand-in if one enters, and else an array of numbers."""
+    if isinstance(value, StandIn):
+        return value
+    if any(True for _ in stand_ins(value)):
+        return on_entries(np.array, value)
+    if isinstance(value, np.matrix) or (array := np.asarray(value)).dtype.kind not in "biufc":
+        raise NoFormula(f"it computes with a {type(value).__name__}")
+    return array
+
+
+def entries(value: Any) -> Any:
+    """The table of a stand-in's nodes and numbers, or of an array's numbers."""
+    if not isinstance(value, StandIn):
+        return np.asarray(dense(value) if sparse.issparse(value) else value).astype(object)
+    if not isinstance(value._content, list):
+        return value._content
+    value._graph.require(value.size / 2)
+    table = np.zeros(value.shape, object)
+    for term in value._content:
+        product = entries(term.chain[0]) * np.array(value._graph.lifted(1))
+        for matrix in term.chain[1:]:
+            value._graph.require(product.size * matrix.shape[1])
+            product = product @ entries(matrix)
+        table = table + product * np.array(term.factor)
+    return table
+
+
+def terms(value: Any, graph: Graph) -> list[Term]:
+    """A matrix, or a stack of one, as a sum of terms."""
+    if not isinstance(value, StandIn):
+        matrix = value.copy() if sparse.issparse(value) else np.array(value).reshape(value.shape[-2:])
+        return [Term(graph.lifted(1), (matrix.astype(np.result_type(matrix.dtype, float), copy=False),))]
+    content = value._content
+    return content if isinstance(content, list) else gathered(content.reshape(value.shape[-2:]), graph)
+
+
+def on_entries(function: Callable[..., Any], *args: Any, **options: Any) -> StandIn:
+    """The result of a function of NumPy's that only moves, adds and multiplies entries."""
+    graph = next(stand_ins([*args, *options.values()]))._graph
+
+    def unwrapped(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return (list if isinstance(value, list) else tuple)(map(unwrapped, value))
+        return value._entries[()] if isinstance(value, StandIn) else value
+
+    if function is not np.array and isinstance(args[0], StandIn):
+        args = args[0]._entries, *args[1:]
+    result = function(*map(unwrapped, args), **{name: unwrapped(value) for name, value in options.items()})
+    if not isinstance(result, np.ndarray | Node):
+        raise NoFormula(f"it calls {function.__name__} in an unusual way")
+    return StandIn(graph, result)
+
+
+def applied(name: str, *operands: Any) -> Any:
+    """A named function of each entry."""
+    graph = next(stand_ins(operands))._graph
+    if name == "matmul":
+        graph.require(prod(operands[0].shape) * operands[1].shape[-1] / 2)
+        return StandIn(graph, entries(operands[0]) @ entries(operands[1]))
+    if name not in FUNCTIONS or any(map(sparse.issparse, operands)):
+        raise NoFormula(f"it calls {name}, for which no bound is known")
+    graph.require(max(prod(x.shape) for x in operands) / 2)
+    rule = np.frompyfunc(lambda *x: FUNCTIONS[name](*map(graph.lifted, x)), len(operands), 4 if name == "airy" else 1)
+    result = rule(*map(entries, operands))
+    return tuple(map(partial(StandIn, graph), result)) if name == "airy" else StandIn(graph, result)
+
+
+def _by_terms(name: str, graph: Graph, *operands: Any) -> StandIn | None:
+    """A sum, a multiple or a product of matrices, without a look at their entries. None for anything else."""
+    shapes = [x.shape for x in operands]
+    whole = [len(shape) >= 2 and prod(shape) == prod(shape[-2:]) > 1 for shape in shapes]
+    single = [prod(shape) == 1 for shape in shapes]
+    stack = (1,) * (max(map(len, shapes)) - 2)
+
+    def scaled(matrix: Any, change: Callable[[Node], Node]) -> list[Term]:
+        return [replace(term, factor=change(term.factor)) for term in terms(matrix, graph)]
+
+    if name == "negative" and whole[0]:
+        return StandIn(graph, scaled(operands[0], Node.__neg__), shapes[0])
+    if name in ("add", "subtract") and all(whole) and shapes[0][-2:] == shapes[1][-2:]:
+        second = scaled(operands[1], Node.__neg__) if name == "subtract" else terms(operands[1], graph)
+        return StandIn(graph, terms(operands[0], graph) + second, stack + shapes[0][-2:])
+    for first, other in {"multiply": [(0, 1), (1, 0)], "divide": [(0, 1)]}.get(name, []):
+        if whole[first] and single[other]:
+            number = graph.lifted(entries(operands[other]).item())
+            change = partial(Node.__mul__ if name == "multiply" else Node.__truediv__, other=number)
+            return StandIn(graph, scaled(operands[first], change), stack + shapes[first][-2:])
+    if name == "matmul" and all(whole) and shapes[0][-1] == shapes[1][-2] and prod(shapes[0]) > FEW_ENTRIES:
+        left, right = (terms(x, graph) for x in operands)
+        plain = not any(sparse.issparse(term.chain[0]) for term in left + right)
+        if plain and len(left) * len(right) <= MOST_PRODUCTS:
+            products = [Term(a.factor * b.factor, a.chain + b.chain) for a in left for b in right]
+            return StandIn(graph, products, (*stack, shapes[0][-2], shapes[1][-1]))
+    return None
+
+
+def _stored(result: StandIn, target: Any) -> StandIn:
+    """The outcome of an operation in place, such as ``+=``. Other names for the target must not keep its old value."""
+    if not isinstance(target, StandIn):
+        require_complex(target.dtype)
+        target[...] = np.nan
+    elif target.ndim:
+        if isinstance(target._content, list) and target.shape == result.shape:
+            target._content = result._content
+        else:
+            target[...] = result
+        return target
+    return result
