@@ -21,6 +21,7 @@ MAX_OPERATIONS = 20_000  # in the formulas of one problem; one bound then takes 
 MAX_FORMULA_ENTRIES = 4_000_000  # terms times entries of a matrix that is given entry by entry: 64 MB
 MAX_PROVED_SIZE = 600  # n_1 + ... + n_d; a product of ball matrices then takes about half a minute
 MAX_PROVED_DIGITS = 10_000  # Newton's method gains some 13 a step
+PROOF_SECONDS = 60  # of counted work that a proof spends on the rest of the region, unless it is given a time
 MAX_COLLOCATION = 5_000  # nodes of one equation; rounding grows like their fourth power
 MAX_NODES = 50_000_000  # of one boundary rule
 MAX_TENSOR_ENTRIES = 100_000_000  # k n_1 ... n_d at one boundary node: 1.6 GB

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from .contours import Contour, ProductContour
 from .counting.verdict import Interruption, verdict
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from .extractors import Extractor, MixedMomentExtractor
+from .formulas.audit import audited
 from .local.patch import in_one_piece
 from .local.source import LocalEquation
 from .numerics.arrays import Array, integer, time_limit
@@ -61,6 +63,9 @@ class MultiBeyn:
     singular : bool, default False
         Return the isolated eigenvalues of a problem that also has curves of solutions. For an equation that is
         singular everywhere, return the points at which its rank drops further.
+    audit : bool, default True
+        Bound the problem's formulas on the rest of the region, where that is cheap, and search what the bounds do not
+        exclude. Scalar equations may be solved by bounds alone. False takes nothing but values of your functions.
 
     Attributes
     ----------
@@ -94,6 +99,7 @@ class MultiBeyn:
         polish: bool = True,
         max_seconds: float | None = None,
         singular: bool = False,
+        audit: bool = True,
     ) -> None:
         self.problem, self.contour = (_instance(problem, Problem, "problem"), _instance(contour, Contour, "contour"))
         default = SliceQuadrature if isinstance(contour, ProductContour) else BoundaryQuadrature
@@ -108,6 +114,7 @@ class MultiBeyn:
         seconds = time_limit(max_seconds)
         self.max_seconds = None if seconds == np.inf else seconds
         self.singular, self._default_parts = bool(singular), quadrature is None and extractor is None
+        self.audit = bool(audit)
         self.result: Result | None = None
         _require_match(problem, contour)
 
@@ -132,8 +139,10 @@ class MultiBeyn:
         """
         spent = Meter()
         with self._running() as pool:
-            survey = self._survey(self.contour, pool)
-        self.result = assemble(survey, self.contour, spent)
+            survey, covered = self._audited(self.contour, pool)
+        result = assemble(survey, self.contour, spent)
+        object.__setattr__(result.diagnostics, "audited", covered)
+        self.result = result
         return warn_if_incomplete(self.result, survey)
 
     def moments(self) -> Moments:
@@ -167,6 +176,17 @@ class MultiBeyn:
 
     def _survey(self, contour: Contour, pool: Pool, starts: Array | None = None) -> Survey:
         """Search a region, trying `starts` first."""
+        return self._audited(contour, pool, starts)[0]
+
+    def _audited(self, contour: Contour, pool: Pool, starts: Array | None = None) -> tuple[Survey, bool]:
+        """The same, and whether bounds covered the region."""
+        search = partial(self._by_values, pool=pool)
+        if not self.audit or self.singular or not self.polish:
+            return search(contour, starts=starts), False
+        return audited(self.problem, contour, search, starts, alone=self._default_parts)
+
+    def _by_values(self, contour: Contour, pool: Pool, starts: Array | None = None) -> Survey:
+        """The solver's own search."""
         settings = Settings(
             Method(self.quadrature, self.extractor), self.seed, self.polish, self.max_cells, starts=starts
         )

@@ -1,6 +1,9 @@
 """Numbers as python-flint's balls, each of which surely holds the number that it stands for."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import prod
+from threading import RLock
 from typing import Any, TypeAlias
 
 from ..errors import InputError, MissingExtraError
@@ -12,6 +15,8 @@ SPARE_BITS = 40  # more than the 30 of a radius
 Binary: TypeAlias = tuple[int, int]  # a mantissa and an exponent
 Interval: TypeAlias = tuple[Binary, Binary] | None  # a midpoint and a radius, or None if indeterminate
 
+_lock = RLock()  # flint has one working precision for all threads
+
 
 def import_flint() -> Any:
     """The module flint."""
@@ -20,6 +25,13 @@ def import_flint() -> Any:
     except ImportError as error:
         raise MissingExtraError("proofs need python-flint: install mepops with the extra [proof]") from error
     return flint
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Flint's working precision, for this block. Other threads wait."""
+    with _lock, import_flint().ctx.workprec(bits):
+        yield
 
 
 def double_balls(matrix: Array) -> Any:
