@@ -34,10 +34,12 @@ from .tiles import Tiles, generic_points, has_known_shape
 from .values import Doubles
 
 BASE_WORK = 40_000.0  # that any audit may take
+FIRST_WORK = {True: BASE_WORK, False: 3 * BASE_WORK}  # until bounds alone find a root, for polynomials and others
 ROOT_WORK = 1_500.0  # more for each root that bounds isolate; the solver takes longer over one
 RUN_SHARE = {True: 0.1, False: 1.0}  # of the run's own work, for polynomials, whose count rests on no sample, and others
 MOST_DIMENSIONS = 4  # real ones, in which bounds are tried before the solver
 ROUNDS, MOST_SEARCHES = 3, 16  # of searching what is left, and the clusters in each
+PROJECTED = 60  # rows beyond which the solver works on a projection, and a slice gets no dearer
 NARROW = 1e-2  # of the region: a cluster of open boxes that is worth a search
 BLUR = 1e5 * EPS  # of the region: its m-th root is the widest that rounding may blur an m-fold eigenvalue, or a pole
 ON_BOUNDARY, INSIDE = 1e-12, 4.0  # of the region's radius, and errors: how far outside an eigenvalue may lie
@@ -110,12 +112,14 @@ class Audit:
             return None  # the solver checks derivatives, and passes noise into the errors
 
         def isolate() -> Survey:
-            self.sweep.run(BASE_WORK, ROOT_WORK, patient=False)
+            self.sweep.run(FIRST_WORK[is_polynomial(self.problem)], ROOT_WORK, patient=False)
             return Survey()
 
         ended = unless_stopped(self.problem, isolate)
         if self._sweep is None:
             return ended
+        if (self.sweep.open or len(self.sweep.stuck)) and not ended.final:
+            return None
         roots, unclear = self.sweep.distinct_roots()
         limits.require(len(roots), limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
         left = Tiles.join([*self.sweep.open, self.sweep.stuck, unclear])
@@ -150,10 +154,11 @@ class Audit:
         self, survey: Survey, listing: Callable[[Survey], Result], search: Callable[[Contour], Survey]
     ) -> tuple[Survey, bool]:
         """The survey with what it missed, and whether bounds covered the region."""
-        result = listing(survey)
-        budget = BASE_WORK + RUN_SHARE[is_polynomial(self.problem)] * self._run_work(result)
-        if survey.stopped or least_work(self.formulas, len(result), self.contour._real) > budget:
+        count = sum(len(outcome.pairs) for outcome in survey.final)
+        budget = BASE_WORK + RUN_SHARE[is_polynomial(self.problem)] * self._run_work(survey)
+        if survey.stopped or least_work(self.formulas, count, self.contour._real) > budget:
             return survey, False
+        result = listing(survey)
         self.sweep.spared = Tiles.of(result.skipped)
         for _ in range(ROUNDS):
             until = self.sweep.system.work + budget
@@ -174,11 +179,11 @@ class Audit:
             result = listing(survey)
         return survey, False
 
-    def _run_work(self, result: Result) -> float:
+    def _run_work(self, survey: Survey) -> float:
         """Roughly that of the solver."""
-        sizes, counted = [formula.shape[0] for formula in self.formulas], result.diagnostics
-        each = sum(matrix_work(n, 8, False) for n in sizes)
-        return 5_000 * counted.cells + 1_000 * len(result) + (counted.slices + counted.boundary_nodes) * (10 + each)
+        each = 50 + sum(matrix_work(min(formula.shape[0], PROJECTED), 8, False) for formula in self.formulas)
+        outcomes = [*survey.final, *survey.subdivided]
+        return sum(10_000 * o.work.cells + 1_000 * len(o.pairs) + each * (o.work.slices + o.work.nodes) for o in outcomes)
 
     def _learn(self, result: Result) -> Array:
         """Tell the sweep the listed eigenvalues. Returns which of them no polydisc isolates."""

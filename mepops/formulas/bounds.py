@@ -37,9 +37,10 @@ class Bounds:
 
     def of(self, nodes: Sequence[Node]) -> Disc:
         """A column of discs for each node."""
-        return stacked(evaluate(nodes, self._rule), len(self.rough))
+        return stacked(evaluate(nodes, self.rule), len(self.rough))
 
-    def _rule(self, node: Node, *args: Disc) -> Disc:
+    def rule(self, node: Node, *args: Disc) -> Disc:
+        """The disc of one node, from those of its arguments."""
         if node.op == "variable":
             return self.z[:, node.parameter]
         if has_cut(node):

@@ -35,7 +35,7 @@ class Disc:
     @property
     def real(self) -> bool:
         """Whether it is an interval."""
-        return not np.iscomplexobj(self.center)
+        return np.asarray(self.center).dtype.kind != "c"
 
     @property
     def upper(self) -> Any:

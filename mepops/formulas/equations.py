@@ -25,6 +25,7 @@ from .bounds import Bounds
 from .calculus import derivatives, over, quotients
 from .discs import TINY, UP, Disc
 from .graph import Node, ordered
+from .moduli import ring
 from .terms import Formula, Term
 from .values import Library
 
@@ -67,9 +68,14 @@ class Scalar(Equation):
         self.denominators = denominators
 
     def measure(self, bounds: Bounds) -> Array:
-        discs = bounds.of([*self.factors, *self.denominators])
-        ratio = (discs.radius[:, 0] + 2 * TINY) * UP / discs.size[:, 0]
-        return np.where(np.isfinite(discs.radius).all(axis=1), ratio, np.inf)
+        if bounds.z.real or self.denominators:
+            discs = bounds.of([*self.factors, *self.denominators])
+            if (finite := np.isfinite(discs.radius).all(axis=1)).all() or self.denominators:
+                return np.where(finite, _relative(discs[:, 0]), np.inf)
+        disc, low, _ = ring(bounds, self.factors[0])
+        relative = np.broadcast_to(_relative(disc), bounds.rough.shape)
+        # Where the disc is finite it tells how near rounding is, and moduli only that zero is missed.
+        return np.where(low > 0, np.where(np.isfinite(relative), np.minimum(relative, 1 / MARGIN), 0), relative)
 
     def gradient(self, bounds: Bounds) -> Disc:
         discs = bounds.of([*self.factors, *self.partials])
@@ -172,6 +178,10 @@ class Square(Equation):
     def sensitivity(self, bounds: Bounds) -> Array:
         slopes = bounds.of(self.partials).upper.reshape(len(bounds.rough), self.dimension, -1)
         return slopes @ (self.units.center * _norms(self.moduli))
+
+
+def _relative(disc: Disc) -> Array:
+    return (disc.radius + 2 * TINY) * UP / disc.size
 
 
 def _inverses(stack: Array) -> Array:

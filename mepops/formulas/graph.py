@@ -91,6 +91,7 @@ class Graph:
         self.nodes: list[Node] = []
         self.most = most
         self._known: dict[Any, Node] = {}
+        self._plans: dict[tuple[Node, ...], list[tuple[Node, list[Node]]]] = {}
         for op, indices, parameter in steps:
             self.node(op, tuple(self.nodes[index] for index in indices), parameter)
 
@@ -106,6 +107,14 @@ class Graph:
             node = self._known[key] = Node(self, op, args, parameter)
             self.nodes.append(node)
         return node
+
+    def plan(self, roots: tuple[Node, ...]) -> list[tuple[Node, list[Node]]]:
+        """The steps towards some nodes, each with the values that no later one needs."""
+        if roots not in self._plans:
+            nodes = ordered(roots)
+            last = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
+            self._plans[roots] = [(node, [arg for arg in set(node.args) if last[arg] is node]) for node in nodes]
+        return self._plans[roots]
 
     def require(self, count: float) -> None:
         """Refuse to make so many more nodes, if that passes the limit."""
@@ -140,11 +149,9 @@ def ordered(roots: Iterable[Node]) -> list[Node]:
 
 def evaluate(roots: Sequence[Node], rule: Callable[..., T]) -> list[T]:
     """The values of some nodes, where ``rule(node, *values_of_its_args)`` gives that of one."""
-    nodes, values = ordered(roots), dict[Node, T]()
-    last_use = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
-    for node in nodes:
+    values: dict[Node, T] = {}
+    for node, spent in roots[0].graph.plan(tuple(roots)):
         values[node] = rule(node, *[values[arg] for arg in node.args])
-        for arg in node.args:
-            if last_use[arg] is node:
-                values.pop(arg, None)
+        for arg in spent:
+            del values[arg]
     return [values[root] for root in roots]

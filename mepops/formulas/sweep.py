@@ -18,7 +18,8 @@ INFLATED = 1.5  # a box for Krawczyk's test, so that a root on a seam is well in
 STRIKES = 2  # generations with a blurred centre after which a box is given up; one may be chance
 SMALL = 1e-3  # of the region: the boxes whose centres are looked at for that, where it takes an inversion
 SUSPECT = 1e3  # roundings of a scalar equation's value, within which its centre is looked at
-LEAST_WORK, MOST_WORK = 150.0, 4000.0  # microseconds for one pass: less is all overhead, more leaves the cache
+LEAST_WORK, MOST_WORK = 150.0, 12000.0  # microseconds for one pass: less is all overhead, more leaves the cache
+PASSES = 60  # that the rest of a budget must allow, so that some boxes get small before it is spent
 PASS_WORK, BOX_WORK = 300.0, 0.3  # of the bookkeeping
 NEWTON_STEPS = 12
 ROOM = 3.0  # of Newton's last step and its rounding: the polydisc in which a root is enclosed anew
@@ -56,7 +57,7 @@ class Sweep:
             0.03 * e.operations + (e.size > 1) * matrix_work(e.size, len(e.factors), self.real)
             for e in system.equations
         )
-        self._fewest, self._most = (max(int(work / self.work_each), 2) for work in (LEAST_WORK, MOST_WORK))
+        self._fewest = LEAST_WORK / self.work_each
         # Krawczyk's test takes intervals only for equations that are real on them.
         self._intervals = self.real and system.scalar and system.jet(self.open[0][:1].discs(True))[0].real
 
@@ -77,12 +78,14 @@ class Sweep:
         Unless `patient`, the first box that is stuck ends it too. With `foresight` it ends as soon as the open boxes
         alone would pass the limit.
         """
-        while self.open and self.system.work + foresight * self.least_work() <= until + bonus * sum(map(len, self.roots)):
+        while self.open:
+            if (rest := until + bonus * sum(map(len, self.roots)) - self.system.work) < foresight * self.least_work():
+                return
             clock.check()
-            tiles = self.open[-1]
-            rest, survivors, stuck, roots = tiles[self._most :], *self._tested(tiles[: self._most])
+            count = max(int(np.clip(rest / PASSES, MOST_WORK / 8, MOST_WORK) / self.work_each), 2)
+            waiting, survivors, stuck, roots = self.open[-1][count:], *self._tested(self.open[-1][:count])
             # All changes come together, so that the state is true whenever the clock ends the run.
-            self.open[-1:] = [part for part in (rest, survivors) if len(part)]
+            self.open[-1:] = [part for part in (waiting, survivors) if len(part)]
             self.stuck = Tiles.join([self.stuck, stuck]) if len(stuck) else self.stuck
             self.roots += roots
             if len(stuck) and not patient:
@@ -115,7 +118,7 @@ class Sweep:
         """The boxes that stay stuck, and the roots of the others: halving may pass the sizes at which the test holds."""
         hulls, labels = stuck.clusters(self.scales)
         z = hulls.discs(self._intervals)
-        z = Disc(z.center, ROOM * z.radius + ROOM**2 * EPS * z.size)
+        z = Disc(z.center, INFLATED * z.radius + ROOM * EPS * z.size)
         roots, enclosed = self._enclosed(z, z.center)
         single = enclosed & self.system.has_at_most_one(z)
         return stuck[~single[labels]], roots[single]
@@ -132,10 +135,8 @@ class Sweep:
         step = self.system.step(wider)
         change = (step.slopes @ z.radius[..., None])[..., 0]
         empty = apart(step.image, z) | (step.values.widened(change).lower > 0).any(axis=1)
-        single, roots = ~empty & inside(step.image, wider), []
-        if single.any():
-            found, enclosed = self._enclosed(wider[single], step.image.center[single])
-            single[single], roots = enclosed, [found[enclosed]]
+        single = ~empty & inside(step.image, wider)
+        roots = [Roots(wider.center, wider.radius, step.image.center, step.image.radius)[single]]
         undecided = ~empty & ~single
         suspects = undecided & ~(step.values.size > SUSPECT * step.values.radius).any(axis=1)
         return undecided, self._blurred(z, suspects), step.slopes, roots
@@ -184,13 +185,19 @@ class Sweep:
         return tiles
 
     def distinct_roots(self) -> tuple[Roots, Tiles]:
-        """The roots that are not known, each once, and boxes round those that may or may not be the same."""
+        """The roots that are not known, each once, in small enclosures. And boxes round those that resist."""
         nothing = np.zeros((0, self.system.dimension))
         roots = Roots.join(self.roots or [Roots(nothing, nothing, nothing, nothing)])
+        rough = roots[~self.is_known(roots.enclosures)]
+        if not len(rough):
+            return rough, self.stuck[:0]
+        roots, sharp = self._enclosed(Disc(rough.centers, rough.radii), rough.points)
+        roots = roots[sharp]
         roots = roots[~self.is_known(roots.enclosures)]
         places, reach = (roots.points + 0j) / self.scales, (roots.errors + EPS * abs(roots.points)) / self.scales
         pairs = cKDTree(places.view(float)).query_pairs(4 * reach.max(initial=0), np.inf, output_type="ndarray")
         first, second = roots[pairs[:, 0]], roots[pairs[:, 1]]
         same = inside(second.enclosures, Disc(first.centers, first.radii))
         unclear = ~same & ~apart(first.enclosures, second.enclosures)
-        return roots[~np.isin(np.arange(len(roots)), pairs[same, 1])], Tiles.around(second.enclosures[unclear])
+        left = Tiles.join([Tiles.around(second.enclosures[unclear]), Tiles.around(rough.enclosures[~sharp])])
+        return roots[~np.isin(np.arange(len(roots)), pairs[same, 1])], left
