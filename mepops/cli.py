@@ -66,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--nearest", type=int, metavar="K", help="find the K eigenvalues nearest to --center instead")
     add("--scale", type=float, nargs="+", metavar="S", help="the unit of distance in each parameter; inf frees one")
     add("--singular", action="store_true", help="find the isolated eigenvalues of a singular problem")
-    add("--certify", type=int, metavar="DIGITS", help="prove each eigenvalue, and enclose it to so many digits")
+    add("--certify", type=int, metavar="DIGITS", help="prove the list, and enclose each eigenvalue to so many digits")
     add(
         "--convention",
         choices=("atkinson", "sum"),
@@ -137,7 +137,7 @@ def _solve(options: argparse.Namespace) -> int:
     proof = None
     try:
         if options.certify is not None and code != INTERRUPTED:
-            proof = certify(problem, result, options.certify)
+            proof = certify(problem, result, options.certify, n_jobs=options.jobs, max_seconds=options.max_seconds)
     except KeyboardInterrupt:  # the result is still worth having
         code = INTERRUPTED
     _write(Report(result, convention, proof), kind, options.output)
@@ -145,6 +145,8 @@ def _solve(options: argparse.Namespace) -> int:
         _say(f"{len(result)} eigenvalues of {convention}")
     if code == INCOMPLETE:
         _say(f"INCOMPLETE: {result.diagnostics.reason}. Try a smaller region, another --seed or a larger budget.")
+    if proof and not proof.exhaustive:
+        _say(f"the proof is not exhaustive: {len(proof.undecided)} boxes of the region are undecided.")
     if proof and not proof.proved.all():
         _say(f"{(~proof.proved).sum()} of {len(result)} eigenvalues are not proved. A multiple one cannot be.")
         return code or UNPROVED

@@ -42,7 +42,7 @@ def from_expressions(expressions: Any, variables: Any) -> Problem:
     -------
     Problem
         The most specific kind: a `LinearMEP`, a `PolynomialMEP`, a `SplitMEP` for matrices of other functions, or an
-        `AnalyticMEP`. `certify` takes the coefficients of the first two as written, not as rounded.
+        `AnalyticMEP`. `certify` takes the constants as written, not as rounded.
 
     Examples
     --------
@@ -64,7 +64,11 @@ def from_expressions(expressions: Any, variables: Any) -> Problem:
     for i, matrix in enumerate(matrices, 1):
         if matrix.shape[0] != matrix.shape[1]:
             raise InputError(f"equation {i} must be square, not {matrix.shape[0]} x {matrix.shape[1]}")
-    return _polynomial_problem(matrices, symbols) if polynomial else _analytic_problem(matrices, symbols)
+    if polynomial:
+        return _polynomial_problem(matrices, symbols)
+    problem = _analytic_problem(matrices, symbols)
+    problem._expressions = matrices, symbols
+    return problem
 
 
 def _sympy() -> Any:
@@ -180,7 +184,7 @@ def _monomials(symbols: list[Any], entry: Any) -> Iterator[tuple[Any, Any]]:
     yield from sympy.Poly(exact, *symbols).terms()
 
 
-def _analytic_problem(matrices: list[Array], symbols: list[Any]) -> Problem:
+def _analytic_problem(matrices: list[Array], symbols: list[Any]) -> AnalyticMEP | SplitMEP:
     """A sum of terms where there are matrices to share the functions, and else plain functions."""
     if any(matrix.size > 1 for matrix in matrices):
         equations = [_terms(matrix, partial(_summands, symbols)) for matrix in matrices]

@@ -13,7 +13,7 @@ from .contours import Contour, ProductContour
 from .counting.verdict import Interruption, verdict
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from .extractors import Extractor, MixedMomentExtractor
-from .formulas.audit import audited
+from .formulas.audit import audited, is_audited
 from .local.patch import in_one_piece
 from .local.source import LocalEquation
 from .numerics.arrays import Array, integer, time_limit
@@ -139,10 +139,9 @@ class MultiBeyn:
         """
         spent = Meter()
         with self._running() as pool:
-            survey, covered = self._audited(self.contour, pool)
+            survey = self._survey(self.contour, pool)
         result = assemble(survey, self.contour, spent)
-        object.__setattr__(result.diagnostics, "audited", covered)
-        self.result = result
+        self.result = replace(result, diagnostics=replace(result.diagnostics, audited=is_audited(survey)))
         return warn_if_incomplete(self.result, survey)
 
     def moments(self) -> Moments:
@@ -176,14 +175,10 @@ class MultiBeyn:
 
     def _survey(self, contour: Contour, pool: Pool, starts: Array | None = None) -> Survey:
         """Search a region, trying `starts` first."""
-        return self._audited(contour, pool, starts)[0]
-
-    def _audited(self, contour: Contour, pool: Pool, starts: Array | None = None) -> tuple[Survey, bool]:
-        """The same, and whether bounds covered the region."""
-        search = partial(self._by_values, pool=pool)
+        search = partial(self._by_values, pool=pool, starts=starts)
         if not self.audit or self.singular or not self.polish:
-            return search(contour, starts=starts), False
-        return audited(self.problem, contour, search, starts, alone=self._default_parts)
+            return search(contour)
+        return audited(self.problem, contour, search, alone=self._default_parts)
 
     def _by_values(self, contour: Contour, pool: Pool, starts: Array | None = None) -> Survey:
         """The solver's own search."""

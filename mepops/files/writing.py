@@ -36,12 +36,14 @@ class Report:
 
     def _verdict(self) -> dict[str, Any]:
         result = self.result
-        return {"convention": self.convention, "complete": result.complete, "reason": result.diagnostics.reason}
+        verdict = {"complete": result.complete, "reason": result.diagnostics.reason}
+        return {"convention": self.convention, **verdict, "audited": result.diagnostics.audited}
 
     def _proved(self) -> dict[str, Any]:
         if not (proof := self.proof):
             return {}
-        return {"proved": proof.proved.tolist(), "proved_complete": proof.complete, "enclosures": proof._texts()}
+        verdicts = {"proved_complete": proof.complete, "exhaustive": proof.exhaustive}
+        return {"proved": proof.proved.tolist(), **verdicts, "enclosures": proof._texts()}
 
     def _json(self) -> bytes:
         result = self.result
@@ -59,6 +61,9 @@ class Report:
             "skipped_imag": _finite_or_none(result.skipped.imag),
             **self._proved(),
         }
+        if self.proof:
+            record["undecided_real"] = _finite_or_none(self.proof.undecided.real)
+            record["undecided_imag"] = _finite_or_none(self.proof.undecided.imag)
         return (json.dumps(record) + "\n").encode()
 
     def _csv(self) -> bytes:
@@ -78,6 +83,9 @@ class Report:
         ]  # last, so that no older column moves
         for row, bounds in zip(rows[1:], np.c_[result.errors, result.radii].tolist(), strict=True):
             row += bounds
+        if self.proof:
+            for row in rows:
+                row.append("exhaustive" if row is rows[0] else int(self.proof.exhaustive))
         return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
 
     def _mat(self) -> bytes:
@@ -96,6 +104,7 @@ class Report:
         }
         if self.proof:
             variables["enclosures"] = np.array(variables["enclosures"], object).reshape(result.eigenvalues.shape)
+            variables["undecided"] = self.proof.undecided
         for letter, side in (("X", result.right_vectors), ("Y", result.left_vectors)):
             variables |= {f"{letter}{i}": vectors.T for i, vectors in enumerate(side, 1)}
         buffer = BytesIO()

@@ -5,261 +5,198 @@ Work is counted in microseconds of an ordinary core, by rule and not by the cloc
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
 from .. import limits
 from ..contours import Contour, Polydisc, RealBox
-from ..counting.verdict import Evidence, Interruption, Outcome, Permanent, Stopped, Work, verdict
+from ..counting.verdict import Interruption, Outcome, Permanent, Stopped, verdict
 from ..errors import MepopsError
 from ..numerics.arrays import EPS, Array, point_text
-from ..numerics.linalg import closest
-from ..polishing.measures import measured
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
+from ..problems.analytic import AnalyticEquation
 from ..problems.polynomial import is_polynomial
 from ..results.result import Result
 from ..runtime.meter import Meter
 from ..solver.assembly import assemble
-from ..solver.survey import Survey, unless_stopped
-from .discs import Disc
+from ..solver.membership import members
+from ..solver.survey import Survey, unless_stopped, unsearched
+from .discs import Disc, apart
 from .formula import formulas_of, require_agreement
 from .graph import NoFormula
-from .sweep import STRIKES, Roots, Sweep
-from .system import System, apart, approximate_inverse, least_work, matrix_work
-from .terms import Formula
+from .isolation import Isolation, by_bounds, outcome
+from .sweep import STRIKES, Sweep
+from .system import System, least_work, matrix_work
 from .tiles import Tiles, generic_points, has_known_shape
 from .values import Doubles
 
 BASE_WORK = 40_000.0  # that any audit may take
-FIRST_WORK = {True: BASE_WORK, False: 3 * BASE_WORK}  # until bounds alone find a root, for polynomials and others
-ROOT_WORK = 1_500.0  # more for each root that bounds isolate; the solver takes longer over one
-RUN_SHARE = {True: 0.1, False: 1.0}  # of the run's own work, for polynomials, whose count rests on no sample, and others
-MOST_DIMENSIONS = 4  # real ones, in which bounds are tried before the solver
-ROUNDS, MOST_SEARCHES = 3, 16  # of searching what is left, and the clusters in each
+FIRST_WORK = 100_000.0  # that bounds alone may take on functions until they find a root; the audit goes on from there
+POLYNOMIAL_SHARE = 0.1  # of the run's work, for a polynomial, whose count rests on no sample. Others get all of it.
+CELL_WORK, EIGENVALUE_WORK, SLICE_WORK = 10_000.0, 1_000.0, 50.0  # of the solver, beside that on matrices
 PROJECTED = 60  # rows beyond which the solver works on a projection, and a slice gets no dearer
+MOST_DIMENSIONS = 4  # real ones, in which bounds are tried before the solver
+ROUNDS, MOST_SEARCHES, MOST_LEFT = 3, 16, 20_000  # of searching what is left; the clusters in one, and their boxes
 NARROW = 1e-2  # of the region: a cluster of open boxes that is worth a search
 BLUR = 1e5 * EPS  # of the region: its m-th root is the widest that rounding may blur an m-fold eigenvalue, or a pole
-ON_BOUNDARY, INSIDE = 1e-12, 4.0  # of the region's radius, and errors: how far outside an eigenvalue may lie
 
-UNEXPLAINED = "the equations hold to working precision near z = {}, but a search there did not settle"
+UNSETTLED = "the equations hold to working precision near z = {}, but a search there did not settle"
 
-
-@dataclass(frozen=True)
-class Isolation(Evidence):
-    """Bounds show that each part of the region holds no eigenvalue, or exactly one that is listed."""
-
-    @property
-    def holds(self) -> bool:
-        return True
+Search = Callable[[Contour], Survey]
 
 
-def audited(
-    problem: Problem, contour: Contour, search: Callable[..., Survey], starts: Array | None, alone: bool
-) -> tuple[Survey, bool]:
-    """The survey of a region, and whether bounds covered it. With `alone`, they may take the place of the `search`."""
-    audit, surveys, covered = None, list[Survey](), False
+class Coverage(Isolation):
+    """Bounds covered all of the region, apart from the listed eigenvalues, poles and what is skipped."""
+
+
+def is_audited(survey: Survey) -> bool:
+    """Whether a survey has that evidence."""
+    return any(isinstance(outcome.evidence, Coverage) for outcome in survey.final)
+
+
+def audited(problem: Problem, contour: Contour, search: Search, alone: bool) -> Survey:
+    """What `search` finds in a region, and what it missed. With `alone`, bounds may take its place."""
+    surveys: list[Survey] = []  # ever better ones
 
     def steps() -> Survey:
-        nonlocal audit, covered
+        audit = None
         with suppress(NoFormula):
-            ready = Audit(problem, contour)
-            if alone and (survey := ready.alone()):
+            traced = Audit(problem, contour, search)
+            if alone and (survey := traced.alone()):
                 surveys.append(survey)
-                covered = not survey.stopped
                 return Survey()
-            audit = ready
-        surveys.append(search(contour, starts=starts))
-        with suppress(NoFormula):
-            if audit:
-                surveys[0], covered = audit.after(surveys[0], partial(assemble, contour=contour, spent=Meter()), search)
+            audit = traced
+        surveys.append(search(contour))
+        if audit:
+            with suppress(NoFormula):
+                audit.follow(surveys)
         return Survey()
 
     ended = unless_stopped(problem, steps)
     if surveys and not isinstance(verdict(ended.final), Interruption):
-        return surveys[0], covered  # a list that the count confirms stays complete if the audit runs out of time
-    return sum(surveys, ended), False
+        return surveys[-1]  # a list that the count confirms stays complete if only the audit runs out of time
+    return sum(surveys[-1:], ended)
 
 
 class Audit:
-    """The bounds on one problem in one bounded region. Raises `NoFormula` if there are none."""
+    """The bounds on one problem in one region. Any step raises `NoFormula` if it turns out that there are none."""
 
-    def __init__(self, problem: Problem, contour: Contour) -> None:
+    def __init__(self, problem: Problem, contour: Contour, search: Search) -> None:
         if contour._unbounded or problem._usual_ranks is not None:
             raise NoFormula("bounds need a square problem in a bounded region")
-        self.problem, self.contour, self.scales = problem, contour, contour._scales
-        self.formulas: list[Formula] = formulas_of(problem)
-        self.dimensions = problem.dimension * (1 if contour._real else 2)
-        self._sweep: Sweep | None = None
+        self.problem, self.contour, self.search, self.scales = problem, contour, search, contour._scales
+        self.formulas = formulas_of(problem)
 
-    @property
+    @cached_property
     def sweep(self) -> Sweep:
         """The subdivision, which begins when it is first asked for."""
-        if self._sweep is None:
-            points = generic_points(self.contour)
-            require_agreement(self.problem, self.formulas, points)
-            self._sweep = Sweep(System(self.formulas, Doubles(), points[0]), self.contour)
-        return self._sweep
+        points = generic_points(self.contour)
+        require_agreement(self.problem, self.formulas, points)
+        return Sweep(System(self.formulas, Doubles(), points[0]), self.contour)
 
     def alone(self) -> Survey | None:
-        """The roots of scalar equations, if bounds isolate them all, or those found until the run is ended."""
+        """The roots of scalar equations, if bounds isolate them all."""
+        dimensions = self.problem.dimension * (1 if self.contour._real else 2)
         scalar = all(formula.shape == (1, 1) for formula in self.formulas)
-        if not scalar or self.dimensions > MOST_DIMENSIONS or not has_known_shape(self.contour):
+        if not scalar or dimensions > MOST_DIMENSIONS or not has_known_shape(self.contour):
             return None
-        if not is_polynomial(self.problem) and any(e.partials or e.function.accuracy for e in self._functions()):
-            return None  # the solver checks derivatives, and passes noise into the errors
+        if any(e.partials or e.function.accuracy for e in self.problem._equations if isinstance(e, AnalyticEquation)):
+            return None  # the solver checks the derivatives, and passes the noise into the errors
+        survey = by_bounds(self.problem, self.sweep, BASE_WORK if is_polynomial(self.problem) else FIRST_WORK)
+        return survey if survey is None or survey.stopped else survey + self._coverage()
 
-        def isolate() -> Survey:
-            self.sweep.run(FIRST_WORK[is_polynomial(self.problem)], ROOT_WORK, patient=False)
-            return Survey()
-
-        ended = unless_stopped(self.problem, isolate)
-        if self._sweep is None:
-            return ended
-        if (self.sweep.open or len(self.sweep.stuck)) and not ended.final:
-            return None
-        roots, unclear = self.sweep.distinct_roots()
-        limits.require(len(roots), limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
-        left = Tiles.join([*self.sweep.open, self.sweep.stuck, unclear])
-        if len(left) and not ended.final:
-            return None
-        pairs = self._eigenpairs(roots)
-        found = Outcome(pairs, Isolation(), work=Work(count=len(pairs)))
-        return Survey([found, *(replace(outcome, boxes=_one_box(left)) for outcome in ended.final)])
-
-    def _functions(self) -> list:
-        return [equation for equation in self.problem._equations if hasattr(equation, "function")]
-
-    def _eigenpairs(self, roots: Roots) -> Eigenpairs:
-        """The roots that lie in the region, with what a result says of them. The user's functions must agree."""
-        system = System(self.formulas, Doubles(16 * EPS), self.sweep.system.point)
-        values, jacobian = system.jet(Disc(roots.points, 0 * roots.errors))
-        inverse = approximate_inverse(jacobian.center)
-        errors = np.fmin(roots.errors, (abs(inverse) @ values.upper[..., None])[..., 0] + EPS * abs(roots.points))
-        points, errors = _tidied(roots.points + 0j, errors)
-        rows = self.contour._admits(points, INSIDE * errors + ON_BOUNDARY * self.scales)
-        points, errors, values, jacobian, inverse = (x[rows] for x in (points, errors, values, jacobian, inverse))
-        require_agreement(self.problem, self.formulas, points.real if self.contour._real else points)
-        sizes = values.size + (jacobian.size @ (1 + abs(points))[..., None])[..., 0]
-        backward = (abs(values.center) / sizes).max(axis=1)
-        conditions = np.linalg.svd(np.nan_to_num(inverse), compute_uv=False)[:, 0]
-        ones, simple = (np.ones((len(points), 1)),) * len(self.formulas), np.ones(len(points), int)
-        far = np.full(points.shape, np.inf)
-        pairs = Eigenpairs(points, errors / 2, simple, simple == 0, backward, conditions, ones, ones, far)
-        return measured(self.problem, pairs) if is_polynomial(self.problem) else pairs
-
-    def after(
-        self, survey: Survey, listing: Callable[[Survey], Result], search: Callable[[Contour], Survey]
-    ) -> tuple[Survey, bool]:
-        """The survey with what it missed, and whether bounds covered the region."""
-        count = sum(len(outcome.pairs) for outcome in survey.final)
-        budget = BASE_WORK + RUN_SHARE[is_polynomial(self.problem)] * self._run_work(survey)
-        if survey.stopped or least_work(self.formulas, count, self.contour._real) > budget:
-            return survey, False
-        result = listing(survey)
-        self.sweep.spared = Tiles.of(result.skipped)
+    def follow(self, surveys: list[Survey]) -> None:
+        """Audit the last survey, and append each better one."""
+        count = sum(len(outcome.pairs) for outcome in surveys[-1].final)
+        budget = BASE_WORK + (POLYNOMIAL_SHARE if is_polynomial(self.problem) else 1) * self._run_work(surveys[-1])
+        if surveys[-1].stopped or least_work(self.formulas, count, self.contour._real) > budget:
+            return
         for _ in range(ROUNDS):
-            until = self.sweep.system.work + budget
-            blurred = self._learn(result)
-            self.sweep.run(until)
-            roots, unclear = self.sweep.distinct_roots()
-            found = self._eigenpairs(roots[self._is_new(roots.enclosures, result)]) if len(roots) else None
-            more = Survey([Outcome(found, Isolation())] if found else [])
-            if len(self.sweep.stuck) + sum(map(len, self.sweep.open)) > 20_000:
-                return survey + more, False
-            left = self._unexplained(Tiles.join([*self.sweep.open, self.sweep.stuck, unclear]), result, blurred)
+            result, left = self._swept(surveys, budget)
+            if left is None:
+                return
             if not len(left):
-                return survey + more, True
-            searched = self._searched(left, listing(survey + more) if found else result, search)
-            survey += more + searched
-            if verdict(searched.final) is not None or not any(len(outcome.pairs) for outcome in searched.final):
-                break
-            result = listing(survey)
-        return survey, False
+                return surveys.append(surveys[-1] + self._coverage())
+            more = self._searched(left, result)
+            surveys.append(surveys[-1] + more)
+            if more.stopped or not any(len(outcome.pairs) or outcome.doubts for outcome in more.final):
+                return
+
+    def _coverage(self) -> Survey:
+        return Survey([Outcome(Eigenpairs.none(len(self.formulas), [f.shape for f in self.formulas]), Coverage())])
 
     def _run_work(self, survey: Survey) -> float:
         """Roughly that of the solver."""
-        each = 50 + sum(matrix_work(min(formula.shape[0], PROJECTED), 8, False) for formula in self.formulas)
-        outcomes = [*survey.final, *survey.subdivided]
-        return sum(10_000 * o.work.cells + 1_000 * len(o.pairs) + each * (o.work.slices + o.work.nodes) for o in outcomes)
+        each = SLICE_WORK + sum(matrix_work(min(formula.shape[0], PROJECTED), 8, False) for formula in self.formulas)
+        works = [outcome.work for outcome in (*survey.final, *survey.subdivided)]
+        found = sum(len(outcome.pairs) for outcome in survey.final)
+        return EIGENVALUE_WORK * found + sum(
+            CELL_WORK * work.cells + each * (work.slices + work.nodes) for work in works
+        )
 
-    def _learn(self, result: Result) -> Array:
-        """Tell the sweep the listed eigenvalues. Returns which of them no polydisc isolates."""
-        points, simple = result.eigenvalues + 0j, result.multiplicities == 1
-        radii = np.zeros(points.shape)
-        radii[simple] = self.sweep.system.isolating_radii(points[simple], self.scales)
-        self.sweep.know(Disc(points, np.fmax(radii, _radii(result))))
-        return ~radii.any(axis=1)
-
-    def _is_new(self, z: Disc, result: Result) -> Array:
-        """Which polydiscs miss the boxes of all listed eigenvalues."""
-        return apart(z[:, None], Disc(result.eigenvalues, 2**0.5 * _radii(result))).all(axis=1)
+    def _swept(self, surveys: list[Survey], budget: float) -> tuple[Result, Tiles | None]:
+        """The list, after any roots that bounds add to it, and the clusters that they leave. None if too many."""
+        sweep, result = self.sweep, assemble(surveys[-1], self.contour, Meter())
+        until, sweep.spared = sweep.system.work + budget, Tiles.of(result.skipped)
+        points, simple, radii = result.eigenvalues + 0j, result.multiplicities == 1, np.zeros(result.radii.shape)
+        radii[simple] = sweep.system.isolating_radii(points[simple], self.scales, points[~simple])
+        sweep.know(Disc(points, np.maximum(radii, result.radii)))
+        sweep.run(until)
+        if sum(map(len, [*sweep.open, sweep.stuck])) > MOST_LEFT or sweep.crowded:
+            return result, None
+        roots, unclear = sweep.distinct_roots()
+        left = self._unexplained(Tiles.join([*sweep.open, sweep.stuck, unclear]), result, ~radii.any(axis=1))
+        if len(roots := roots[_is_new(roots.enclosures, result)]):
+            surveys.append(surveys[-1] + Survey([outcome(self.problem, sweep, roots)]))
+            result = assemble(surveys[-1], self.contour, Meter())
+        return result, left
 
     def _unexplained(self, left: Tiles, result: Result, blurred: Array) -> Tiles:
-        """The clusters of undecided boxes, but for those that rounding blurs round a listed eigenvalue or a pole."""
+        """The clusters of undecided boxes, but for those that rounding leaves round a pole or a `blurred` eigenvalue."""
         left = left[~self.sweep.is_known(left.discs(self.contour._real)) & ~self.sweep.is_spared(left)]
         hulls = left.clusters(self.scales)[0]
         z = hulls.discs()
-        z, stuck = Disc(z.center, 2 * z.radius), hulls.strikes >= STRIKES
+        z = Disc(z.center, 2 * z.radius)
         sizes = (z.radius / np.maximum(self.scales, z.size)).max(axis=1)
-        beside = ~apart(z[:, None], Disc(result.eigenvalues, _radii(result))[blurred])
+        beside = ~apart(z[:, None], Disc(result.eigenvalues, result.radii)[blurred])
         listed = (beside & (sizes[:, None] <= BLUR ** (1 / result.multiplicities[blurred]))).any(axis=1)
-        pole = self.sweep.system.is_unbounded(z) & (sizes <= BLUR**0.5)
-        return hulls[~(stuck & (listed | pole))]
+        pole = self.sweep.system.has_pole(z) & (sizes <= BLUR**0.5)
+        return hulls[~((hulls.strikes >= STRIKES) & (listed | pole))]
 
-    def _searched(self, hulls: Tiles, result: Result, search: Callable[[Contour], Survey]) -> Survey:
+    def _searched(self, hulls: Tiles, result: Result) -> Survey:
         """What the solver finds in a small region round each cluster that is narrow, and away from the list."""
-        z, more = hulls.discs(), Survey()
+        z, system, more = hulls.discs(), self.sweep.system, Survey()
         rows = (z.radius < NARROW * self.scales).all(axis=1) & self.contour._admits(z.center, z.radius)
-        if rows.sum() > MOST_SEARCHES:
+        if not 0 < rows.sum() <= MOST_SEARCHES:
             return more
-        z, stuck = z[rows], hulls.strikes[rows] >= STRIKES
-        roomy = self.sweep.system.isolating_radii(z.center, self.scales, result.eigenvalues)
-        radii = np.maximum(np.maximum(roomy, 4 * z.radius), 100 * limits.SMALLEST_REGION * z.size)
-        z, done = Disc(z.center, radii), list[int]()
-        for k in np.flatnonzero(self._is_new(z, result) & self.sweep.system.is_analytic(z)):
-            if apart(z[k], z[done]).all():
+        z, stuck, done = z[rows], hulls.strikes[rows] >= STRIKES, list[int]()
+        least = np.maximum(4 * z.radius, 100 * limits.SMALLEST_REGION * z.size)
+        z = Disc(z.center, np.maximum(least, system.isolating_radii(z.center, self.scales, result.eigenvalues)))
+        for k in np.flatnonzero(_is_new(z, result) & system.is_analytic(z)).tolist():
+            if not more.stopped and apart(z[k], z[done]).all():
                 done.append(k)
-                more += self._near(z[k], stuck[k], search)
-            if more.stopped:
-                break
+                more += self._near(z[k], stuck[k])
         return more
 
-    def _near(self, z: Disc, stuck: bool, search: Callable[[Contour], Survey]) -> Survey:
+    def _near(self, z: Disc, stuck: bool) -> Survey:
         """The region's eigenvalues in one polydisc. If its centre is one to working precision, a failure is a doubt."""
-        ranges = np.c_[z.center.real - z.radius, z.center.real + z.radius]
-        try:
-            survey = search(RealBox(ranges.tolist()) if self.contour._real else Polydisc(z.center, z.radius))
-        except MepopsError:
-            survey = Survey()
+        ranges, survey = np.c_[z.center.real - z.radius, z.center.real + z.radius].tolist(), Survey()
+        with suppress(MepopsError):
+            survey = self.search(RealBox(ranges) if self.contour._real else Polydisc(z.center, z.radius))
         if (doubt := verdict(survey.final)) is None:
-            return Survey([outcome.with_pairs(self._members(outcome.pairs)) for outcome in survey.final])
-        if not (stuck or isinstance(doubt, Stopped)):
-            return Survey()
+            return Survey([self._in_region(outcome) for outcome in survey.final])
         if not isinstance(doubt, Stopped):
-            doubt = Permanent(UNEXPLAINED.format(point_text(z.center)), "Search that box by itself.")
-        none = Eigenpairs.none(self.problem.dimension, self.problem._shapes)
-        return Survey([Outcome(none, None, (doubt,), boxes=Tiles.around(z[None]).corners)])
+            doubt = Permanent(UNSETTLED.format(point_text(z.center)), "Search that box by itself.")
+        doubtful = stuck or isinstance(doubt, Interruption)
+        return Survey([unsearched(self.problem, doubt, Tiles.around(z[None]).corners)] if doubtful else [])
 
-    def _members(self, pairs: Eigenpairs) -> Eigenpairs:
-        return pairs[self.contour._admits(pairs.points, INSIDE * pairs.errors + ON_BOUNDARY * self.scales)]
-
-
-def _radii(result: Result) -> Array:
-    return getattr(result, "radii", result.errors)
+    def _in_region(self, outcome: Outcome) -> Outcome:
+        pairs, doubts = members(outcome.pairs, self.contour._admits, self.scales)
+        return outcome.with_pairs(pairs, *doubts)
 
 
-def _one_box(tiles: Tiles) -> Array:
-    return tiles.hulls(np.zeros(len(tiles), int)).corners if len(tiles) else tiles.corners
-
-
-def _tidied(points: Array, errors: Array) -> tuple[Array, Array]:
-    """Points with zero for each part that is only rounding, and exact conjugates. The errors cover the change."""
-    neat = np.where(abs(points.real) > errors, points.real, 0) + 1j * np.where(abs(points.imag) > errors, points.imag, 0)
-    if len(neat) and neat.imag.any():
-        twins = closest(neat.conj(), neat)[1]
-        mirrored = (twins < np.arange(len(neat))) & (abs(neat[twins].conj() - neat) <= errors).all(axis=1)
-        neat[mirrored] = neat[twins[mirrored]].conj()
-    return neat, errors + abs(neat - points)
+def _is_new(z: Disc, result: Result) -> Array:
+    """Which polydiscs miss those of all listed eigenvalues."""
+    return apart(z[:, None], Disc(result.eigenvalues, result.radii)).all(axis=1)

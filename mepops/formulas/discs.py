@@ -90,6 +90,16 @@ class Disc:
         return Disc(np.where(condition, other.center, self.center), np.where(condition, other.radius, self.radius))
 
 
+def inside(inner: Disc, outer: Disc) -> Array:
+    """Which polydiscs surely lie inside the others."""
+    return ((abs(inner.center - outer.center) + inner.radius) * UP < outer.radius).all(axis=-1)
+
+
+def apart(first: Disc, second: Disc) -> Array:
+    """Which polydiscs surely miss the others."""
+    return (abs(first.center - second.center) > (first.radius + second.radius) * UP).any(axis=-1)
+
+
 def stacked(discs: list[Disc], count: int) -> Disc:
     """Discs for so many boxes, or for all alike, as the columns of one table."""
     centers = np.empty((count, len(discs)), np.result_type(float, *{np.result_type(disc.center) for disc in discs}))

@@ -9,6 +9,7 @@ Norms are Frobenius norms. A product of n terms in floating point is off by at m
 moduli, in any order of summation; `gamma` is four times that for all the products in a row.
 """
 
+from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property, reduce
@@ -35,11 +36,14 @@ MOST_SQUARED = 6  # varying terms up to which E^2 is worth its products
 SQUARING_HELPS = 8.0  # the bound on E up to which that on E^2 may be below one
 
 
-class Equation:
-    """An equation as sums over `factors`. `measure` is below one only where it is regular."""
+class Equation(ABC):
+    """An equation as a sum over `factors`. Its `measure` is below one only where it is regular.
 
-    def __init__(self, factors: Sequence[Node], dimension: int, size: int) -> None:
-        self.factors, self.dimension, self.size = list(factors), dimension, size
+    If it was multiplied by `denominators`, that also takes those to be finite.
+    """
+
+    def __init__(self, factors: Sequence[Node], dimension: int, size: int, denominators: Sequence[Node]) -> None:
+        self.factors, self.dimension, self.size, self.denominators = list(factors), dimension, size, denominators
         self.operations = len(ordered(factors))
 
     @cached_property
@@ -47,13 +51,13 @@ class Equation:
         """The derivatives of all factors by the first coordinate, then by the second, and so on."""
         return [node for axis in range(self.dimension) for node in derivatives(self.factors, axis)]
 
+    @abstractmethod
     def measure(self, bounds: Bounds) -> Array:
         """For each polydisc, what the equation may vary by, over what would make it singular."""
-        raise NotImplementedError
 
+    @abstractmethod
     def gradient(self, bounds: Bounds) -> Disc:
         """Discs for the d derivatives of a scalar function with the equation's zeros. They hold unless `rough`."""
-        raise NotImplementedError
 
     def sensitivity(self, bounds: Bounds) -> Array:
         """Roughly, how fast it changes with each coordinate."""
@@ -61,11 +65,10 @@ class Equation:
 
 
 class Scalar(Equation):
-    """An equation of one row. With `denominators`, it counts only where those are finite."""
+    """An equation of one row."""
 
     def __init__(self, node: Node, dimension: int, denominators: Sequence[Node] = ()) -> None:
-        super().__init__([node], dimension, 1)
-        self.denominators = denominators
+        super().__init__([node], dimension, 1, denominators)
 
     def measure(self, bounds: Bounds) -> Array:
         if bounds.z.real or self.denominators:
@@ -91,9 +94,9 @@ class Square(Equation):
         groups = defaultdict(list)
         for term in terms:
             groups[term.factor].append(term)
-        super().__init__(list(groups), dimension, terms[0].matrix.shape[0])
+        super().__init__(list(groups), dimension, terms[0].matrix.shape[0], denominators)
         lengths = max(sum(m.shape[1] for m in term.chain) for term in terms)
-        self.gamma, self.denominators = 4 * (lengths + len(terms) + 4) * EPS, denominators
+        self.gamma = 4 * (lengths + len(terms) + 4) * EPS
         matrices = np.array([sum(dense(term.matrix) for term in group) for group in groups.values()])
         moduli = np.array([sum(self._moduli(term, library) for term in group) for group in groups.values()])
         sizes = Bounds(library, Disc(point[None], np.zeros((1, dimension)))).of(self.factors).size[0]

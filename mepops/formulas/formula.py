@@ -81,9 +81,7 @@ def _formula(equation: Any, written: Any, z: Sequence[Node], twins: Twins) -> Fo
         monomials = [prod(map(raised, z, power), start=one) for power in powers]
         return _sum(monomials, equation.matrices, [written.get(power) for power in powers])
     if isinstance(equation, SplitEquation) and equation.given:
-        factors = [
-            _scalar(_traced(f, z, twins)) if isinstance(f, Function) else one * f for f in equation.given
-        ]
+        factors = [_scalar(_traced(f, z, twins)) if isinstance(f, Function) else one * f for f in equation.given]
         return _sum(factors, equation.function.matrices, [None] * len(factors))
     if type(equation) is AnalyticEquation and type(equation.function) is Function and not equation.function.origins:
         return _traced(equation.function, z, twins)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from .. import limits
 from ..contours import Contour
 from ..numerics.arrays import EPS, Array
 from ..numerics.table import Table
 from ..runtime import clock
-from .discs import Disc
-from .system import System, apart, approximate_inverse, inside, matrix_work
+from .discs import Disc, apart, inside
+from .system import System, approximate_inverse, matrix_work
 from .tiles import Tiles, cover, may_meet
 
 MARGIN = 2e-12  # of the region's radius: its rim, which holds what counts as on its boundary
@@ -78,7 +79,7 @@ class Sweep:
         Unless `patient`, the first box that is stuck ends it too. With `foresight` it ends as soon as the open boxes
         alone would pass the limit.
         """
-        while self.open:
+        while self.open and not self.crowded:
             if (rest := until + bonus * sum(map(len, self.roots)) - self.system.work) < foresight * self.least_work():
                 return
             clock.check()
@@ -90,6 +91,11 @@ class Sweep:
             self.roots += roots
             if len(stuck) and not patient:
                 return
+
+    @property
+    def crowded(self) -> bool:
+        """Whether there are too many roots to go on, even if each was found twice."""
+        return sum(map(len, self.roots)) > 2 * limits.MAX_EIGENVALUES
 
     def least_work(self) -> float:
         """What the open boxes take at the very least."""
@@ -160,7 +166,10 @@ class Sweep:
         for _ in range(NEWTON_STEPS):
             values, jacobian = self.system.jet(Disc(points, 0 * z.radius))
             inverse = approximate_inverse(jacobian.center)
-            steps, noise = (inverse @ values.center[..., None])[..., 0], (abs(inverse) @ values.radius[..., None])[..., 0]
+            steps, noise = (
+                (inverse @ values.center[..., None])[..., 0],
+                (abs(inverse) @ values.radius[..., None])[..., 0],
+            )
             points, noise = points - steps, noise + EPS * abs(points)
             if not (abs(steps) > noise).any():
                 break

@@ -12,7 +12,22 @@ from .elementary import FUNCTIONS, pi
 from .graph import Node, NoFormula
 from .terms import Formula, gathered
 
-SAME_NAME = "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "erfc", "erfi", "gamma", "hankel1", "hankel2"
+SAME_NAME = (
+    "exp",
+    "log",
+    "sin",
+    "cos",
+    "tan",
+    "sinh",
+    "cosh",
+    "tanh",
+    "erf",
+    "erfc",
+    "erfi",
+    "gamma",
+    "hankel1",
+    "hankel2",
+)
 NAMES = {
     **{name: name for name in SAME_NAME},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},

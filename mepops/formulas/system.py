@@ -21,7 +21,7 @@ from ..runtime import clock
 from .bounds import Bounds, on_all_sheets
 from .discs import UP, Disc, product
 from .equations import Equation, equation_of, without_poles
-from .graph import ordered
+from .graph import Node, ordered
 from .terms import Formula
 from .values import Library
 
@@ -63,7 +63,7 @@ class System:
         return [without_poles(formula, self.dimension, self.library, self.point) for formula in self.formulas]
 
     @cached_property
-    def _jet(self) -> list:
+    def _jet(self) -> list[Node]:
         """The scalar equations, and then their Jacobian by rows."""
         return [e.factors[0] for e in self.equations] + [node for e in self.equations for node in e.partials]
 
@@ -94,10 +94,12 @@ class System:
         """Which points rounding cannot tell from eigenvalues, so that smaller boxes round them are of no use."""
         return ~(self.measure(Disc(points, EPS * abs(points)), BLURRED) < BLURRED)
 
-    def is_unbounded(self, z: Disc) -> Array:
-        """In which polydiscs some formula has no bound."""
-        discs = Bounds(self.library, z).of([factor for equation in self.equations for factor in equation.factors])
-        return ~np.isfinite(discs.radius).all(axis=1)
+    def has_pole(self, z: Disc) -> Array:
+        """In which polydiscs a denominator may vanish."""
+        if not (nodes := [node for equation in self.cleared if equation for node in equation.denominators]):
+            return np.zeros(len(z.center), bool)
+        discs = Bounds(self.library, z).of(nodes)
+        return (discs.size <= discs.radius).any(axis=1, where=np.isfinite(discs.radius))
 
     def is_analytic(self, z: Disc) -> Array:
         """In which polydiscs all formulas surely are."""
@@ -149,6 +151,8 @@ class System:
 
         They are multiples of `scales`. The first try reaches a part of the way to the next point, or to `others`.
         """
+        if not len(points):
+            return np.zeros(points.shape)
         gaps = separations((points if others is None else np.r_[points, others]) / scales)[: len(points)]
         found, largest = np.zeros(points.shape), np.outer(np.minimum(gaps, 1) / 3, scales)
         for run in batches(len(points), sum(len(e.factors) * (e.size + 1) ** 2 for e in self.equations)):
@@ -193,13 +197,3 @@ def approximate_inverse(stack: Array) -> Array:
         (a, b), (c, d) = stack.transpose(1, 2, 0)
         return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
     return invert(np.nan_to_num(stack, posinf=0, neginf=0)) if len(stack) else stack
-
-
-def inside(inner: Disc, outer: Disc) -> Array:
-    """Which polydiscs surely lie inside the others."""
-    return ((abs(inner.center - outer.center) + inner.radius) * UP < outer.radius).all(axis=-1)
-
-
-def apart(first: Disc, second: Disc) -> Array:
-    """Which polydiscs surely miss the others."""
-    return (abs(first.center - second.center) > (first.radius + second.radius) * UP).any(axis=-1)

@@ -16,6 +16,7 @@ from .discs import TINY, UP, Disc
 
 SEAM = 0.4873  # of a side: where it is cut, which is off the axes and off round numbers
 FINEST = 1e-24  # of the region: a side that is not cut again, even at zero, where doubles lie closer
+MOST_BOXES = 256  # into which those that a budget leaves are gathered
 LINKED = 3.0  # half sides, up to which the centres of two boxes of one cluster lie apart
 
 
@@ -84,6 +85,10 @@ class Tiles(Table):
         links = sparse.coo_array((np.ones(len(rows)), (rows, nearest[rows, ranks])), (len(self),) * 2)
         labels = connected_components(links, directed=False)[1]
         return self.hulls(labels), labels
+
+    def gathered(self) -> "Tiles":
+        """A few boxes that hold these, which must be some. Neighbours in the list are mostly near each other."""
+        return self.hulls(np.arange(len(self)) * min(MOST_BOXES, len(self)) // len(self))
 
     def hulls(self, labels: Array) -> "Tiles":
         """For each label 0, 1, ..., the least box that holds those with it."""

@@ -118,6 +118,7 @@ class AnalyticMEP(Problem):
     """
 
     _equations: tuple[AnalyticEquation, ...]
+    _expressions: tuple[list[Array], list[Any]] | None = None  # SymPy's matrices and symbols, if they stated it
 
     def __init__(
         self,

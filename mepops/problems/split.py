@@ -169,6 +169,8 @@ class SplitMEP(Problem):
            [0., 1.]])]
     """
 
+    _expressions: tuple[list[Array], list[Any]] | None = None  # SymPy's matrices and symbols, if they stated it
+
     def __init__(
         self,
         equations: Sequence[Sequence[tuple[Any, Any]]],

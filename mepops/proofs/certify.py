@@ -201,7 +201,9 @@ def _bezout(problem: Problem) -> int:
         return 0
     bounds = []
     for equation, written in zip(problem._equations, problem._written or [{}] * problem.dimension, strict=True):
-        terms = written or dict(zip(map(tuple, equation.exponents.tolist()), map(dense, equation.matrices), strict=True))
+        terms = written or dict(
+            zip(map(tuple, equation.exponents.tolist()), map(dense, equation.matrices), strict=True)
+        )
         bounds.append(equation.shape[0] * max((sum(p) for p, m in terms.items() if (m != 0).any()), default=0))
     return prod(bounds)
 

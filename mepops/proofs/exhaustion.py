@@ -23,9 +23,9 @@ import numpy as np
 
 from .. import limits
 from ..contours import Contour, boxes
-from ..formulas.discs import Disc, stacked
+from ..formulas.discs import Disc, inside, stacked
 from ..formulas.sweep import MARGIN, Sweep
-from ..formulas.system import System, inside, least_work
+from ..formulas.system import System, least_work
 from ..formulas.terms import Formula
 from ..formulas.tiles import Tiles, generic_points, has_known_shape, may_meet
 from ..numerics.arrays import Array
@@ -35,7 +35,6 @@ from .functions import Balls, as_discs
 
 FIRST_WORK, TASK_WORK = 2e5, 3e5  # microseconds before the boxes are shared out, and then for each task
 TASKS = 16  # in one round. It is fixed, so that the proof does not depend on the number of workers.
-MOST_BOXES = 256  # into which those that a budget leaves are gathered
 
 
 def undecided(
@@ -66,7 +65,7 @@ def _alone(sweep: Sweep, enclosures: Disc) -> Disc:
 def _subdivide(sweep: Sweep, budget: float, pool: Pool) -> None:
     """Round after round, each of which shares the open boxes out among tasks."""
     sweep.run(sweep.system.work + FIRST_WORK, foresight=False)
-    while sweep.open and sweep.system.work + sweep.least_work() <= budget:
+    while sweep.open and not sweep.crowded and sweep.system.work + sweep.least_work() <= budget:
         clock.check()
         tiles = Tiles.join(sweep.open)
         shares = [tiles[rows] for rows in np.array_split(np.arange(len(tiles)), min(TASKS, len(tiles)))]
@@ -92,7 +91,6 @@ def _left(sweep: Sweep) -> Array:
     roots, unclear = sweep.distinct_roots()
     parts = [sweep.stuck.clusters(sweep.scales)[0], unclear, Tiles.around(roots.enclosures)]
     if sweep.open:
-        rest = Tiles.join(sweep.open)
-        parts.append(rest.hulls(np.arange(len(rest)) * min(MOST_BOXES, len(rest)) // len(rest)))
+        parts.append(Tiles.join(sweep.open).gathered())
     left = Tiles.join(parts)
     return left[may_meet(sweep.region, left, MARGIN * sweep.scales)].corners

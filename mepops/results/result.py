@@ -22,7 +22,7 @@ class Diagnostics:
     ----------
     count : float
         What the count gave, summed over the cells: the eigenvalues weighted by a filter that is near one
-        inside a cell and falls off outside it. It is no whole number.
+        inside a cell and falls off outside it. It is no whole number, unless bounds alone found the list.
     defect : float
         The largest part of a cell's count that the eigenvalues found do not explain. A missing
         eigenvalue leaves 2^-d or more; a complete result has at most a fiftieth of that.
@@ -38,6 +38,9 @@ class Diagnostics:
         made of the quadrature's moments.
     evaluations : int
         The points at which your functions were evaluated, summed over the functions.
+    audited : bool
+        Whether bounds on the problem's formulas covered all of the region, apart from the listed eigenvalues, poles
+        and `skipped`. Otherwise `complete` rests on the count alone.
     """
 
     count: float
@@ -50,6 +53,7 @@ class Diagnostics:
     reason: str
     guessed: int = 0
     evaluations: int = 0
+    audited: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

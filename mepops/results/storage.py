@@ -25,6 +25,7 @@ ARRAYS = {
 }
 # Entries that came later. They leave the version as it is, since a reader does without them or passes them over.
 LATER = {"errors": ("f", 2), "skipped": ("c", 3), "radii": ("f", 2)}
+LATER_DIAGNOSTICS = {"evaluations": "i", "audited": "b"}
 DIAGNOSTICS = {
     "count": "f",
     "defect": "f",
@@ -60,6 +61,7 @@ def encoded(result: Any) -> bytes:
         )
     arrays["diagnostics_singular_values"] = result.diagnostics.singular_values
     arrays["diagnostics_evaluations"] = result.diagnostics.evaluations
+    arrays["diagnostics_audited"] = bool(result.diagnostics.audited)
     arrays["region"] = json.dumps(_described(result.contour))
     buffer = BytesIO()
     np.savez(buffer, **arrays)  # type: ignore[arg-type]
@@ -104,8 +106,9 @@ def _fields(archive: Mapping[str, Array]) -> dict[str, Any]:
     diagnostics["singular_values"] = entry("diagnostics_singular_values", "f", 1)
     if (complete := entry("complete", "b")) == bool(diagnostics["reason"]):
         raise InputError("the file is damaged: its verdict and its reason disagree")
-    if "diagnostics_evaluations" in archive:
-        diagnostics["evaluations"] = entry("diagnostics_evaluations", "i")
+    for name, kind in LATER_DIAGNOSTICS.items():
+        if f"diagnostics_{name}" in archive:
+            diagnostics[name] = entry(f"diagnostics_{name}", kind)
     fields |= {name: entry(name, *rule) for name, rule in LATER.items() if name in archive}
     _check_later(fields, complete)
     contour = _built(json.loads(entry("region", "U")))
