@@ -102,9 +102,10 @@ class Audit:
         scalar = all(formula.shape == (1, 1) for formula in self.formulas)
         if not scalar or dimensions > MOST_DIMENSIONS or not has_known_shape(self.contour):
             return None
+        sweep = self.sweep  # the first values of a function show whether they are in single precision
         if any(e.partials or e.function.accuracy for e in self.problem._equations if isinstance(e, AnalyticEquation)):
             return None  # the solver checks the derivatives, and passes the noise into the errors
-        survey = by_bounds(self.problem, self.sweep, BASE_WORK if is_polynomial(self.problem) else FIRST_WORK)
+        survey = by_bounds(self.problem, sweep, BASE_WORK if is_polynomial(self.problem) else FIRST_WORK)
         return survey if survey is None or survey.stopped else survey + self._coverage()
 
     def follow(self, surveys: list[Survey]) -> None:
@@ -154,7 +155,7 @@ class Audit:
         return result, left
 
     def _unexplained(self, left: Tiles, result: Result, blurred: Array) -> Tiles:
-        """The clusters of undecided boxes, but for those that rounding leaves round a pole or a `blurred` eigenvalue."""
+        """The clusters of undecided boxes, less those that rounding leaves round a pole or a `blurred` eigenvalue."""
         left = left[~self.sweep.is_known(left.discs(self.contour._real)) & ~self.sweep.is_spared(left)]
         hulls = left.clusters(self.scales)[0]
         z = hulls.discs()

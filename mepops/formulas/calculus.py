@@ -18,7 +18,7 @@ def slope(w: Node) -> Node:
         case "power":
             return order * raised(z, order - 1)
         case "fractional":
-            return w / z * order.numerator / order.denominator
+            return w / z * z.graph.exactly(order)
         case "exp":
             return w
         case "log":

@@ -12,10 +12,8 @@ from .graph import Node, NoFormula
 
 def real_constant(node: Node, what: str) -> Fraction:
     """The exact value of a node that must be a real number."""
-    if node.op == "constant" and isinstance(node.parameter, float):
+    if not node.args and isinstance(node.parameter, float | Fraction):
         return Fraction(node.parameter)
-    if node.op == "written" and node.parameter.is_Rational:
-        return Fraction(int(node.parameter.p), int(node.parameter.q))
     raise NoFormula(f"{what} is not a real number")
 
 

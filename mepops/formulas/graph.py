@@ -1,6 +1,7 @@
 """Scalar expressions, as a graph in which equal ones are one node."""
 
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from numbers import Number
 from typing import Any, TypeVar
 
@@ -24,14 +25,14 @@ class Node:
     ================================  ====  ==================================================
     variable                          0     the index of the coordinate
     constant                          0     a float or a complex, exactly
-    written                           0     a constant of SymPy's, which `complex` rounds
+    written                           0     a Fraction or a SymPy constant, which `complex` rounds
     pi                                0
     add, subtract, multiply, divide   2
     negative                          1
     power                             1     a whole exponent, at least 2
     fractional                        1     any other real exponent, as a Fraction
     exp, log, sin, cos, tanh          1
-    a name in `special.SPECIAL`       1     the order, as a Fraction, if it has one
+    a special function, such as jv    1     the order, as a Fraction, if it has one
     ================================  ====  ==================================================
 
     Every branch is the principal one, with its cut on the negative axis. `varies` tells whether a variable enters.
@@ -120,6 +121,10 @@ class Graph:
         """Refuse to make so many more nodes, if that passes the limit."""
         if len(self.nodes) + count > self.most:
             raise NoFormula(f"its formula has more than {limits.MAX_OPERATIONS:,} operations, which is the limit")
+
+    def exactly(self, number: Fraction) -> Node:
+        """A rational number, which need not be a double."""
+        return self.lifted(float(number)) if float(number) == number else self.node("written", (), number)
 
     def lifted(self, value: Any) -> Node:
         """A node as it is, or a number as a constant."""

@@ -145,7 +145,7 @@ def library_twin(value: Any, graph: Graph) -> Any:
 
 
 _PURE = """
-    abs all any bool callable complex dict divmod enumerate filter float int iter len list map max min next pow range
+    abs all any bool complex dict divmod enumerate filter float int iter len list map max min next pow range
     reversed round slice sorted sum tuple zip ArithmeticError AssertionError TypeError ValueError ZeroDivisionError
 """
 BUILTINS: dict[str, Any] = {name: getattr(builtins, name) for name in _PURE.split()}

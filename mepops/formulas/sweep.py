@@ -121,7 +121,7 @@ class Sweep:
         return self._divided(tiles[going], slopes[going]), stuck, roots
 
     def _rescued(self, stuck: Tiles) -> tuple[Tiles, Roots]:
-        """The boxes that stay stuck, and the roots of the others: halving may pass the sizes at which the test holds."""
+        """The boxes that stay stuck, and the roots of the others. Halving may skip the sizes that isolate one."""
         hulls, labels = stuck.clusters(self.scales)
         z = hulls.discs(self._intervals)
         z = Disc(z.center, INFLATED * z.radius + ROOM * EPS * z.size)

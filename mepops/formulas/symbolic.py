@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -12,24 +13,9 @@ from .elementary import FUNCTIONS, pi
 from .graph import Node, NoFormula
 from .terms import Formula, gathered
 
-SAME_NAME = (
-    "exp",
-    "log",
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "erf",
-    "erfc",
-    "erfi",
-    "gamma",
-    "hankel1",
-    "hankel2",
-)
+SAME_NAME = "exp log sin cos tan sinh cosh tanh erf erfc erfi gamma hankel1 hankel2"
 NAMES = {
-    **{name: name for name in SAME_NAME},
+    **{name: name for name in SAME_NAME.split()},
     **{f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{f"bessel{letter}": f"{letter}v" for letter in "jyik"},
     "jn": "spherical_jn",
@@ -59,9 +45,8 @@ def _new(expression: Any, args: list[Node], variable: Node) -> Node:
     if expression.is_Rational or expression.is_Float:
         from sympy import Rational
 
-        exact, rounded = Rational(expression), float(expression)
-        is_double = np.isfinite(rounded) and exact == Rational(rounded)
-        return graph.lifted(rounded) if is_double else graph.node("written", (), exact)
+        exact = Rational(expression)
+        return graph.exactly(Fraction(int(exact.p), int(exact.q)))
     match name:
         case "Add" | "Mul":
             return reduce(operator.add if name == "Add" else operator.mul, args)

@@ -19,7 +19,7 @@ from ..numerics.arrays import EPS, Array
 from ..numerics.linalg import batches, invert, separations
 from ..runtime import clock
 from .bounds import Bounds, on_all_sheets
-from .discs import UP, Disc, product
+from .discs import TINY, UP, Disc, product
 from .equations import Equation, equation_of, without_poles
 from .graph import Node, ordered
 from .terms import Formula
@@ -136,7 +136,7 @@ class System:
         weights = z.radius[..., None]
         for _ in range(2 * self.dimension):
             weights = z.radius[..., None] + contraction @ weights
-        return ((contraction @ weights) * UP < weights).all(axis=(1, 2))
+        return ((contraction @ weights) * UP + TINY < weights).all(axis=(1, 2))
 
     def _jacobian(self, z: Disc) -> Disc:
         bounds = Bounds(self.library, z)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
+from numbers import Rational
 from threading import RLock
 from typing import Any, TypeAlias
 
@@ -47,8 +48,8 @@ def constant_balls(matrix: Array) -> Any:
 
 
 def _constant(value: Any, acb: Any) -> Any:
-    if value.is_Rational:
-        return acb(int(value.p)) / acb(int(value.q))
+    if isinstance(value, Rational):  # Python's or SymPy's
+        return acb(int(value.numerator)) / acb(int(value.denominator))
     parts = [_constant(part, acb) for part in value.args]
     match type(value).__name__:
         case "Add":
