@@ -36,7 +36,7 @@ def listing(region, *points):
         (AnalyticMEP(lambda z: np.tan(z) - z), RealBox((1, 12))),
         (AnalyticMEP(lambda z: special.jv(0, z) - z * special.yv(1, z)), RealBox((50, 60))),
         (AnalyticMEP(lambda z: special.gamma(z) - 2), RealBox((-2.5, 4))),
-        (AnalyticMEP(lambda z: z**1.5 + 0.5 * np.sqrt(z) - 1j), Polydisc(0, 2)),
+        (AnalyticMEP(lambda z: z**1.5 + 0.5 * np.sqrt(z) - 1 - 1j), Polydisc(0, 2)),
         (AnalyticMEP(lambda z: (A - z * np.eye(3)) @ B + np.exp(-z) * B), Polydisc(0, 2)),
         (AnalyticMEP(lambda z: [[z - 1, 1], [1, 2 + 1 / (z - 0.3)]]), Polydisc(0, 2)),
         (
@@ -148,7 +148,7 @@ def test_a_function_without_a_formula_is_named():
 
 
 def test_the_command_line_reports_the_proof(tmp_path):
-    io.savemat(tmp_path / "problem.mat", {"A": np.diag([1.0, 3, 3]), "B": np.eye(3)})
+    io.savemat(tmp_path / "problem.mat", {"A1": np.diag([1.0, 3, 3]), "B1": np.eye(3)})
     for radius, exhaustive in (2, True), (4, False):
         arguments = ["solve", str(tmp_path / "problem.mat"), "--radius", str(radius), "--certify", "15"]
         assert main([*arguments, "-o", str(tmp_path / "out.json")]) == (0 if exhaustive else 4)

@@ -12,7 +12,7 @@ import pytest
 from helpers import matrices, solve
 
 import mepops
-from mepops.proofs import certify as module
+from mepops.proofs import existence as module
 
 PROBLEM = mepops.LinearMEP(matrices(0, 3, 4))
 EVERYWHERE = mepops.Polydisc((0, 0), np.inf)
@@ -78,8 +78,8 @@ def test_badly_scaled_complex_equations():
 
 
 def test_refusals(result):
-    with pytest.raises(mepops.MepopsError, match="PolynomialMEP"):
-        mepops.certify(mepops.AnalyticMEP([np.sin]), result)
+    with pytest.raises(mepops.MepopsError, match="square"):
+        mepops.certify(mepops.RectangularMEP({0: [[1], [2]], 1: [[1], [0]]}), result)
     with pytest.raises(mepops.MepopsError, match="parameters"):
         mepops.certify(mepops.PolynomialMEP([{1: 1}]), result)
     with pytest.raises(mepops.LimitError, match="digits"):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..numerics.arrays import EPS, Array
 from .calculus import slope
-from .discs import UP, Disc, exp_above, stacked
+from .discs import TINY, UP, Disc, exp_above, stacked
 from .elementary import CYLINDER
 from .graph import Graph, Node, evaluate
 from .values import Library
@@ -176,12 +176,13 @@ def _by_equation(library: Library, node: Node, z: Disc, value: Disc) -> Disc:
 
     first, r = evaluate([_slope(node.op, node.parameter)], at_center)[0].upper, z.radius
     p, s = _coefficients(node, z)
-    second = (p + s) * np.maximum(first, s * value.upper) * exp_above((p + s) * r) * UP
+    reach = (p + s) * r + TINY  # without a unit, so that no factor underflows before another makes up for it
+    bend = np.maximum(first, s * value.upper) * (reach * exp_above(reach)) * UP
     if node.op in ("jv", "iv", "spherical_jn") and not has_cut(node):
         # Each is a mean of exponentials, and so is every derivative (DLMF 10.9.2, 10.32.3, 10.54.2).
         growth = abs(np.real(z.center)) + r if node.op == "iv" else 0.0 if z.real else abs(np.imag(z.center)) + r
-        second = np.fmin(second, exp_above(growth))
-    return value.widened(r * (first + r / 2 * second))
+        bend = np.fmin(bend, r * exp_above(growth))
+    return value.widened(r * (first + bend / 2))
 
 
 def _coefficients(node: Node, z: Disc) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """Tests of one equation on polydiscs: that it is regular all over them, and how fast its zeros move.
 
-Exclusion. With R near P(c)^-1, write E(z) = I - R P(z). If ||E|| or ||E^2|| is below one, P(z) is regular.
+Exclusion. With R near P(c)^-1, write E(z) = I - R P(z). If ||E|| or ||E^2|| is below one, P(z) is regular. Beside
+a defective eigenvalue E is far from normal, and the test is made entry by entry in the singular vectors of P(c).
 
 Slopes. Border P with vectors near its null vectors, T = [[P, w], [v^H, 0]]. Where T is regular, the corner g of its
 inverse vanishes exactly with det P, and dg = -y^T dP x for the last column x and row y of that inverse.
@@ -33,7 +34,8 @@ from .values import Library
 MARGIN = 1 + 1e-6  # covers the rounding of norms and of their sums, and ...
 FLOOR = 1e-100  # ... their underflow. Each is compared with one.
 MOST_SQUARED = 6  # varying terms up to which E^2 is worth its products
-SQUARING_HELPS = 8.0  # the bound on E up to which that on E^2 may be below one
+LOPSIDED = 6.0  # the bound on E over that from E^2, which shows that no norm will do
+POWER_STEPS = 6  # towards the Perron vector; any positive one gives a bound
 
 
 class Equation(ABC):
@@ -130,11 +132,27 @@ class Square(Equation):
         parts, noise = self._deviation(weights, values, _inverses(values), self.matrices, self.moduli)
         first = _norms(parts).sum(axis=1)
         bound = first + noise
-        if parts.shape[1] <= MOST_SQUARED and (rows := (bound >= 1) & (bound < SQUARING_HELPS)).any():
+        if parts.shape[1] <= MOST_SQUARED and (rows := bound >= 1).any():
             rest = self.gamma * first[rows] ** 2 + noise[rows] * (2 * first[rows] + noise[rows])
             bound[rows] = np.minimum(bound[rows], np.sqrt(_squared(parts[rows]) + rest))
+        if (rows := (bound >= 1) & (first > LOPSIDED * bound)).any():
+            bound[rows] = np.fmin(bound[rows], self._graded(weights[rows], values[rows]))
         result[finite] = bound * MARGIN
         return result
+
+    def _graded(self, weights: Disc, values: Array) -> Array:
+        """A bound on the spectral radius of |I - L P(z) V|, where L P(c) V = I is the singular value decomposition."""
+        left, singular, right = np.linalg.svd(values)
+        left, right = left.conj().mT / singular[..., None], right.conj().mT
+        parts = abs(left[:, None] @ self.matrices @ right[:, None]) + TINY
+        rounding = self.gamma * (abs(values) + np.tensordot(weights.upper, self.moduli + TINY, 1)) + TINY
+        moduli = abs(left @ values @ right - np.eye(self.size)) + abs(left) @ rounding @ abs(right) + FLOOR
+        moduli += (weights.radius[..., None, None] * parts).sum(axis=1)
+        vector = np.ones((*singular.shape, 1))
+        for _ in range(POWER_STEPS):
+            vector = np.sqrt(vector * (moduli @ vector))
+            vector = vector / vector.max(axis=1, keepdims=True) + FLOOR
+        return (moduli @ vector / vector).max(axis=(1, 2))
 
     def _deviation(
         self, weights: Disc, values: Array, inverses: Array, matrices: Array, moduli: Array

@@ -12,6 +12,7 @@ from ..polishing.measures import measured
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.polynomial import is_polynomial
+from ..runtime import clock
 from ..solver.membership import members
 from ..solver.survey import Survey, unless_stopped
 from .discs import Disc
@@ -46,7 +47,8 @@ def by_bounds(problem: Problem, sweep: Sweep, budget: float) -> Survey | None:
         return None
     roots, unclear = sweep.distinct_roots()
     limits.require(len(roots), limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
-    found, left = outcome(problem, sweep, roots), Tiles.join([*sweep.open, sweep.stuck, unclear])
+    with clock.until(np.inf):
+        found, left = outcome(problem, sweep, roots), Tiles.join([*sweep.open, sweep.stuck, unclear])
     if ended:
         return Survey([found, replace(ended[0], boxes=left.gathered().corners if len(left) else None)])
     return None if len(left) or found.doubts else Survey([found])

@@ -12,6 +12,7 @@ from .discs import Disc
 from .terms import Term
 
 ELEMENTARY = 4 * EPS  # of its modulus: the error of one of NumPy's functions
+FLUSHED = 1e-150  # SciPy returns zero for some values that are far above the least double
 AIRY = "ai", "aip", "bi", "bip"
 
 
@@ -33,7 +34,7 @@ class Library(Protocol):
 
 @dataclass(frozen=True)
 class Doubles:
-    """NumPy and SciPy. The default `accuracy` is ten times what the tests find of SciPy."""
+    """NumPy and SciPy. The tests hold the default `accuracy` against mpmath."""
 
     accuracy: float = 1e-11
 
@@ -48,9 +49,9 @@ class Doubles:
             exponent = float(parameter) * np.log(points)
             return Disc.rounded(np.exp(exponent), 0.0, ELEMENTARY * (1 + abs(float(parameter)) + abs(exponent)))
         if op in AIRY:
-            return Disc.rounded(special.airy(points)[AIRY.index(op)], 0.0, self.accuracy)
+            return Disc.rounded(special.airy(points)[AIRY.index(op)], FLUSHED, self.accuracy)
         orders = () if parameter is None else (int(parameter) if op.startswith("spherical") else float(parameter),)
-        return Disc.rounded(getattr(special, op)(*orders, points), 0.0, self.accuracy)
+        return Disc.rounded(getattr(special, op)(*orders, points), FLUSHED, self.accuracy)
 
     def constant(self, written: Any) -> Disc:
         value = complex(written)

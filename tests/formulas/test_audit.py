@@ -143,7 +143,7 @@ def test_a_curve_of_solutions_is_still_refused():
 def test_the_time_limit_keeps_the_roots_found(monkeypatch):
     looks = iter(range(10**6))
     monkeypatch.setattr(
-        "mepops.runtime.clock.is_over", lambda: next(looks) > 14 and mepops.runtime.clock.deadline() < np.inf
+        "mepops.runtime.clock.is_over", lambda: next(looks) > 20 and mepops.runtime.clock.deadline() < np.inf
     )
     with warnings.catch_warnings(action="ignore"):
         result = run(AnalyticMEP(np.sin), RealBox((1, 1e5)), max_seconds=1e3)

@@ -155,7 +155,7 @@ def stale_alias(z):
         (lambda z: abs(z), "absolute"),
         (lambda z: np.where(z == 0, 1, z), "equal|where"),
         (lambda z: z * z if isinstance(z, complex) else z, "isinstance"),
-        (lambda z: np.array([[z]], dtype=np.complex64), "casts"),
+        (lambda z: np.array([[z]], dtype=float), "casts"),
         (lambda z: np.linalg.solve(A - z * B, A), "solve"),
         (lambda z: special.jv(z, 1), "order"),
         (lambda z: sum(np.exp(k * z) for k in range(10**6)), "limit"),
