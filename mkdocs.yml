@@ -51,6 +51,7 @@ nav:
       - Questions: questions.md
       - applications.md
       - results.md
+      - proofs.md
       - command-line.md
       - performance.md
       - limits.md
