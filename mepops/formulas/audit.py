@@ -17,7 +17,7 @@ from ..numerics.arrays import EPS, Array, point_text
 from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
-from ..problems.polynomial import is_polynomial
+from ..problems.polynomial import PolynomialEquation, is_polynomial
 from ..results.result import Result
 from ..runtime.meter import Meter
 from ..solver.assembly import assemble
@@ -103,8 +103,8 @@ class Audit:
         if not scalar or dimensions > MOST_DIMENSIONS or not has_known_shape(self.contour):
             return None
         sweep = self.sweep  # the first values of a function show whether they are in single precision
-        if any(e.partials or e.function.accuracy for e in self.problem._equations if isinstance(e, AnalyticEquation)):
-            return None  # the solver checks the derivatives, and passes the noise into the errors
+        if any(map(_needs_the_solver, self.problem._equations)):
+            return None
         survey = by_bounds(self.problem, sweep, BASE_WORK if is_polynomial(self.problem) else FIRST_WORK)
         return survey if survey is None or survey.stopped else survey + self._coverage()
 
@@ -196,6 +196,12 @@ class Audit:
     def _in_region(self, outcome: Outcome) -> Outcome:
         pairs, doubts = members(outcome.pairs, self.contour._admits, self.scales)
         return outcome.with_pairs(pairs, *doubts)
+
+
+def _needs_the_solver(equation: PolynomialEquation | AnalyticEquation) -> bool:
+    """Whether it has an inverse or derivatives, which the solver checks, or noise, which that passes into the errors."""
+    analytic = isinstance(equation, AnalyticEquation) and (equation.partials or equation.function.accuracy)
+    return bool(analytic or equation.inverse)
 
 
 def _is_new(z: Disc, result: Result) -> Array:

@@ -49,8 +49,9 @@ def _headline(result: Any) -> str:
     guessed = min(result.diagnostics.guessed, len(result))
     remark = f" ({guessed} only guessed from the count, then confirmed)" if guessed else ""
     verdict = "complete" if result.complete else f"INCOMPLETE: {result.diagnostics.reason}"
-    audited = ", audited" * bool(result.diagnostics.audited)
-    return f"{len(result)} eigenvalue{'s' * (len(result) != 1)}{remark}{audited}, {verdict}"
+    if result.diagnostics.audited:
+        verdict += ", audited" if result.complete else "; the rest is audited"
+    return f"{len(result)} eigenvalue{'s' * (len(result) != 1)}{remark}, {verdict}"
 
 
 def _cells(result: Any, most: int | None) -> list[list[str]]:

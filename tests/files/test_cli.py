@@ -222,7 +222,7 @@ def test_a_proof_in_every_format(capsys):
     record = json.loads(Path("r.json").read_text())
     assert (record["proved"], record["proved_complete"]) == ([True, True], True)
     assert io.loadmat("r.mat")["enclosures"].shape == (2, 1)
-    assert {line.count(",") for line in Path("r.csv").read_text().splitlines()} == {9}
+    assert {line.count(",") for line in Path("r.csv").read_text().splitlines()} == {10}
 
 
 def test_what_is_not_proved_has_its_own_exit_code(capsys):

@@ -36,7 +36,7 @@ def test_bounds_alone_find_a_needle():
     result = run(AnalyticMEP(needle))
     assert_finds(result, NEEDLES, tolerance=1e-15)
     assert result.diagnostics.audited and result.diagnostics.cells == 0
-    assert repr(result).startswith("4 eigenvalues, audited, complete")
+    assert repr(result).startswith("4 eigenvalues, complete, audited")
 
 
 def test_a_needle_joins_the_list_of_a_named_quadrature():
