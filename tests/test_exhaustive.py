@@ -109,6 +109,12 @@ def test_what_is_not_proved_lies_in_an_undecided_box(function, listed, other):
     assert not proof.exhaustive and holds(proof.undecided, np.array([[other]]))
 
 
+def test_a_tangency_costs_only_its_box():
+    problem = mepops.PolynomialMEP([{(0, 1): 1, (2, 0): -1}, {(0, 1): 1}])
+    proof = certify(problem, listing(RealBox([(-1, 1)] * 2), 0, 0))
+    assert holds(proof.undecided, np.zeros((1, 2))) and abs(proof.undecided).max() < 1e-9
+
+
 def test_a_ball_across_a_cut_proves_nothing():
     """The root of the upper sheet lies 1e-30 below the cut, so the function has none."""
     assert not certify(AnalyticMEP(lambda z: np.sqrt(z) - 1j + 1e-30), listing(Polydisc(-1, 0.5), -1)).proved.any()

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..contours import Contour, Polydisc, RealBox
-from ..counting.verdict import Interruption, Outcome, Permanent, Stopped, verdict
+from ..counting.verdict import Interruption, Outcome, Permanent, verdict
 from ..errors import MepopsError
 from ..numerics.arrays import EPS, Array, point_text
 from ..polishing.points import Eigenpairs
@@ -23,7 +23,7 @@ from ..runtime.meter import Meter
 from ..solver.assembly import assemble
 from ..solver.membership import members
 from ..solver.survey import Survey, unless_stopped, unsearched
-from .discs import Disc, apart
+from .discs import Disc, apart, inside
 from .formula import formulas_of, require_agreement
 from .graph import NoFormula
 from .isolation import Isolation, by_bounds, outcome
@@ -122,7 +122,7 @@ class Audit:
                 return surveys.append(surveys[-1] + self._coverage())
             more = self._searched(left, result)
             surveys.append(surveys[-1] + more)
-            if more.stopped or not any(len(outcome.pairs) or outcome.doubts for outcome in more.final):
+            if not any(len(outcome.pairs) or outcome.doubts for outcome in more.final):
                 return
 
     def _coverage(self) -> Survey:
@@ -167,31 +167,37 @@ class Audit:
         return hulls[~((hulls.strikes >= STRIKES) & (listed | pole))]
 
     def _searched(self, hulls: Tiles, result: Result) -> Survey:
-        """What the solver finds in a small region round each cluster that is narrow, and away from the list."""
-        z, system, more = hulls.discs(), self.sweep.system, Survey()
+        """What the solver finds in a small region round each cluster that is narrow, analytic and away from the list.
+
+        In a stuck one the equations hold to working precision, so it is a doubt unless that search settles it.
+        """
+        z, system, more, done = hulls.discs(), self.sweep.system, Survey(), list[int]()
         rows = (z.radius < NARROW * self.scales).all(axis=1) & self.contour._admits(z.center, z.radius)
-        if not 0 < rows.sum() <= MOST_SEARCHES:
-            return more
-        z, stuck, done = z[rows], hulls.strikes[rows] >= STRIKES, list[int]()
+        rows &= system.is_analytic(z) & ((hulls.strikes >= STRIKES) | (rows.sum() <= MOST_SEARCHES))
+        z, stuck = z[rows], hulls.strikes[rows] >= STRIKES
         least = np.maximum(4 * z.radius, 100 * limits.SMALLEST_REGION * z.size)
-        z = Disc(z.center, np.maximum(least, system.isolating_radii(z.center, self.scales, result.eigenvalues)))
-        for k in np.flatnonzero(_is_new(z, result) & system.is_analytic(z)).tolist():
-            if not more.stopped and apart(z[k], z[done]).all():
+        wider = Disc(z.center, np.maximum(least, system.isolating_radii(z.center, self.scales, result.eigenvalues)))
+        for k in np.flatnonzero(_is_new(Disc(z.center, 4 * z.radius), result)).tolist():
+            if inside(z[k], wider[done]).any():
+                continue
+            free = _is_new(wider[[k]], result).item() and apart(wider[k], wider[done]).all()
+            survey = self._near(wider[k]) if free and len(done) < MOST_SEARCHES else Survey()
+            if (doubt := verdict(survey.final)) is None:
                 done.append(k)
-                more += self._near(z[k], stuck[k])
+                more += Survey([self._in_region(outcome) for outcome in survey.final])
+            elif isinstance(doubt, Interruption):
+                raise KeyboardInterrupt
+            elif stuck[k]:
+                doubt = Permanent(UNSETTLED.format(point_text(z.center[k])), "Search that box by itself.")
+                more += Survey([unsearched(self.problem, doubt, Tiles.around(z[[k]]).corners)])
         return more
 
-    def _near(self, z: Disc, stuck: bool) -> Survey:
-        """The region's eigenvalues in one polydisc. If its centre is one to working precision, a failure is a doubt."""
-        ranges, survey = np.c_[z.center.real - z.radius, z.center.real + z.radius].tolist(), Survey()
+    def _near(self, z: Disc) -> Survey:
+        """The solver's survey of one polydisc, or an empty one if it refuses."""
         with suppress(MepopsError):
-            survey = self.search(RealBox(ranges) if self.contour._real else Polydisc(z.center, z.radius))
-        if (doubt := verdict(survey.final)) is None:
-            return Survey([self._in_region(outcome) for outcome in survey.final])
-        if not isinstance(doubt, Stopped):
-            doubt = Permanent(UNSETTLED.format(point_text(z.center)), "Search that box by itself.")
-        doubtful = stuck or isinstance(doubt, Interruption)
-        return Survey([unsearched(self.problem, doubt, Tiles.around(z[None]).corners)] if doubtful else [])
+            ranges = np.c_[z.center.real - z.radius, z.center.real + z.radius].tolist()
+            return self.search(RealBox(ranges) if self.contour._real else Polydisc(z.center, z.radius))
+        return Survey()
 
     def _in_region(self, outcome: Outcome) -> Outcome:
         pairs, doubts = members(outcome.pairs, self.contour._admits, self.scales)

@@ -150,7 +150,9 @@ def entries(value: Any) -> Any:
 def terms(value: Any, graph: Graph) -> list[Term]:
     """A matrix, or a stack of one, as a sum of terms."""
     if not isinstance(value, StandIn):
-        matrix = sparse.csr_array(value, copy=True) if sparse.issparse(value) else np.array(value).reshape(value.shape[-2:])
+        matrix = (
+            sparse.csr_array(value, copy=True) if sparse.issparse(value) else np.array(value).reshape(value.shape[-2:])
+        )
         if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
             raise NoFormula("it computes with NaN or Inf")
         return [Term(graph.lifted(1), (matrix.astype(np.result_type(matrix.dtype, float), copy=False),))]

@@ -23,6 +23,8 @@ LEAST_WORK, MOST_WORK = 150.0, 12000.0  # microseconds for one pass: less is all
 PASSES = 60  # that the rest of a budget must allow, so that some boxes get small before it is spent
 PASS_WORK, BOX_WORK = 300.0, 0.3  # of the bookkeeping
 NEWTON_STEPS = 12
+NEGLIGIBLE = 0.05  # of what the side that matters most adds to the bounds: a side that is not worth a cut
+CROWD, PLAIN_WORK = 40, 8_000.0  # undecided boxes in a pass, and work so far, from which terms seem to cancel
 ROOM = 3.0  # of Newton's last step and its rounding: the polydisc in which a root is enclosed anew
 
 
@@ -112,13 +114,14 @@ class Sweep:
         decide = self._by_krawczyk if self.system.scalar else self._by_size
         undecided, blurred, slopes, roots = decide(tiles)
         tiles.strikes = (tiles.strikes + 1) * blurred
-        tiles.strikes[~tiles.divisible(self.scales).any(axis=1)] = STRIKES
+        weights = self._weights(tiles, slopes)
+        tiles.strikes[self._sides(tiles, weights) < 0] = STRIKES
         going = undecided & (tiles.strikes < STRIKES)
         stuck = tiles[undecided & ~going]
         if len(stuck) and self.system.scalar:
             stuck, rescued = self._rescued(stuck)
             roots.append(rescued)
-        return self._divided(tiles[going], slopes[going]), stuck, roots
+        return self._divided(tiles[going], weights[going]), stuck, roots
 
     def _rescued(self, stuck: Tiles) -> tuple[Tiles, Roots]:
         """The boxes that stay stuck, and the roots of the others. Halving may skip the sizes that isolate one."""
@@ -138,7 +141,7 @@ class Sweep:
         """Which boxes stay undecided, which have a blurred centre, bounds on the Jacobian, and the roots found."""
         z = tiles.discs(self._intervals)
         wider = Disc(z.center, INFLATED * z.radius)
-        step = self.system.step(wider)
+        step = self.system.step(wider, cancels=len(tiles) > CROWD and self.system.work > PLAIN_WORK)
         change = (step.slopes @ z.radius[..., None])[..., 0]
         empty = apart(step.image, z) | (step.values.widened(change).lower > 0).any(axis=1)
         single = ~empty & inside(step.image, wider)
@@ -176,19 +179,24 @@ class Sweep:
         # A coordinate that is exactly zero has no rounding of its own, but the test needs room in it too.
         room = ROOM * (abs(steps) + noise)
         small = Disc(points, np.maximum(room, EPS * z.radius * (room / z.radius).max(axis=1, keepdims=True) ** 0.5))
-        image = self.system.step(small).image
+        image = self.system.step(small, cancels=True).image
         return Roots(z.center, z.radius, image.center, image.radius), inside(image, small) & inside(image, z)
 
-    def _divided(self, tiles: Tiles, slopes: Array) -> Tiles:
-        """Each box halved across the side that matters most to the equations, and again while there are few."""
-        radii = tiles.discs().radius
-        shares = (slopes / (slopes @ radii[..., None])).sum(axis=1) + EPS / self.scales
-        weights = np.where(np.isfinite(shares).all(axis=1, keepdims=True), shares, 1 / self.scales).repeat(2, axis=1)
-        while len(tiles):
-            lengths = (tiles.high - tiles.low) * tiles.divisible(self.scales)
-            if not lengths.any(axis=1).all():
-                break
-            tiles, weights = tiles.halved((lengths * weights).argmax(axis=1)), weights.repeat(2, axis=0)
+    def _weights(self, tiles: Tiles, slopes: Array) -> Array:
+        """What a unit of each side's length adds to the bounds, with each equation's share summing to one."""
+        shares = (slopes / (slopes @ tiles.discs().radius[..., None])).sum(axis=1) + EPS / self.scales
+        return np.where(np.isfinite(shares).all(axis=1, keepdims=True), shares, 1 / self.scales).repeat(2, axis=1)
+
+    def _sides(self, tiles: Tiles, weights: Array) -> Array:
+        """The side of each box to cut, or -1 if those that matter are as short as doubles allow."""
+        shares = (tiles.high - tiles.low) * weights
+        possible = shares * tiles.divisible(self.scales)
+        return np.where(possible.max(axis=1) > NEGLIGIBLE * shares.max(axis=1), possible.argmax(axis=1), -1)
+
+    def _divided(self, tiles: Tiles, weights: Array) -> Tiles:
+        """Each box halved, and again while there are few."""
+        while len(tiles) and (sides := self._sides(tiles, weights)).min() >= 0:
+            tiles, weights = tiles.halved(sides), weights.repeat(2, axis=0)
             if len(tiles) >= self._fewest:
                 break
         return tiles
@@ -201,7 +209,8 @@ class Sweep:
         if not len(rough):
             return rough, self.stuck[:0]
         roots, sharp = self._enclosed(Disc(rough.centers, rough.radii), rough.points)
-        roots = roots[sharp]
+        blurred = ~sharp & ((rough.errors <= ROOM**2 * roots.errors) & np.isfinite(roots.errors)).all(axis=1)
+        roots, sharp = Roots.join([roots[sharp], rough[blurred]]), sharp | blurred  # rounding leaves those no more room
         roots = roots[~self.is_known(roots.enclosures)]
         places, reach = (roots.points + 0j) / self.scales, (roots.errors + EPS * abs(roots.points)) / self.scales
         pairs = cKDTree(places.view(float)).query_pairs(4 * reach.max(initial=0), np.inf, output_type="ndarray")
@@ -209,4 +218,5 @@ class Sweep:
         same = inside(second.enclosures, Disc(first.centers, first.radii))
         unclear = ~same & ~apart(first.enclosures, second.enclosures)
         left = Tiles.join([Tiles.around(second.enclosures[unclear]), Tiles.around(rough.enclosures[~sharp])])
+        left.strikes[:] = STRIKES
         return roots[~np.isin(np.arange(len(roots)), pairs[same, 1])], left

@@ -19,6 +19,7 @@ from ..numerics.arrays import EPS, Array
 from ..numerics.linalg import batches, invert, separations
 from ..runtime import clock
 from .bounds import Bounds, on_all_sheets
+from .calculus import derivatives
 from .discs import TINY, UP, Disc, product
 from .equations import Equation, equation_of, without_poles
 from .graph import Node, ordered
@@ -28,6 +29,7 @@ from .values import Library
 BLURRED = 0.25  # the measure at a single point from which it is an eigenvalue to working precision
 SHRINKING = 4.0  # from one polydisc that is tried round an eigenvalue to the next
 HALVINGS = 40  # of those, at most
+SHORT = 300  # operations of an equation and its derivative, up to which higher derivatives are formed
 LEAST_BOXES = 10  # for each eigenvalue, times the square of the real dimension
 # The work of a test, in microseconds of an ordinary core: for each call, and for each polydisc.
 NODE_CALL, NODE_EACH, MATRIX_CALL = 9.0, 0.02, 150.0
@@ -121,18 +123,49 @@ class System:
         radii = np.where(analytic[:, None], discs.radius[:, d:], np.inf)
         return discs[:, :d], Disc(discs.center[:, d:].reshape(-1, d, d), radii.reshape(-1, d, d))
 
-    def step(self, z: Disc) -> Step:
-        """Krawczyk's operator for scalar equations. On intervals they must be real."""
-        jacobian = self.jet(z)[1]
+    def step(self, z: Disc, cancels: bool = False) -> Step:
+        """Krawczyk's operator for scalar equations. On intervals they must be real.
+
+        If their terms may cancel, it is worth more work to bound the Jacobian.
+        """
+        jacobian = self._sharpened(self.jet(z)[1], z) if cancels else self.jet(z)[1]
         self._charge(sum(equation.operations for equation in self.equations) + 20, len(z.center), real=z.real)
         values = Bounds(self.library, Disc(z.center, 0 * z.radius)).of(self._jet[: self.dimension])
         inverse, contraction = _preconditioned(jacobian)
         image = Disc(z.center) - product(inverse, values[..., None])[..., 0]
         return Step(image.widened((contraction @ z.radius[..., None])[..., 0]), jacobian.upper, values)
 
+    @cached_property
+    def _taylor(self) -> list[Node]:
+        """The first four derivatives of one short scalar equation. That of psi is not known."""
+        nodes = self._jet[1:]
+        if self.dimension > 1 or self._jet_operations > SHORT or any(node.op == "psi" for node in ordered(nodes)):
+            return []
+        while len(nodes) < 4:
+            nodes += derivatives(nodes[-1:], 0)
+        return nodes
+
+    def _sharpened(self, slopes: Disc, z: Disc) -> Disc:
+        """Discs for f' by Taylor's theorem, where those are smaller. Terms cancel beside a multiple root."""
+        rows = (np.isfinite(slopes.radius) & (slopes.radius > slopes.size / 4))[:, 0, 0]
+        if not rows.any() or not self._taylor:
+            return slopes
+        z, r = z[rows], z.radius[rows, 0]
+        self._charge(2 * len(self._taylor[0].graph.plan(tuple(self._taylor))), len(r), real=z.real)
+        exact = Bounds(self.library, Disc(z.center, 0 * z.radius)).of(self._taylor[:3])
+        last = Bounds(self.library, z).of(self._taylor[3:]).upper[:, 0]
+        taylor = exact[:, 0].widened(r * (exact.upper[:, 1] + r * (exact.upper[:, 2] / 2 + r * last / 6)))
+        centers, radii, better = slopes.center.copy(), slopes.radius.copy(), taylor.radius < slopes.radius[rows, 0, 0]
+        rows[rows] = better
+        centers[rows, 0, 0], radii[rows, 0, 0] = (
+            (taylor.center.real if slopes.real else taylor.center)[better],
+            taylor.radius[better],
+        )
+        return Disc(centers, radii)
+
     def has_at_most_one(self, z: Disc) -> Array:
         """Which polydiscs surely hold at most one eigenvalue."""
-        contraction = _preconditioned(self.jet(z)[1] if self.scalar else self._jacobian(z))[1]
+        contraction = _preconditioned(self._sharpened(self.jet(z)[1], z) if self.scalar else self._jacobian(z))[1]
         weights = z.radius[..., None]
         for _ in range(2 * self.dimension):
             weights = z.radius[..., None] + contraction @ weights

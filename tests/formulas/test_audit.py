@@ -114,6 +114,7 @@ def test_scalar_equations_need_no_cell(functions, region, roots):
     ("function", "roots", "multiplicities"),
     [
         (lambda z: (np.cos(z) - 1) * (z - 0.5), [0, 0.5], [2, 1]),
+        (lambda z: z - np.sin(z), [0], 3),
         (lambda z: np.sin(4 * z) / z, [-np.pi / 4, np.pi / 4], 1),
         (lambda z: [[z - 0.5, 1], [0, z - 0.5]], [0.5], 2),
         (lambda z: np.eye(2) + 0.125 * np.ones((2, 2)) / (z - 0.5), [0.25], 1),
@@ -123,6 +124,25 @@ def test_multiple_eigenvalues_and_poles_are_left_to_the_count(function, roots, m
     result = run(AnalyticMEP(function))
     assert_finds(result, roots, multiplicities, 1e-7)
     assert result.diagnostics.audited
+
+
+def test_terms_that_cancel():
+    wilkinson = mepops.PolynomialMEP([list(np.polynomial.polynomial.polyfromroots(range(1, 13)))])
+    result = run(wilkinson, Polydisc(6, 7))
+    assert (abs(result.eigenvalues[:, 0] - np.arange(1, 13)) <= result.errors[:, 0]).all()
+    assert result.diagnostics.audited and not result.diagnostics.cells
+
+
+def test_krawczyks_image_holds_every_root():
+    """Beside the close roots only Taylor's theorem bounds the derivative well."""
+    roots, rng = np.array([1, 1 + 2.0**-8, 1 - 2.0**-8, 3]), np.random.default_rng(0)
+    problem = mepops.PolynomialMEP([list(np.polynomial.polynomial.polyfromroots(roots))])
+    system, radii = System(formulas_of(problem), Doubles(), np.ones(1)), 10 ** rng.uniform(-5, 0, (3000, 1))
+    chosen = rng.choice(roots, radii.shape)
+    z = Disc(chosen + 0.999 * radii * np.exp(7j * rng.random(radii.shape)), radii)
+    plain, sharp = (system.step(z, cancels).image for cancels in (False, True))
+    assert all((abs(image.center - chosen) <= image.radius).all() for image in (plain, sharp))
+    assert (sharp.radius < radii).sum() > 1.5 * (plain.radius < radii).sum()
 
 
 def test_what_bounds_do_not_cover_is_not_audited(monkeypatch):
