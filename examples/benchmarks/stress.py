@@ -112,7 +112,8 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     options = parser.parse_args()
     chosen = [family for family in FAMILIES if family.__name__ in options.names] if options.names else FAMILIES
-    print(f"{'family':26}", *(f"{v:>10}" for v in (*VERDICTS, "audited", "median s", "longest s", "points", "uncovered")))
+    columns = *VERDICTS, "audited", "median s", "longest s", "points", "uncovered"
+    print(f"{'family':26}", *(f"{column:>10}" for column in columns))
     total, by_values, all_ratios, of_functions = Counter(), Counter(), [], 0
     turns = [*chosen, *2 * [family for family in chosen if family.__name__ not in SLOW]]
     for family in chosen:

@@ -148,7 +148,7 @@ class Audit:
         if sum(map(len, [*sweep.open, sweep.stuck])) > MOST_LEFT or sweep.crowded:
             return result, None
         roots, unclear = sweep.distinct_roots()
-        left = self._unexplained(Tiles.join([*sweep.open, sweep.stuck, unclear]), result, ~radii.any(axis=1))
+        left = self._unexplained(Tiles.join([*sweep.open, sweep.stuck, unclear]), result, radii[:, 0] == 0)
         if len(roots := roots[_is_new(roots.enclosures, result)]):
             surveys.append(surveys[-1] + Survey([outcome(self.problem, sweep, roots)]))
             result = assemble(surveys[-1], self.contour, Meter())
@@ -205,11 +205,11 @@ class Audit:
 
 
 def _needs_the_solver(equation: PolynomialEquation | AnalyticEquation) -> bool:
-    """Whether it has an inverse or derivatives, which the solver checks, or noise, which that passes into the errors."""
+    """Whether it has an inverse or derivatives, which the solver checks, or noise, which it adds to the errors."""
     analytic = isinstance(equation, AnalyticEquation) and (equation.partials or equation.function.accuracy)
     return bool(analytic or equation.inverse)
 
 
 def _is_new(z: Disc, result: Result) -> Array:
     """Which polydiscs miss those of all listed eigenvalues."""
-    return apart(z[:, None], Disc(result.eigenvalues, result.radii)).all(axis=1)
+    return np.all(apart(z[:, None], Disc(result.eigenvalues, result.radii)), axis=1)

@@ -252,7 +252,7 @@ def without_poles(formula: Formula, dimension: int, library: Library, point: Arr
     return Square(terms, dimension, library, point, denominators)
 
 
-def _used_rows(term: Term) -> Array:
+def _used_rows(term: Term) -> Any:
     """Which rows of a term may be other than zero."""
     first = [dense(term.chain[0]) if term.written is None else term.written]
     return reduce(matmul, [np.asarray(matrix != 0, bool) for matrix in (*first, *term.chain[1:])]).any(axis=1)

@@ -67,8 +67,8 @@ def require_agreement(problem: Problem, formulas: Sequence[Formula], points: Arr
                 expected = np.tensordot(factors.center, [dense(matrix) for matrix in matrices], 1)
                 gaps = abs(values - expected).max(axis=(1, 2))
             else:
-                expected = [sum(map(mul, row, matrices)) for row in factors.center]
-                gaps = np.array([abs(value - other).max() for value, other in zip(values, expected, strict=True)])
+                sums = (sum(map(mul, row, matrices)) for row in factors.center)
+                gaps = np.array([abs(value - other).max() for value, other in zip(values, sums, strict=True)])
         if not (gaps <= allowed).all():
             point = point_text(points[rows][np.argmin(gaps <= allowed)])
             raise NoFormula(f"{function.name} has no formula: what was traced differs from its value at z = {point}")

@@ -26,7 +26,7 @@ ON_ENTRIES = """
     expand_dims flip hstack inner kron moveaxis outer prod ravel repeat reshape roll squeeze stack sum swapaxes
     tensordot tile trace transpose tril triu vstack
 """
-ON_NUMBERS = "arange eye identity linspace logspace real imag max min mean errstate"
+ON_NUMBERS = "arange eye identity linspace logspace max min mean errstate"
 ON_SHAPES = "shape ndim size"
 
 
@@ -105,7 +105,8 @@ def _determinant(matrix: Any) -> StandIn:
 @cache
 def _versions() -> dict[int, Any]:
     """For the id of each function, its version."""
-    named = [np.sinc, special.spherical_jn, special.spherical_yn, *(getattr(special, name) for name in PRIMES)]
+    named = [np.sinc, np.emath.sqrt, np.emath.log]
+    named += [special.spherical_jn, special.spherical_yn, *(getattr(special, name) for name in PRIMES)]
     traced: dict[Any, Any] = {
         **{getattr(np, name): partial(on_entries, getattr(np, name)) for name in ON_ENTRIES.split()},
         **{getattr(np, name): None for name in ON_NUMBERS.split()},

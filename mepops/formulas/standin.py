@@ -46,19 +46,21 @@ class StandIn(NDArrayOperatorsMixin):
 
     def __init__(self, graph: Graph, content: Any, shape: tuple[int, ...] = ()) -> None:
         self._graph = graph
-        self._content = content if isinstance(content, list) else np.asarray(content, object)
-        self.shape = shape if isinstance(content, list) else self._content.shape
+        self._content: Any = content if isinstance(content, list) else np.asarray(content, object)
+        self.shape: tuple[int, ...] = getattr(self._content, "shape", shape)
         self.ndim, self.size = len(self.shape), prod(self.shape)
 
     def __getattr__(self, name: str) -> Any:
         if name in METHODS:
             return lambda *args, **options: on_entries(getattr(np.ndarray, name), self, *args, **options)
+        if name in FUNCTIONS:  # how a ufunc treats the items of an array of objects
+            return partial(applied, name, self)
         if name.startswith("__"):
             raise AttributeError(name)  # NumPy asks for its protocols
         raise NoFormula(f"it takes .{name} of a value")
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        # A sparse matrix asks this before it leaves a product to its other factor.
+        # A sparse matrix asks this before it leaves a product to its other factor, and so does A @ [x, y].
         if self.ndim or dtype not in (None, object):
             raise NoFormula("it needs an array of plain numbers")
         holder = np.empty((), object)
@@ -110,12 +112,16 @@ def require_complex(dtype: Any) -> None:
         raise NoFormula(f"it casts a value to {np.dtype(dtype)}")
 
 
+def _of_objects(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == object
+
+
 def stand_ins(value: Any) -> Iterator[StandIn]:
     """Those in a value, which may be a nested list."""
     if isinstance(value, StandIn):
         yield value
-    elif isinstance(value, list | tuple):
-        for item in value:
+    elif isinstance(value, list | tuple) or _of_objects(value):
+        for item in value.flat if isinstance(value, np.ndarray) else value:
             yield from stand_ins(item)
 
 
@@ -165,6 +171,8 @@ def on_entries(function: Callable[..., Any], *args: Any, **options: Any) -> Stan
     graph = next(stand_ins([*args, *options.values()]))._graph
 
     def unwrapped(value: Any) -> Any:
+        if _of_objects(value) and any(True for _ in stand_ins(value)):
+            return np.array(unwrapped(value.tolist()), object)
         if isinstance(value, list | tuple):
             return (list if isinstance(value, list) else tuple)(map(unwrapped, value))
         return value._entries[()] if isinstance(value, StandIn) else value
@@ -209,7 +217,7 @@ def _by_terms(name: str, graph: Graph, *operands: Any) -> StandIn | None:
     for first, other in {"multiply": [(0, 1), (1, 0)], "divide": [(0, 1)]}.get(name, []):
         if whole[first] and single[other]:
             number = graph.lifted(entries(operands[other]).item())
-            change = partial(Node.__mul__ if name == "multiply" else Node.__truediv__, other=number)
+            change = number.__rmul__ if name == "multiply" else number.__rtruediv__
             return StandIn(graph, scaled(operands[first], change), stack + shapes[first][-2:])
     if name == "matmul" and all(whole) and shapes[0][-1] == shapes[1][-2] and prod(shapes[0]) > FEW_ENTRIES:
         left, right = (terms(x, graph) for x in operands)

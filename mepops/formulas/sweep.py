@@ -73,7 +73,7 @@ class Sweep:
         if not (count := min(len(self.known.center), 2)):
             return np.zeros(len(z.center), bool)
         nearest = self._tree.query(((z.center + 0j) / self.scales).view(float), np.arange(count) + 1)[1]
-        return inside(z[:, None], self.known[np.minimum(nearest, len(self.known.center) - 1)]).any(axis=1)
+        return np.any(inside(z[:, None], self.known[np.minimum(nearest, len(self.known.center) - 1)]), axis=1)
 
     def run(self, until: float, bonus: float = 0.0, patient: bool = True, foresight: bool = True) -> None:
         """Go on until the system's work reaches a limit, which each root raises by a `bonus`. Small boxes go first.
@@ -135,7 +135,7 @@ class Sweep:
     def is_spared(self, tiles: Tiles) -> Array:
         """Which boxes lie in one that is spared."""
         within = (self.spared.low <= tiles.low[:, None]) & (tiles.high[:, None] <= self.spared.high)
-        return within.all(axis=2).any(axis=1)
+        return np.any(np.all(within, axis=2), axis=1)
 
     def _by_krawczyk(self, tiles: Tiles) -> tuple[Array, Array, Array, list[Roots]]:
         """Which boxes stay undecided, which have a blurred centre, bounds on the Jacobian, and the roots found."""

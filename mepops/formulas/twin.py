@@ -144,6 +144,8 @@ def _globals_of(code: CodeType) -> tuple[str, ...]:
     outer = any(step.opname in ("STORE_DEREF", "DELETE_DEREF") and step.argval in code.co_freevars for step in steps)
     if outer or REBINDING.intersection(kinds):
         _read_only()
+    if any(step.opname == "LOAD_ATTR" and step.argval in ("real", "imag") for step in steps):
+        raise NoFormula("it takes a real or imaginary part")  # an array of objects would answer that by itself
     if kinds.count("PUSH_EXC_INFO") > kinds.count("WITH_EXCEPT_START") or "MATCH_CLASS" in kinds:
         raise NoFormula("it catches errors, or branches on a type")
     return tuple(dict.fromkeys(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")))

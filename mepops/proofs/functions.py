@@ -88,7 +88,8 @@ class Balls:
         acb, flat = import_flint().acb, np.ravel(points)
         # The boxes of a subdivision share their ranges, so a function of one coordinate has few distinct arguments.
         distinct, places = np.unique(np.where(np.isfinite(flat), flat, 1), return_inverse=True)
-        arguments, balls, rows = [*map(acb, distinct.tolist())], [None] * len(distinct), range(len(distinct))
+        arguments, rows = [*map(acb, distinct.tolist())], [*range(len(distinct))]
+        balls = arguments.copy()
         for bits in BITS:
             with precision(bits):
                 for row in rows:

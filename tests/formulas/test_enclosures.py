@@ -74,7 +74,7 @@ def variables(count=1):
 
 
 def discs(rng, count, decades, real=False):
-    """Centres of all sizes: anywhere, on and beside the axes, and beside poles. Radii from zero to beyond the centre."""
+    """Centres of all sizes: anywhere, on and beside the axes, and beside poles. Radii from zero to beyond it."""
     sizes = 10 ** np.where(rng.random(count) < 0.4, rng.uniform(*decades, count), rng.uniform(-1, 1, count))
     turns = np.where(rng.random(count) < 0.5, np.exp(7j * rng.random(count)), rng.choice([1, -1, -1, 1j], count))
     poles = rng.choice([0.5j * np.pi, -1, -3], count)

@@ -91,7 +91,8 @@ def layers(z):
         lambda z: np.polyval([1, 2, 3], z) + math.sqrt(2) * np.pi,
         lambda z: K * z + K - np.exp(-z) * K + K / z,
         lambda z: special.jvp(1.5, z, 2) + special.kvp(1, z) * special.spherical_yn(2, z, derivative=True),
-        lambda z: sum(special.airy(z)),
+        lambda z: sum(special.airy(z)) + np.emath.sqrt(z),
+        lambda *z: np.tensordot(np.sin(A[:2, :1] @ z + 1) ** 2, [A, B], 1),
         np.poly1d([1, 2, 5]),
         np.polynomial.Polynomial([1, 2, 5]),
         partial(lambda scale, z, shift=1: scale * z + shift, A),
@@ -152,6 +153,7 @@ def stale_alias(z):
         (lambda z: z if z.real > -9 else 1, "real"),
         (lambda z: z if z else 1, "branches"),
         (lambda z: np.array([z]).real[0], "real"),
+        (lambda z: (A[:1, :1] @ [z]).imag[0] + z, "real"),
         (lambda z: abs(z), "absolute"),
         (lambda z: np.where(z == 0, 1, z), "equal|where"),
         (lambda z: z * z if isinstance(z, complex) else z, "isinstance"),
@@ -170,9 +172,9 @@ def test_what_has_no_formula_is_named(function, cause):
 
 
 def test_a_formula_that_differs_from_its_function_is_refused():
-    """A method of an array puts the stand-in into a table of objects, whose real part is itself."""
-    problem = mepops.AnalyticMEP(lambda z: np.ones(1).dot(z).real[0])
-    with pytest.raises(NoFormula):
+    """A product with a list puts the stand-in into an array of objects."""
+    problem = mepops.AnalyticMEP(lambda z: z + ((A[:1, :1] * [z]).dtype.kind == "c"))
+    with pytest.raises(NoFormula, match="differs"):
         formulas_of(problem, POINTS[:, None])
 
 
