@@ -33,7 +33,7 @@ from .tiles import Tiles, generic_points, has_known_shape
 from .values import Doubles
 
 BASE_WORK = 40_000.0  # that any audit may take
-FIRST_WORK = 100_000.0  # that bounds alone may take on functions until they find a root; the audit goes on from there
+FIRST_WORK = 200_000.0  # that bounds alone may take on functions until they find a root; the audit goes on from there
 POLYNOMIAL_SHARE = 0.1  # of the run's work, for a polynomial, whose count rests on no sample. Others get all of it.
 CELL_WORK, EIGENVALUE_WORK, SLICE_WORK = 10_000.0, 1_000.0, 50.0  # of the solver, beside that on matrices
 PROJECTED = 60  # rows beyond which the solver works on a projection, and a slice gets no dearer

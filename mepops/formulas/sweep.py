@@ -24,7 +24,6 @@ PASSES = 60  # that the rest of a budget must allow, so that some boxes get smal
 PASS_WORK, BOX_WORK = 300.0, 0.3  # of the bookkeeping
 NEWTON_STEPS = 12
 NEGLIGIBLE = 0.05  # of what the side that matters most adds to the bounds: a side that is not worth a cut
-CROWD, PLAIN_WORK = 40, 8_000.0  # undecided boxes in a pass, and work so far, from which terms seem to cancel
 ROOM = 3.0  # of Newton's last step and its rounding: the polydisc in which a root is enclosed anew
 
 
@@ -141,7 +140,7 @@ class Sweep:
         """Which boxes stay undecided, which have a blurred centre, bounds on the Jacobian, and the roots found."""
         z = tiles.discs(self._intervals)
         wider = Disc(z.center, INFLATED * z.radius)
-        step = self.system.step(wider, cancels=len(tiles) > CROWD and self.system.work > PLAIN_WORK)
+        step = self.system.step(wider)
         change = (step.slopes @ z.radius[..., None])[..., 0]
         empty = apart(step.image, z) | (step.values.widened(change).lower > 0).any(axis=1)
         single = ~empty & inside(step.image, wider)
@@ -179,7 +178,7 @@ class Sweep:
         # A coordinate that is exactly zero has no rounding of its own, but the test needs room in it too.
         room = ROOM * (abs(steps) + noise)
         small = Disc(points, np.maximum(room, EPS * z.radius * (room / z.radius).max(axis=1, keepdims=True) ** 0.5))
-        image = self.system.step(small, cancels=True).image
+        image = self.system.step(small).image
         return Roots(z.center, z.radius, image.center, image.radius), inside(image, small) & inside(image, z)
 
     def _weights(self, tiles: Tiles, slopes: Array) -> Array:

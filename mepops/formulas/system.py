@@ -29,6 +29,7 @@ from .values import Library
 BLURRED = 0.25  # the measure at a single point from which it is an eigenvalue to working precision
 SHRINKING = 4.0  # from one polydisc that is tried round an eigenvalue to the next
 HALVINGS = 40  # of those, at most
+CANCELLING = 4.0  # by which the disc of a function exceeds what its slope explains
 SHORT = 300  # operations of an equation and its derivative, up to which higher derivatives are formed
 LEAST_BOXES = 10  # for each eigenvalue, times the square of the real dimension
 # The work of a test, in microseconds of an ordinary core: for each call, and for each polydisc.
@@ -123,12 +124,9 @@ class System:
         radii = np.where(analytic[:, None], discs.radius[:, d:], np.inf)
         return discs[:, :d], Disc(discs.center[:, d:].reshape(-1, d, d), radii.reshape(-1, d, d))
 
-    def step(self, z: Disc, cancels: bool = False) -> Step:
-        """Krawczyk's operator for scalar equations. On intervals they must be real.
-
-        If their terms may cancel, it is worth more work to bound the Jacobian.
-        """
-        jacobian = self._sharpened(self.jet(z)[1], z) if cancels else self.jet(z)[1]
+    def step(self, z: Disc) -> Step:
+        """Krawczyk's operator for scalar equations. On intervals they must be real."""
+        jacobian = self._sharpened(z, *self.jet(z))
         self._charge(sum(equation.operations for equation in self.equations) + 20, len(z.center), real=z.real)
         values = Bounds(self.library, Disc(z.center, 0 * z.radius)).of(self._jet[: self.dimension])
         inverse, contraction = _preconditioned(jacobian)
@@ -145,9 +143,10 @@ class System:
             nodes += derivatives(nodes[-1:], 0)
         return nodes
 
-    def _sharpened(self, slopes: Disc, z: Disc) -> Disc:
-        """Discs for f' by Taylor's theorem, where those are smaller. Terms cancel beside a multiple root."""
-        rows = (np.isfinite(slopes.radius) & (slopes.radius > slopes.size / 4))[:, 0, 0]
+    def _sharpened(self, z: Disc, values: Disc, slopes: Disc) -> Disc:
+        """Discs for f' by Taylor's theorem, where they are wide and terms cancel, as beside a multiple root."""
+        cancels = values.radius[:, 0] > CANCELLING * slopes.upper[:, 0, 0] * z.radius[:, 0]
+        rows = cancels & (slopes.radius > slopes.size / CANCELLING)[:, 0, 0]
         if not rows.any() or not self._taylor:
             return slopes
         z, r = z[rows], z.radius[rows, 0]
@@ -165,7 +164,7 @@ class System:
 
     def has_at_most_one(self, z: Disc) -> Array:
         """Which polydiscs surely hold at most one eigenvalue."""
-        contraction = _preconditioned(self._sharpened(self.jet(z)[1], z) if self.scalar else self._jacobian(z))[1]
+        contraction = _preconditioned(self._sharpened(z, *self.jet(z)) if self.scalar else self._jacobian(z))[1]
         weights = z.radius[..., None]
         for _ in range(2 * self.dimension):
             weights = z.radius[..., None] + contraction @ weights

@@ -126,6 +126,18 @@ def test_multiple_eigenvalues_and_poles_are_left_to_the_count(function, roots, m
     assert result.diagnostics.audited
 
 
+def test_many_roots_of_several_delays_need_no_cell():
+    def characteristic(s):
+        return s**3 + s + 2 + (s * s + 1) * np.exp(-5 * s) + (s - 3) * np.exp(-12 * s) + 4 * np.exp(-19 * s)
+
+    rectangle = mepops.Rectangle((-4, 2), (0.01, 60))
+    result = run(AnalyticMEP(characteristic), mepops.ProductContour([rectangle]))
+    turns = np.diff(np.unwrap(np.angle(characteristic(rectangle.point(np.linspace(0, 1, 200_001)))))).sum() / (
+        2 * np.pi
+    )
+    assert len(result) == round(turns) and not result.diagnostics.cells
+
+
 def test_terms_that_cancel():
     wilkinson = mepops.PolynomialMEP([list(np.polynomial.polynomial.polyfromroots(range(1, 13)))])
     result = run(wilkinson, Polydisc(6, 7))
@@ -140,9 +152,9 @@ def test_krawczyks_image_holds_every_root():
     system, radii = System(formulas_of(problem), Doubles(), np.ones(1)), 10 ** rng.uniform(-5, 0, (3000, 1))
     chosen = rng.choice(roots, radii.shape)
     z = Disc(chosen + 0.999 * radii * np.exp(7j * rng.random(radii.shape)), radii)
-    plain, sharp = (system.step(z, cancels).image for cancels in (False, True))
-    assert all((abs(image.center - chosen) <= image.radius).all() for image in (plain, sharp))
-    assert (sharp.radius < radii).sum() > 1.5 * (plain.radius < radii).sum()
+    image = system.step(z).image
+    assert (abs(image.center - chosen) <= image.radius).all()
+    assert (image.radius < radii)[(chosen < 2) & (radii < 3e-4)].all()
 
 
 def test_what_bounds_do_not_cover_is_not_audited(monkeypatch):
