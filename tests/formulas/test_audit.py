@@ -139,9 +139,9 @@ def test_many_roots_of_several_delays_need_no_cell():
 
 
 def test_terms_that_cancel():
-    wilkinson = mepops.PolynomialMEP([list(np.polynomial.polynomial.polyfromroots(range(1, 13)))])
-    result = run(wilkinson, Polydisc(6, 7))
-    assert (abs(result.eigenvalues[:, 0] - np.arange(1, 13)) <= result.errors[:, 0]).all()
+    roots = np.array([1 - 2.0**-10, 1, 1 + 2.0**-10, 3])
+    result = run(mepops.PolynomialMEP([list(np.polynomial.polynomial.polyfromroots(roots))]), Polydisc(0, 4))
+    assert (abs(result.eigenvalues[:, 0] - roots) <= result.errors[:, 0]).all()
     assert result.diagnostics.audited and not result.diagnostics.cells
 
 
