@@ -36,7 +36,7 @@ def listing(region, *points):
         (AnalyticMEP(lambda z: np.tan(z) - z), RealBox((1, 12))),
         (AnalyticMEP(lambda z: special.jv(0, z) - z * special.yv(1, z)), RealBox((50, 60))),
         (AnalyticMEP(lambda z: special.gamma(z) - 2), RealBox((-2.5, 4))),
-        (AnalyticMEP(lambda z: z**1.5 + 0.5 * np.sqrt(z) - 1 - 1j), Polydisc(0, 2)),
+        (AnalyticMEP(lambda z: z**1.5 + 0.5 * np.sqrt(z) + 0.5 + 1j), Polydisc(-2, 1.9)),
         (AnalyticMEP(lambda z: (A - z * np.eye(3)) @ B + np.exp(-z) * B), Polydisc(0, 2)),
         (AnalyticMEP(lambda z: [[z - 1, 1], [1, 2 + 1 / (z - 0.3)]]), Polydisc(0, 2)),
         (

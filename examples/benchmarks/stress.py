@@ -35,7 +35,7 @@ VERDICTS = ("complete", "coarse", "sliver", "refused", "incomplete", "WRONG")
 
 
 def trial(family, seed):
-    """The verdict on one problem by values alone, a remark, and the seconds taken. Refusals are right only without a list."""
+    """The verdict on one problem by values alone, a remark, and the seconds taken."""
     return measured(family, seed)[:3]
 
 
@@ -51,7 +51,10 @@ def both_ways(family, seed):
 
 
 def solved(family, seed, audit):
-    """The verdict, a remark, the seconds, the ratios of the errors, and whether the result was audited."""
+    """The verdict, a remark, the seconds, the ratios of the errors, and whether the result was audited.
+
+    Refusals are right only without a list.
+    """
     case, ratios = family(np.random.default_rng(seed)), np.zeros(0)
     start, result = time.perf_counter(), None
     with warnings.catch_warnings():
@@ -80,7 +83,7 @@ def judged(case, result):
         return "WRONG", fault
     if result.complete and case.points is None:
         return "WRONG", case.fault(result)
-    if result.complete and case.gap and not result.diagnostics.audited:  # only bounds reach a branch point
+    if result.complete and case.gap and not result.diagnostics.audited:  # only bounds see both sides of a cut
         return "WRONG", "a sliver went unnoticed"
     if result.complete:
         return ("coarse", fault) if not case.may_merge and (fault := case.fault(result)) else ("complete", "")

@@ -36,14 +36,20 @@ class Isolation(Evidence):
 
 
 def by_bounds(problem: Problem, sweep: Sweep, budget: float) -> Survey | None:
-    """All roots, or those found until the run was ended. None if the budget or the bounds leave a box undecided."""
+    """All roots, or those found until the run was ended. None if the budget or the bounds leave a box undecided.
+
+    So does a branch point. A run skips a sliver round it, whether or not the function has a formula.
+    """
 
     def isolate() -> Survey:
         sweep.run(budget, ROOT_WORK, patient=False)
         return Survey()
 
+    sweep.keeps_branch_points = True
     ended = unless_stopped(problem, isolate).final
+    sweep.keeps_branch_points = False
     if (sweep.open or len(sweep.stuck)) and not ended:
+        sweep.reopen()
         return None
     roots, unclear = sweep.distinct_roots()
     limits.require(len(roots), limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")

@@ -105,7 +105,7 @@ def _determinant(matrix: Any) -> StandIn:
 @cache
 def _versions() -> dict[int, Any]:
     """For the id of each function, its version."""
-    named = [np.sinc, np.emath.sqrt, np.emath.log]
+    named: list[Any] = [np.sinc, np.emath.sqrt, np.emath.log]
     named += [special.spherical_jn, special.spherical_yn, *(getattr(special, name) for name in PRIMES)]
     traced: dict[Any, Any] = {
         **{getattr(np, name): partial(on_entries, getattr(np, name)) for name in ON_ENTRIES.split()},

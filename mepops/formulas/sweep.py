@@ -49,6 +49,8 @@ class Sweep:
     `known` polydiscs, in a box that is `spared`, or is one of the `roots`.
     """
 
+    keeps_branch_points = False  # whether a box with one stays undecided, though it holds no eigenvalue
+
     def __init__(self, system: System, region: Contour, tiles: Tiles | None = None) -> None:
         self.system, self.region, self.scales, self.real = system, region, region._scales, region._real
         self.open = [cover(region, MARGIN) if tiles is None else tiles]
@@ -66,6 +68,11 @@ class Sweep:
     def know(self, known: Disc) -> None:
         """Replace the polydiscs that need no more tests."""
         self.known, self._tree = known, cKDTree((known.center / self.scales).view(float))
+
+    def reopen(self) -> None:
+        """Have the stuck boxes tested once more."""
+        if len(self.stuck):
+            self.open, self.stuck = [*self.open, self.stuck], self.stuck[:0]
 
     def is_known(self, z: Disc) -> Array:
         """Which polydiscs lie inside one of the two known ones that are nearest."""
@@ -107,7 +114,8 @@ class Sweep:
         self.system.work += PASS_WORK + BOX_WORK * len(tiles)
         tiles = tiles[may_meet(self.region, tiles, MARGIN * self.scales) & ~self.is_spared(tiles)]
         tiles = tiles[~self.is_known(tiles.discs(self.real))]
-        tiles = tiles[~(self.system.measure(tiles.discs(self.real)) < 1)]
+        z = tiles.discs(self.real)
+        tiles = tiles[~(self.system.measure(z) < 1) | (self.keeps_branch_points and self.system.has_branch_point(z))]
         if not len(tiles):
             return tiles, tiles, []
         decide = self._by_krawczyk if self.system.scalar else self._by_size

@@ -18,7 +18,7 @@ import numpy as np
 from ..numerics.arrays import EPS, Array
 from ..numerics.linalg import batches, invert, separations
 from ..runtime import clock
-from .bounds import Bounds, on_all_sheets
+from .bounds import Bounds, has_cut, on_all_sheets
 from .calculus import derivatives
 from .discs import TINY, UP, Disc, product
 from .equations import Equation, equation_of, without_poles
@@ -103,6 +103,18 @@ class System:
             return np.zeros(len(z.center), bool)
         discs = Bounds(self.library, z).of(nodes)
         return (discs.size <= discs.radius).any(axis=1, where=np.isfinite(discs.radius))
+
+    @cached_property
+    def _radicands(self) -> list[Node]:
+        """The arguments of the functions that have a cut."""
+        nodes = ordered(factor for equation in self.equations for factor in equation.factors)
+        return [node.args[0] for node in nodes if node.varies and has_cut(node)]
+
+    def has_branch_point(self, z: Disc) -> Array:
+        """In which polydiscs one of those may vanish."""
+        if not self._radicands:
+            return np.zeros(len(z.center), bool)
+        return np.any(Bounds(self.library, z).of(self._radicands).lower == 0, axis=1)
 
     def is_analytic(self, z: Disc) -> Array:
         """In which polydiscs all formulas surely are."""

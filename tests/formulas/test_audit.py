@@ -94,8 +94,8 @@ def test_lambert_with_errors_that_hold():
         (lambda x: np.tan(x) - 1, RealBox((0, 7)), np.pi * np.array([0.25, 1.25])),
         (lambda x: np.tanh(x) - 0.5, RealBox((0, 3e9)), [np.arctanh(0.5)]),
         (lambda x: (x - 0.5) * (x - 0.2 - 1e-6j), RealBox((0, 1)), [0.5]),
-        (lambda z: np.sqrt(z) - 0.5, DISC, [0.25]),
-        (lambda z: np.sqrt(z) + 0.5, DISC, []),
+        (lambda z: np.sqrt(z) - 0.25 - 1j, Polydisc(-1, 0.9), [(0.25 + 1j) ** 2]),
+        (lambda z: np.sqrt(z) + 0.25 - 1j, Polydisc(-1, 0.9), []),
         (lambda z: (z - 0.5) * (z - 0.5 - 1e-12), DISC, [0.5, 0.5 + 1e-12]),
         (lambda w: w - 2e15 - 3e7 - 9e8 / (w - 2e15), Polydisc(2e15, 1e8), [2e15 - 30, 2e15 + 3e7 + 30]),
         ([lambda x, y: np.sin(x) - y, lambda x, y: x * x - 4], RealBox([(0, 1e6), (-1, 1)]), [2, np.sin(2)]),
@@ -136,6 +136,14 @@ def test_many_roots_of_several_delays_need_no_cell():
         2 * np.pi
     )
     assert len(result) == round(turns) and not result.diagnostics.cells
+
+
+def test_the_sliver_at_a_branch_point_is_skipped_and_the_rest_audited():
+    problem = AnalyticMEP(lambda x: np.sqrt(x) - 0.5)
+    with pytest.warns(mepops.IncompleteWarning, match="sliver"):
+        result = run(problem, RealBox((0, 1)))
+    assert np.allclose(result.eigenvalues, 0.25) and "the rest is audited" in repr(result)
+    assert mepops.certify(problem, result).exhaustive
 
 
 def test_terms_that_cancel():
