@@ -169,12 +169,15 @@ class Audit:
     def _searched(self, hulls: Tiles, result: Result) -> Survey:
         """What the solver finds in a small region round each cluster that is narrow, analytic and away from the list.
 
-        In a stuck one the equations hold to working precision, so it is a doubt unless that search settles it.
+        In a stuck one the equations hold to working precision, so it is a doubt unless that search settles it, or it
+        may be a part of what rounding blurs round a listed eigenvalue.
         """
         z, system, more, done = hulls.discs(), self.sweep.system, Survey(), list[int]()
         rows = (z.radius < NARROW * self.scales).all(axis=1) & self.contour._admits(z.center, z.radius)
         rows &= system.is_analytic(z) & ((hulls.strikes >= STRIKES) | (rows.sum() <= MOST_SEARCHES))
-        z, stuck = z[rows], hulls.strikes[rows] >= STRIKES
+        blur = BLUR ** (1 / result.multiplicities[:, None]) * np.maximum(self.scales, abs(result.eigenvalues))
+        z, listed = z[rows], Disc(result.eigenvalues, result.radii + blur)
+        stuck = (hulls.strikes[rows] >= STRIKES) & np.all(apart(z[:, None], listed), axis=1)
         least = np.maximum(4 * z.radius, 100 * limits.SMALLEST_REGION * z.size)
         wider = Disc(z.center, np.maximum(least, system.isolating_radii(z.center, self.scales, result.eigenvalues)))
         for k in np.flatnonzero(_is_new(Disc(z.center, 4 * z.radius), result)).tolist():
