@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,7 @@ from .contours import Contour, ProductContour
 from .counting.verdict import Interruption, verdict
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from .extractors import Extractor, MixedMomentExtractor
-from .formulas.audit import audited, is_audited
+from .formulas.audit import audited
 from .local.patch import in_one_piece
 from .local.source import LocalEquation
 from .numerics.arrays import Array, integer, time_limit
@@ -140,8 +139,7 @@ class MultiBeyn:
         spent = Meter()
         with self._running() as pool:
             survey = self._survey(self.contour, pool)
-        result = assemble(survey, self.contour, spent)
-        self.result = replace(result, diagnostics=replace(result.diagnostics, audited=is_audited(survey)))
+        self.result = assemble(survey, self.contour, spent)
         return warn_if_incomplete(self.result, survey)
 
     def moments(self) -> Moments:

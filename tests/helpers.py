@@ -16,7 +16,8 @@ SQUARE = mepops.RealBox([(-1, 1), (-1, 1)])
 
 
 def solve(problem, contour=UNIT, **options):
-    return mepops.MultiBeyn(problem, contour, **options).run()
+    """By values alone, unless `audit` is given. Bounds would take the solver's place, or mend its faults unseen."""
+    return mepops.MultiBeyn(problem, contour, **{"audit": False} | options).run()
 
 
 def incomplete(reason, problem, contour=UNIT, **options):

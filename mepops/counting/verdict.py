@@ -13,6 +13,8 @@ from ..polishing.points import Eigenpairs
 class Evidence(ABC):
     """A reason to believe that no eigenvalue of a cell is missing."""
 
+    audited = False  # whether bounds covered the whole region
+
     @property
     @abstractmethod
     def holds(self) -> bool:

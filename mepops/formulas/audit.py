@@ -50,10 +50,7 @@ Search = Callable[[Contour], Survey]
 class Coverage(Isolation):
     """Bounds covered all of the region, apart from the listed eigenvalues, poles and what is skipped."""
 
-
-def is_audited(survey: Survey) -> bool:
-    """Whether a survey has that evidence."""
-    return any(isinstance(outcome.evidence, Coverage) for outcome in survey.final)
+    audited = True
 
 
 def audited(problem: Problem, contour: Contour, search: Search, alone: bool) -> Survey:

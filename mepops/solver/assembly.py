@@ -98,6 +98,7 @@ def _diagnostics(survey: Survey, spent: Meter, reason: str, guessed: int) -> Dia
         reason=reason,
         guessed=guessed,
         evaluations=spent.evaluations,
+        audited=any(outcome.evidence and outcome.evidence.audited for outcome in survey.final),
     )
 
 

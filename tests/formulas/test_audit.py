@@ -192,6 +192,12 @@ def test_the_time_limit_keeps_the_roots_found(monkeypatch):
     assert mepops.contours.boxes.holds(result.skipped, np.pi * missing[::50, None]).all()
 
 
+def test_questions_say_that_they_were_audited():
+    assert mepops.nearest(AnalyticMEP(np.sin), [1], 2).diagnostics.audited
+    swept = mepops.sweep(lambda t: AnalyticMEP(lambda z: np.sin(z - t)), [0, 0.1], DISC)
+    assert all(result.diagnostics.audited for result in swept.results)
+
+
 def test_a_stored_result_keeps_the_verdict(tmp_path):
     result = run(AnalyticMEP(np.sin))
     for audited in True, False:

@@ -26,7 +26,7 @@ ROOTS = np.array([s for s in lambertw(-15, np.arange(30)) / 15 if s.imag < 6])
 
 
 def solved(problem, region=BOX):
-    result = MultiBeyn(problem, region, progress=False).run()
+    result = MultiBeyn(problem, region, progress=False, audit=False).run()
     assert result.complete
     return result
 

@@ -107,7 +107,7 @@ def test_each_run_from_one_line_warns():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("default")
         for _ in range(3):
-            mepops.MultiBeyn(WAVES, LINE, max_cells=1).run()
+            mepops.MultiBeyn(WAVES, LINE, max_cells=1, audit=False).run()
     assert [w.filename for w in caught] == [__file__] * 3
 
 
