@@ -20,7 +20,7 @@ from .operators import DenseEta, Eta, StructuredEta
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP, operator_determinants
 from .proofs.certify import Proof, certify
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
-from .questions import Sweep, nearest, sensitivities, sweep
+from .questions import Eigenspace, Sweep, eigenspaces, nearest, sensitivities, sweep
 from .results.result import Diagnostics, Result, load
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ __all__ = [
     "Curve",
     "DenseEta",
     "Diagnostics",
+    "Eigenspace",
     "Ellipse",
     "Eta",
     "Extractor",
@@ -70,6 +71,7 @@ __all__ = [
     "Sweep",
     "applications",
     "certify",
+    "eigenspaces",
     "from_expressions",
     "gallery",
     "load",

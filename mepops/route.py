@@ -21,7 +21,7 @@ from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import by_exact_count, crowds_at_center, whole_spectrum
 from .contours import Contour
-from .counting.verdict import Permanent
+from .counting.verdict import Outcome, Permanent
 from .errors import InputError, NotIsolatedError
 from .large.functions import with_large_functions
 from .large.split_form import LeavesSpan
@@ -29,6 +29,7 @@ from .numerics.arrays import real_if_close
 from .numerics.linalg import LU
 from .problems import Problem
 from .problems.polynomial import is_polynomial
+from .problems.rectangular import is_wide, transposed
 from .runtime.parallel import Pool
 from .solver import queue
 from .solver.job import Settings
@@ -51,6 +52,8 @@ class Route:
 
     def solve(self, problem: Problem, contour: Contour) -> Survey:
         """The eigenvalues of any problem in any region."""
+        if is_wide(problem):
+            return self.solve(transposed(problem), contour).tested(_sides_exchanged)
         _check_inverses(problem, contour, self.rng())
         if contour._unbounded and not is_polynomial(problem):
             raise InputError(NEEDS_BOUNDS)
@@ -117,6 +120,12 @@ class Route:
     def rng(self) -> np.random.Generator:
         """Each step draws afresh from the seed, so that it does not depend on which others ran."""
         return np.random.default_rng(self.settings.seed)
+
+
+def _sides_exchanged(outcome: Outcome) -> Outcome:
+    """The outcome of a transposed problem, with the vectors of the problem itself."""
+    mirrored = outcome.pairs.conjugated()
+    return outcome.with_pairs(replace(outcome.pairs, left=mirrored.right, right=mirrored.left))
 
 
 def _check_inverses(problem: Problem, contour: Contour, rng: np.random.Generator) -> None:

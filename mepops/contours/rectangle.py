@@ -24,14 +24,15 @@ class Rectangle(Curve):
     Parameters
     ----------
     real, imag : (float, float)
-        The ranges (low, high) of the real and of the imaginary part.
+        The ranges (low, high) of the real and of the imaginary part. Infinite ends give a half plane, a strip or a
+        quadrant. That needs a linear or polynomial problem, or one equation that is rational in s and exp(-h s).
     """
 
     _orientation = 1.0
 
     def __init__(self, real: tuple[float, float], imag: tuple[float, float]) -> None:
-        self.real = interval(real, "the real range")
-        self.imag = interval(imag, "the imaginary range")
+        self.real = interval(real, "the real range", finite=False)
+        self.imag = interval(imag, "the imaginary range", finite=False)
 
     def __repr__(self) -> str:
         return f"Rectangle({self.real}, {self.imag})"
@@ -60,7 +61,7 @@ class Rectangle(Curve):
 
     @property
     def _bounded(self) -> bool:
-        return bool(np.isfinite(self.real).all())
+        return bool(np.isfinite([self.real, self.imag]).all())
 
 
 class Segment(Rectangle):

@@ -105,7 +105,7 @@ def explicit(matrices: Sequence[Matrix]) -> list[Matrix]:
 
 
 def parse_terms(
-    terms: Any, name: str, dimension: int, tall: bool = False, inverse: Inverse | None = None
+    terms: Any, name: str, dimension: int, rectangular: bool = False, inverse: Inverse | None = None
 ) -> PolynomialEquation:
     """Check and copy a mapping from exponents to coefficients."""
     if not isinstance(terms, Mapping):
@@ -121,8 +121,10 @@ def parse_terms(
         label = f"{name}, {_term_name(powers[-1])}"
         matrices.append(matrix(value, label, operator=inverse is not None))
         rows, columns = shape = matrices[-1].shape
-        if rows < columns + (tall and dimension > 1) or (rows > columns and not tall):
-            wanted = f"tall, such as (n + {dimension - 1}) x n for {dimension} parameters" if tall else "square"
+        if rows != columns and not rectangular:
+            raise InputError(f"{label} must be square, not {rows} x {columns}")
+        if rows == columns and rectangular and dimension > 1:
+            wanted = f"tall or wide, such as (n + {dimension - 1}) x n for {dimension} parameters"
             raise InputError(f"{label} must be {wanted}, not {rows} x {columns}")
         if shape != matrices[0].shape:
             raise InputError(f"{label} has the shape {shape}, but the first one has {matrices[0].shape}")

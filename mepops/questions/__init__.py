@@ -1,7 +1,8 @@
-"""Questions that take several searches: the nearest eigenvalues, and their branches as a parameter varies."""
+"""Questions that take several searches: the nearest or rightmost eigenvalues, their branches and their spaces."""
 
+from .eigenspaces import Eigenspace, eigenspaces
 from .nearest import nearest
 from .perturbation import sensitivities
 from .sweep import Sweep, sweep
 
-__all__ = ["Sweep", "nearest", "sensitivities", "sweep"]
+__all__ = ["Eigenspace", "Sweep", "eigenspaces", "nearest", "sensitivities", "sweep"]

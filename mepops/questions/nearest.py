@@ -18,9 +18,9 @@ from ..problems.polynomial import is_polynomial
 from ..results.result import Result
 from ..runtime.meter import Meter
 from ..solver.assembly import assemble, distinct
-from ..solver.survey import unless_stopped
+from ..solver.survey import Survey, unless_stopped
 from .growth import ExpandingSearch
-from .neighbourhood import Neighbourhood
+from .neighbourhood import Neighbourhood, nearest_first
 
 
 def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike = 1, **options: Any) -> Result:
@@ -53,8 +53,16 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     >>> (nearest(AnalyticMEP([np.sin]), [10], 2).eigenvalues.real / np.pi).round(12).tolist()
     [[3.0], [4.0]]
     """
-    spent, center = Meter(), as_center(target)
-    near = Neighbourhood(problem, center, _scales(scale, len(center)), integer(k, "k"))
+    center = as_center(target)
+    scales = checked_scales(scale, len(center))
+    return warn_if_incomplete(*search_nearest(problem, center, integer(k, "k"), scales, options))
+
+
+def search_nearest(
+    problem: Problem, center: Array, k: int, scales: Array, options: dict[str, Any]
+) -> tuple[Result, Survey]:
+    """The result, with no warning, and the survey behind it."""
+    spent, near = Meter(), Neighbourhood(problem, center, scales, k)
     solver = MultiBeyn(problem, near.polydisc(max(1, abs(center / near.scales).max())), **options)
     most = min(k, bezout(problem)) if is_polynomial(problem) else k
     limits.require(most, limits.MAX_EIGENVALUES, "k, the number of eigenvalues")
@@ -63,10 +71,11 @@ def nearest(problem: Problem, target: ArrayLike, k: int = 1, *, scale: ArrayLike
     reach = near.reach(distinct(survey.final + survey.subdivided if verdict(survey.final) else survey.final))
     survey = near.within(reach, survey)
     result = assemble(survey, near.polydisc(max(reach, np.finfo(float).tiny)), spent)
-    return warn_if_incomplete(result._rows(near.order(result.eigenvalues)), survey)
+    return result._rows(nearest_first((result.eigenvalues - center) / scales)), survey
 
 
-def _scales(scale: ArrayLike, d: int) -> Array:
+def checked_scales(scale: ArrayLike, d: int) -> Array:
+    """The argument `scale`, with one entry for each coordinate."""
     scales = numbers(scale, "scale", real=True, finite=False)
     if scales.shape not in ((), (1,), (d,)) or not (scales > 0).all() or np.isinf(scales).all():
         raise InputError(f"scale must be one positive number or {d}, of which at least one is finite")

@@ -21,6 +21,12 @@ TIE = 1e-10  # of the distance: with their errors, how close two eigenvalues' di
 BEYOND = 100.0  # natural scales past which all of a polynomial problem's spectrum is searched
 
 
+def nearest_first(offsets: Array) -> Array:
+    """Their order. Ties go by the Euclidean length, and then keep their order, so rounding decides nothing."""
+    keys = np.linalg.norm(offsets, axis=1), abs(offsets).max(axis=1)
+    return np.lexsort([ranks(key, TIE * key) for key in keys])
+
+
 @dataclass(frozen=True)
 class Neighbourhood:
     """The k eigenvalues nearest to a target, where the distance is the largest |z_j - target_j| / scale_j."""
@@ -51,12 +57,6 @@ class Neighbourhood:
     def distances(self, pairs: Eigenpairs) -> Array:
         """The distance of each eigenvalue."""
         return abs((pairs.points - self.target) / self.scales).max(axis=1)
-
-    def order(self, points: Array) -> Array:
-        """Nearest first. Ties go by the Euclidean distance, and then keep their order, so rounding decides nothing."""
-        offsets = (points - self.target) / self.scales
-        keys = np.linalg.norm(offsets, axis=1), abs(offsets).max(axis=1)
-        return np.lexsort([ranks(key, TIE * key) for key in keys])
 
     def reach(self, pairs: Eigenpairs) -> float:
         """The distance of the k-th eigenvalue, with room for ties. Infinite if there are fewer."""

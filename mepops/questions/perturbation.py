@@ -7,12 +7,15 @@ Differentiate (P_i + t E_i)(z) v_i = 0 by t at zero, and multiply by the left nu
 whose matrix B is regular at a simple eigenvalue. One tall equation has d left null vectors, which give a row each.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..errors import InputError, InputTypeError
 from ..numerics.arrays import EPS, Array, dense
-from ..numerics.linalg import dots, invert, times
+from ..numerics.linalg import batches, dots, invert, times
 from ..problems import Problem
+from ..problems.analytic import AnalyticEquation
 from ..problems.base import Equation
 from ..results.result import Result
 from ..runtime.parallel import single_threaded
@@ -57,7 +60,7 @@ def sensitivities(problem: Problem, result: Result, change: Problem) -> Array:
     if simple.any():
         with single_threaded():
             pairs = result._rows(simple)
-            _require_own(problem, pairs)
+            require_own(problem, pairs)
             derivatives[simple], largest[simple] = FirstOrder(problem, pairs).moves(change)
     stay_real = np.isrealobj(result.eigenvalues) and not (abs(derivatives.imag) > NOISE * largest).any()
     return derivatives.real.copy() if stay_real else derivatives
@@ -75,6 +78,12 @@ class FirstOrder:
         rows = [equation.gradients(self.points, w, right) for equation, left, right in sides for w in left]
         self.inverses = invert(np.stack(rows, axis=1))
 
+    def residuals(self, problem: Problem) -> Array:
+        """The numbers w_i^H P_i v_i of a problem with the same shapes, at each eigenvalue."""
+        sides = zip(problem._equations, self.left, self.right, strict=True)
+        images = [(left, products(equation, self.points, right)) for equation, left, right in sides]
+        return np.transpose([dots(w, image) for left, image in images for w in left])
+
     def moves(self, change: Problem) -> tuple[Array, Array]:
         """-B^-1 (w_i^H E_i v_i) at each eigenvalue, and a bound on it for any change of that size."""
         forces, sizes = [], []
@@ -83,6 +92,15 @@ class FirstOrder:
             forces += [dots(w, images) for w in left]
             sizes += [size] * len(left)
         return -times(self.inverses, np.transpose(forces)), times(abs(self.inverses), np.transpose(sizes))
+
+
+def products(equation: Equation, points: Array, vectors: Array) -> Array:
+    """P v at each point. For a function it spares the derivatives that the size of P takes."""
+    if type(equation) is not AnalyticEquation:
+        return equation.residuals(points, vectors)[0]
+    runs = batches(len(points), vectors.shape[1] ** 2)
+    pairs = (zip(equation.function.sample(points[run]), vectors[run], strict=True) for run in runs)
+    return np.array([value @ vector for pair in pairs for value, vector in pair])
 
 
 def _images(equation: Equation, points: Array, left: Array, right: Array, name: str) -> tuple[Array, Array]:
@@ -104,28 +122,34 @@ def _left_null_space(equation: Equation, points: Array) -> list[Array]:
 
 
 def _require_match(problem: Problem, result: Result, change: Problem) -> None:
-    for name, value, kind in ("problem", problem, Problem), ("result", result, Result), ("change", change, Problem):
-        if not isinstance(value, kind):
-            raise InputTypeError(f"{name} must be a mepops.{kind.__name__}, not a {type(value).__name__}")
-    d, count = problem.dimension, len(problem._equations)
-    others = {
-        "result": (result.eigenvalues.shape[1], len(result.right_vectors)),
-        "change": (change.dimension, len(change._equations)),
-    }
-    for name, (parameters, equations) in others.items():
-        if (parameters, equations) != (d, count):
-            raise InputError(
-                f"the {name} has {parameters} parameters and {equations} equations, but the problem {d} and {count}"
-            )
-    rows, columns = problem._shapes[0]
+    _require_like(problem, result, "result", Result)
+    _require_like(problem, change, "change", Problem)
+    d, count, (rows, columns) = problem.dimension, len(problem._equations), problem._shapes[0]
     if rows - columns != d - count:
         raise InputError(
             f"only a matrix of (n + {d - 1}) x n keeps its eigenvalues under a change, not {rows} x {columns}"
         )
 
 
-def _require_own(problem: Problem, result: Result) -> None:
+def _require_like(problem: Problem, other: Any, name: str, kind: type) -> None:
+    """Refuse a result or a change that has other numbers of parameters or equations than the problem."""
+    for label, value, wanted in ("problem", problem, Problem), (name, other, kind):
+        if not isinstance(value, wanted):
+            raise InputTypeError(f"{label} must be a mepops.{wanted.__name__}, not a {type(value).__name__}")
+    d, count = problem.dimension, len(problem._equations)
+    parameters = other.eigenvalues.shape[1] if kind is Result else other.dimension
+    equations = len(other.right_vectors if kind is Result else other._equations)
+    if (parameters, equations) != (d, count):
+        raise InputError(
+            f"the {name} has {parameters} parameters and {equations} equations, but the problem {d} and {count}"
+        )
+
+
+def require_own(problem: Problem, result: Result) -> None:
     """Refuse a result whose vectors are no eigenvectors of the problem, as after an earlier step of a design loop."""
+    _require_like(problem, result, "result", Result)
+    if not len(result):
+        return
     sides = zip(problem._equations, result.left_vectors, result.right_vectors, strict=True)
     for index, (equation, left, right) in enumerate(sides, 1):
         images, sizes = _images(equation, result.eigenvalues + 0j, left, right, f"equation {index} of the problem")

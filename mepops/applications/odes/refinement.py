@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ... import limits
-from ...contours import Contour, Polyellipse, RealBox
+from ...contours import Contour, Polydisc, Polyellipse, RealBox
 from ...errors import IncompleteWarning, warn
 from ...multibeyn import MultiBeyn, warn_if_incomplete
 from ...numerics.arrays import EPS, Array
@@ -45,12 +45,15 @@ class Level:
     functions: list[tuple[Eigenfunction, ...]]
 
 
-def modes(equations: Sequence[Collocation], contour: Contour, given: Sizes | None, options: dict[str, Any]) -> Modes:
+def modes(
+    equations: Sequence[Collocation], contour: Contour, frame: Frame, given: Sizes | None, options: dict[str, Any]
+) -> Modes:
     """The modes in a region, with the `given` numbers of nodes or with as many as they need.
 
+    The `frame` covers the region, or in a free coordinate the modes that are expected.
     Raises `OutOfTime` if the deadline passes before the first search.
     """
-    frame, sizes = contour._cover().frame, given or first_sizes(equations, contour._cover().frame)
+    sizes = given or first_sizes(equations, frame)
     level = _solved(equations, sizes, contour, options)
     change, errors = np.inf, np.full(level.result.eigenvalues.shape, np.inf)
     for _ in range(0 if level.survey.stopped else 1 if given else REFINEMENTS):
@@ -62,7 +65,7 @@ def modes(equations: Sequence[Collocation], contour: Contour, given: Sizes | Non
             break
         level, other = (level, other) if given else (other, level)
         errors = _errors(equations, level, other, frame)
-        before, change = change, max(_relative(level, errors, contour), _unmatched(level, other, contour))
+        before, change = change, max(_relative(level, errors, contour, frame), _unmatched(level, other, contour, frame))
         stalled = change <= ROUGH and change > before / 4  # rounding errors have taken over
         if change <= CONVERGED or stalled or 1.5 * max(map(sum, level.sizes)) > MOST_REFINED:
             break
@@ -101,13 +104,7 @@ def _solved(equations: Sequence[Collocation], sizes: Sizes, contour: Contour, op
     """The modes of one discretisation, in a slightly wider region."""
     limits.require(max(map(sum, sizes)), 3 * limits.MAX_COLLOCATION // 2, "the number of collocation nodes")
     rows, maps = zip(*map(Collocation.matrices, equations, sizes), strict=True)
-    cell = contour._cover()
-    if contour._real:
-        wider: Contour = RealBox(
-            list(zip(*(cell.center.real + s * WIDER * cell.box.real for s in (-1, 1)), strict=True))
-        )
-    else:
-        wider = Polyellipse(cell.center, WIDER * cell.axes.real, np.maximum(cell.axes.imag / cell.axes.real, EPS))
+    wider = _wider(contour)
     solver, spent = MultiBeyn(LinearMEP(rows), wider, **options), Meter()
     with solver._running() as pool:
         survey = solver._survey(wider, pool)
@@ -117,6 +114,15 @@ def _solved(equations: Sequence[Collocation], sizes: Sizes, contour: Contour, op
         for equation, row, extend, vectors in zip(equations, sizes, maps, result.right_vectors, strict=True)
     ]
     return Level(sizes, survey, result, list(zip(*functions, strict=True)))
+
+
+def _wider(contour: Contour) -> Contour:
+    if isinstance(contour, Polydisc):
+        return Polydisc(contour.center, WIDER * contour.radius)
+    cell = contour._cover()
+    if contour._real:
+        return RealBox(list(zip(*(cell.center.real + s * WIDER * cell.box.real for s in (-1, 1)), strict=True)))
+    return Polyellipse(cell.center, WIDER * cell.axes.real, np.maximum(cell.axes.imag / cell.axes.real, EPS))
 
 
 def _errors(equations: Sequence[Collocation], level: Level, other: Level, frame: Frame) -> Array:
@@ -159,21 +165,21 @@ def _inside(points: Array, errors: Array | float, contour: Contour) -> Array:
     return contour._admits(points + 0j, np.broadcast_to(slack, points.shape))
 
 
-def _relative(level: Level, errors: Array, contour: Contour) -> float:
+def _relative(level: Level, errors: Array, contour: Contour, frame: Frame) -> float:
     """The largest relative error of a mode in the region."""
     points = level.result.eigenvalues
     inside = _inside(points, errors, contour)
-    return float((errors / np.maximum(abs(points), contour._scales))[inside].max(initial=0))
+    return float((errors / np.maximum(abs(points), frame.radius))[inside].max(initial=0))
 
 
-def _unmatched(level: Level, other: Level, contour: Contour) -> float:
+def _unmatched(level: Level, other: Level, contour: Contour, frame: Frame) -> float:
     """The largest relative distance of the other discretisation's modes in the region from this one's."""
     points, others = level.result.eigenvalues, other.result.eigenvalues
     others = others[_inside(others, 0.0, contour)]
     if not len(others) or not len(points):
         return np.inf if len(others) else 0.0
-    gaps = abs(others - points[closest(others / contour._scales, points / contour._scales)[1]])
-    return float((gaps / np.maximum(abs(others), contour._scales)).max())
+    gaps = abs(others - points[closest(others / frame.radius, points / frame.radius)[1]])
+    return float((gaps / np.maximum(abs(others), frame.radius)).max())
 
 
 def _listed(equations: Sequence[Collocation], level: Level, errors: Array, change: float, contour: Contour) -> Modes:

@@ -5,18 +5,22 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
 from ... import limits
-from ...contours import Contour, RealBox
+from ...contours import Contour, Polydisc, RealBox
+from ...contours.product import as_center
 from ...errors import IncompleteWarning, InputError, InputTypeError, LimitError, warn
 from ...numerics.arrays import Array, integer, sequence, time_limit
 from ...problems import LinearMEP
+from ...questions.nearest import checked_scales
 from ...runtime import clock
 from ...solver.assembly import unsearched_result
 from . import refinement
 from .collocation import Collocation
 from .modes import Mode, Modes
+from .nearest import NearestModes
 from .ode import Ode
 from .tails import finite_interval
 
@@ -80,7 +84,40 @@ class SturmLiouville:
         """
         with clock.within(time_limit(options.get("max_seconds"))), suppress(clock.OutOfTime):
             equations = self._collocations(self._checked(contour))
-            return refinement.modes(equations, contour, None if size is None else self._sizes(size, equations), options)
+            sizes = None if size is None else self._sizes(size, equations)
+            return refinement.modes(equations, contour, contour._cover().frame, sizes, options)
+        return self._out_of_time(contour)
+
+    def nearest(self, target: ArrayLike, k: int = 1, *, scale: ArrayLike = 1, **options: Any) -> Modes:
+        """Find the k modes nearest to a target, such as the lowest ones. No region is needed.
+
+        Parameters
+        ----------
+        target, k, scale
+            As for `mepops.nearest`. An infinite scale leaves a coordinate free, such as a separation constant.
+        **options
+            Passed to `MultiBeyn`. `max_seconds` holds for the whole call.
+
+        Returns
+        -------
+        Modes
+            Nearest first, with ties. They are complete if two discretisations agree that no nearer one is missing.
+
+        Examples
+        --------
+        >>> string = SturmLiouville([Ode((0, np.pi), [1])])
+        >>> [mode.oscillations for mode in string.nearest(0, 3)]
+        [(1,), (2,), (3,)]
+        """
+        center, d = as_center(target), len(self.equations)
+        if len(center) != d:
+            raise InputError(f"the target must have {d} coordinates, not {len(center)}")
+        question = NearestModes(self.equations, center, checked_scales(scale, d), integer(k, "k"), options)
+        with clock.within(time_limit(options.get("max_seconds"))), suppress(clock.OutOfTime):
+            return question.modes()
+        return self._out_of_time(Polydisc(center, np.inf))
+
+    def _out_of_time(self, contour: Contour) -> Modes:
         warn("the time limit was reached before any mode was found", IncompleteWarning)
         return Modes((), unsearched_result(contour, len(self.equations)), False)
 
