@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from .applications import ArmaFit, CriticalDelays, CriticalPoints, Mode
+from .applications import ArmaFit, CriticalDelays, CriticalPoints, Mode, StabilityBoundary
 from .contours import Ball, Circle, ProductContour, RealBox, boxes
 from .errors import InputError, MissingExtraError
 from .numerics.arrays import Array, dense
@@ -20,6 +20,7 @@ __all__ = [
     "plot_eigenfunctions",
     "plot_eigenvalues",
     "plot_singular_values",
+    "plot_stability_boundary",
     "plot_sweep",
 ]
 
@@ -171,6 +172,29 @@ def plot_delays(critical: CriticalDelays, ax: Any = None) -> Any:
         ax.figure.colorbar(dots, ax=ax, label="frequency")
         ax.set_ylabel(f"delay $h_{{{critical.swept + 1}}}$")
     ax.set_xlabel(f"delay $h_{{{critical.free + 1}}}$")
+    return ax
+
+
+def plot_stability_boundary(boundary: StabilityBoundary, ax: Any = None) -> Any:
+    """Draw the curves of a stability boundary in the plane of p and q, coloured by frequency.
+
+    Parameters
+    ----------
+    boundary : StabilityBoundary
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax, (frequencies, across, up) = _axes(ax), boundary.box
+    from matplotlib.collections import LineCollection
+
+    steps = np.concatenate([np.zeros((0, 2, 3)), *(np.stack([c[:-1], c[1:]], axis=1) for c in boundary.curves)])
+    lines = LineCollection(list(steps[..., 1:]), array=steps[..., 0].mean(axis=1), capstyle="round", clip_on=False)
+    lines.set_clim(*frequencies)
+    ax.figure.colorbar(ax.add_collection(lines), ax=ax, label="frequency")
+    ax.set(xlim=across, ylim=up, xlabel="$p$", ylabel="$q$", title="" if boundary.complete else "incomplete")
     return ax
 
 

@@ -1,4 +1,4 @@
-"""One equation in two parameters, however it is stated, and the equations that are derived from it."""
+"""One equation in several parameters, however it is stated, and the equations that are derived from it."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -21,11 +21,13 @@ RADII = 0.02 / 4.0 ** np.arange(8)  # of its circle, over the region's, tried in
 MEAN_VALUE = 50 * EPS  # of the values: the defect of their mean at which the circle is small enough
 
 
-def parse(equation: Any, vectorized: bool) -> Equation:
+def parse(equation: Any, vectorized: bool, dimension: int = 2) -> Equation:
     """A function, a mapping from exponents to matrices, or a list of (matrix, function) pairs."""
     if callable(equation):
         return AnalyticEquation(Function(equation, NAME, vectorized), None)
-    return parse_terms(equation, NAME, 2) if isinstance(equation, Mapping) else parse_sum(equation, NAME, vectorized)
+    if isinstance(equation, Mapping):
+        return parse_terms(equation, NAME, dimension)
+    return parse_sum(equation, NAME, vectorized)
 
 
 def conjugate(equation: Equation) -> Equation:
