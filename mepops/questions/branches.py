@@ -1,81 +1,82 @@
-"""Eigenvalues at successive values of a parameter, joined into branches."""
+"""Eigenvalues at successive values of a parameter, joined into branches. A step in doubt is halved."""
 
-from collections.abc import Callable, Sequence
-from math import prod
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from ..contours import Contour
 from ..numerics.arrays import Array
+from ..runtime import clock
+from ..runtime.parallel import Pool
+from .matching import MEETING, RESOLUTION, Match
+from .stations import Family, Station
 
-# Lengths are relative to the region's radius.
-HISTORY = 3  # points of a branch from which the next is extrapolated; that carries it through a crossing
-LONGEST_USUAL_STEP = 0.15
-
-
-def branches(
-    values: Array, points: Sequence[Array], contour: Contour, first_steps: Callable[[int, list[int]], Array]
-) -> Array:
-    """The array of shape (values, branches, d) that holds each value's points, and NaN elsewhere.
-
-    A new branch has nothing to extrapolate from. `first_steps(step, indices)` tells where such points go next.
-    """
-    rows: list[list[tuple[int, Array]]] = []  # per branch: the index of each value, and the point there
-    born: list[int] = []  # the indices of the last points that began a branch; these branches are the last rows
-    for step, current in enumerate(points):
-        alive = [row for row in rows if row[-1][0] == step - 1]
-        predicted = np.reshape([_extrapolated(values, row[-HISTORY:], step) for row in alive], (-1, current.shape[1]))
-        last = np.reshape([row[-1][1] for row in alive], predicted.shape)
-        if born and len(current) and max(len(last), len(current)) > 1:
-            predicted = np.concatenate([predicted[: -len(born)], first_steps(step - 1, born)])
-        continued = _matched(last, predicted, current, contour)
-        born = [index for index in range(len(current)) if index not in continued]
-        for index, branch in continued.items():
-            alive[branch].append((step, current[index]))
-        rows += [[(step, current[index])] for index in born]
-    table = np.full((len(points), len(rows), points[0].shape[1]), np.nan, points[0].dtype)
-    for column, row in enumerate(rows):
-        steps, places = zip(*row, strict=True)
-        table[steps, column] = places
-    return table
+MIDDLE = 0.4931  # of a step; a symmetric grid has its very middle on a crossing, or on a singular value
+SHORTEST = RESOLUTION / MEETING  # of the user's step
+SEARCHES = 300, 20  # between the user's values: in all, and more for each of them
 
 
-def _extrapolated(values: Array, history: list[tuple[int, Array]], step: int) -> Array:
-    """The polynomial through a branch's last points, at the next value."""
-    known = {values[index]: point for index, point in history}
-    return extrapolation(list(known), values[step]) @ np.array(list(known.values()))
+@dataclass
+class Follower:
+    """Follows the branches from station to station."""
+
+    family: Family
+    pool: Pool
+    interrupted: bool = False  # after Ctrl-C no problem is built again
+    searches: int = 0  # that are left
+    secants: Array | None = None  # the slopes of the last step, for a family that gives none
+
+    def branches(self, stations: Sequence[Station]) -> tuple[Array, Array]:
+        """The array of shape (values, branches, d) with NaN where a branch is absent, and which steps stay in doubt."""
+        self.searches = SEARCHES[0] + SEARCHES[1] * len(stations)
+        labels, doubts = [np.arange(len(stations[0].points))], []
+        count = len(labels[0])
+        for start, end in pairwise(stations):
+            origins, settled = self.follow(start, end, 1.0)
+            new = origins < 0
+            labels.append(np.where(new, count + np.cumsum(new) - 1, _taken(labels[-1], origins)))
+            doubts.append(not settled)
+            count += new.sum()
+        kind = np.result_type(*{station.points.dtype for station in stations})
+        table = np.full((len(stations), count, stations[0].points.shape[1]), np.nan, kind)
+        for row, station, columns in zip(table, stations, labels, strict=True):
+            row[columns] = station.points
+        return table, np.array(doubts, bool)
+
+    def follow(self, start: Station, end: Station, share: float) -> tuple[Array, bool]:
+        """For each eigenvalue of the end, the one of the start that it comes from or -1, and whether that is settled."""
+        match = Match(start, end, share, self.secants)
+        sure, shortest = match.is_sure, share <= SHORTEST
+        if not sure and not shortest and (middle := self.between(start, end)):
+            first, first_settled = self.follow(start, middle, share * MIDDLE)
+            second, second_settled = self.follow(middle, end, share * (1 - MIDDLE))
+            return _taken(first, second), first_settled and second_settled
+        origins = np.full(len(end.points), -1)
+        origins[match.columns] = match.rows
+        settled = sure or (self.searches > 0 and match.is_plain(shortest))
+        self.secants = np.full(end.points.shape, np.nan, complex)
+        if settled and (step := end.value - start.value):
+            self.secants[match.columns] = (end.points[match.columns] - start.points[match.rows]) / step
+        return origins, settled
+
+    def between(self, start: Station, end: Station) -> Station | None:
+        """A station near the middle. None if the family takes no such value, or the time or the budget is spent."""
+        step = end.value - start.value
+        if not step or self.interrupted or self.searches <= 0 or clock.is_over():
+            return None
+        self.searches -= 1
+        try:
+            with suppress(Exception, clock.OutOfTime):
+                middle = self.family.station(start.value + MIDDLE * step, step / 2, start.seen, self.pool)
+                self.interrupted = middle.interrupted
+                return None if self.interrupted or clock.is_over() else middle
+        except KeyboardInterrupt:
+            self.interrupted = True
+        return None
 
 
-def extrapolation(known: Sequence[complex], value: complex) -> Array:
-    """Lagrange's weights of some distinct values at another."""
-    return np.array([prod((value - b) / (a - b) for b in known if b != a) for a in known])
-
-
-def _matched(last: Array, predicted: Array, current: Array, contour: Contour) -> dict[int, int]:
-    """For the current points that continue a branch, its index: the assignment of least squared distances.
-
-    A branch may end, and a point may begin one, at the cost of its distance from the boundary and two usual steps.
-    """
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
-    if not len(last) or not len(current):
-        return {}
-    gaps = abs((predicted[:, None] - current) / contour._scales).max(axis=2)
-    moves = abs((last[:, None] - current) / contour._scales).max(axis=2).min(axis=1)
-    usual = min(float(np.median(moves)), LONGEST_USUAL_STEP)
-    ending, beginning = ((np.minimum(_depths(p, contour), gaps.max()) + 2 * usual) ** 2 for p in (last, current))
-    savings = np.minimum(gaps**2 - ending[:, None] - beginning - np.finfo(float).eps, 0)
-    return {int(b): int(a) for a, b in zip(*linear_sum_assignment(savings), strict=True) if savings[a, b] < 0}
-
-
-def _depths(points: Array, contour: Contour) -> Array:
-    """About how far inside the region each point lies."""
-    if contour._unbounded:
-        return np.full(len(points), np.inf)
-    cell = contour._cover()
-    offsets = points - cell.center
-    across, up = (
-        np.divide(x, a, np.zeros(x.shape), where=a > 0)
-        for x, a in ((offsets.real, cell.axes.real), (offsets.imag, cell.axes.imag))
-    )
-    return np.maximum(1 - np.hypot(across, up).max(axis=1), 0)
+def _taken(items: Array, indices: Array) -> Array:
+    """The items at some indices, with -1 for the index -1."""
+    return np.r_[items, -1][indices]

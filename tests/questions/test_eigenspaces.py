@@ -15,7 +15,9 @@ CIRCLE = np.exp(2j * np.pi * np.arange(16) / 16)
 
 def residue(problem, z, load, radius):
     """That of P^-1 times a load, by direct solves on a circle."""
-    solutions = [splu(sparse.csc_array(problem.evaluate(z + radius * u)[0], dtype=complex)).solve(load + 0j) for u in CIRCLE]
+    solutions = [
+        splu(sparse.csc_array(problem.evaluate(z + radius * u)[0], dtype=complex)).solve(load + 0j) for u in CIRCLE
+    ]
     return radius * np.mean([u * x for u, x in zip(CIRCLE, solutions, strict=True)], axis=0)
 
 

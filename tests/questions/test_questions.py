@@ -87,9 +87,9 @@ def test_earlier_points_spare_extraction_but_not_the_count():
     def family(t):
         return LinearMEP([a + t * b for a, b in zip(start, change, strict=True)])
 
-    values = [*np.linspace(0, 0.01, 12), 5]
-    swept = sweep(family, values, UNIT, extractor=Counting())
-    assert len(calls) < 8
+    sweep(family, np.linspace(0, 0.01, 12), UNIT, extractor=Counting())
+    assert 0 < len(calls) < 6
+    swept = sweep(family, values := [0, 0.01, 0.1], UNIT)
     for value, result in zip(values, swept.results, strict=True):
         assert_finds(result, reference(family(value)))
 
