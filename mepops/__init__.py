@@ -20,7 +20,7 @@ from .operators import DenseEta, Eta, StructuredEta
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP, operator_determinants
 from .proofs.certify import Proof, certify
 from .quadrature import BoundaryQuadrature, Quadrature, SliceQuadrature
-from .questions import Eigenspace, Sweep, eigenspaces, nearest, sensitivities, sweep
+from .questions import Eigenspace, Sweep, eigenspaces, nearest, rightmost, sensitivities, sweep
 from .results.result import Diagnostics, Result, load
 
 if TYPE_CHECKING:
@@ -79,6 +79,7 @@ __all__ = [
     "operator_determinants",
     "operators",
     "plotting",
+    "rightmost",
     "sensitivities",
     "sweep",
 ]

@@ -1,6 +1,6 @@
 """The way of a problem to the solver, from top to bottom.
 
-    solve      the whole spectrum, if that is cheap; a bound on a free coordinate, if one is known
+    solve      a bound on a half plane or a free coordinate, if one is known; the whole spectrum, if that is cheap
     in_charts  an unbounded region, as a few bounded ones
     bounded    a rank that must drop, as square equations with borders
     regular    large functions in split form; then the queue of cells
@@ -21,24 +21,20 @@ from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import by_exact_count, crowds_at_center, whole_spectrum
 from .contours import Contour
-from .counting.verdict import Outcome, Permanent
-from .errors import InputError, NotIsolatedError
+from .counting.verdict import Exclusion, Outcome, Permanent
+from .errors import NotIsolatedError
+from .formulas.half_planes import bounded_part
 from .large.functions import with_large_functions
 from .large.split_form import LeavesSpan
 from .numerics.arrays import real_if_close
 from .numerics.linalg import LU
+from .polishing.points import Eigenpairs
 from .problems import Problem
-from .problems.polynomial import is_polynomial
 from .problems.rectangular import is_wide, transposed
 from .runtime.parallel import Pool
 from .solver import queue
 from .solver.job import Settings
 from .solver.survey import Survey, unsearched
-
-NEEDS_BOUNDS = (
-    "an unbounded region needs a linear or polynomial problem. A function may have infinitely many "
-    "eigenvalues there, and its samples tell nothing of infinity. Bound every coordinate."
-)
 
 
 @dataclass(frozen=True)
@@ -55,8 +51,9 @@ class Route:
         if is_wide(problem):
             return self.solve(transposed(problem), contour).tested(_sides_exchanged)
         _check_inverses(problem, contour, self.rng())
-        if contour._unbounded and not is_polynomial(problem):
-            raise InputError(NEEDS_BOUNDS)
+        if (part := bounded_part(problem, contour)) is None:
+            return Survey([Outcome(Eigenpairs.none(1, problem._shapes), Exclusion())])
+        contour = part
         if self.shortcuts and (survey := whole_spectrum(problem, contour, self.rng(), self.pool)):
             return survey
         if (

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -14,14 +15,19 @@ from ..contours import RealBox
 from ..contours.rectangle import interval
 from ..errors import InputError
 from ..numerics.arrays import Array, Matrix, matrix, numbers, sequence, time_limit
+from ..numerics.linalg import norm_bound
+from ..problems.delays.dominance import NoBound
+from ..problems.delays.equation import DelayEquation
+from ..problems.delays.quotients import Monomial, Quasi, Quotient, S
 from ..problems.polynomial import alike
 from ..results.result import Result
 from ..runtime import clock
 from ..runtime.parallel import single_threaded
 from .critical import neutral_points
-from .frequencies import all_frequencies
 
 FIRST_PHASE = -0.377  # one turn of phases starts at a value that no symmetry favours
+MARGIN = 1.01  # of the bound on the frequencies; it covers rounding, and keeps roots off the range's end
+STAND_IN = 10.0  # over the size of the delayed terms: the delays for which that bound is taken
 STATIC = 10.0  # errors within which a frequency is that of the root at zero, which no delay moves
 ON_RANGE = 1e-12  # of the delays' range: rounding allowed at its ends
 
@@ -86,9 +92,8 @@ def critical_delays(
     b : matrix, optional
         The identity by default.
     frequencies : (float, float), optional
-        By default all that can occur: up to the sum of ||B^-1 A_k||, or to a bound from the field of values if B is
-        positive definite, and only positive for real matrices. A singular B needs this range, and so does a sparse one
-        of over 1,500 rows that is not positive definite.
+        By default all that can occur: up to the bound that a half plane has, and only positive for real matrices. A
+        singular B may need this range, and a sparse one of over 1,500 rows does unless it is definite.
     **options
         Passed to `MultiBeyn`. `max_seconds` holds for the whole call.
 
@@ -164,6 +169,25 @@ def _band(matrices: Sequence[Matrix], mass: Matrix, frequencies: Any) -> tuple[f
             return all_frequencies(matrices, mass)
     except clock.OutOfTime:
         return 0.0, 1.0
+
+
+def all_frequencies(matrices: Sequence[Matrix], mass: Matrix) -> tuple[float, float]:
+    """A range that holds those of all imaginary roots, or for real matrices the positive ones.
+
+    On the axis every delay's factor has the modulus one, and the bounds take no more of it. So they hold for any delays.
+    Those that stand in are long, since the bounds are not tightened below their reciprocals.
+    """
+    unit = Fraction(STAND_IN * norm_bound(mass) / (sum(map(norm_bound, matrices[1:])) or 1) or 1)
+    functions = [Quotient(Quasi.of(1, Monomial(0, k * unit))) for k in range(len(matrices))]
+    equation = DelayEquation([*functions, Quotient(Quasi.of(-1, S))], [*matrices, mass])
+    try:
+        box = equation.box(np.array([(0, 0), (-np.inf, np.inf)]))
+    except NoBound:
+        raise InputError(
+            "b is singular, or large and not definite, so no bound on the frequencies is known. Give their range."
+        ) from None
+    top = 1 / float(unit) if box is None else MARGIN * abs(box[1]).max()
+    return (-top if any(map(np.iscomplexobj, (*matrices, mass))) else 0.0), top
 
 
 def _crossings(result: Result, low: float, high: float) -> list[tuple[float, float]]:

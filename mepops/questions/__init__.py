@@ -3,6 +3,7 @@
 from .eigenspaces import Eigenspace, eigenspaces
 from .nearest import nearest
 from .perturbation import sensitivities
+from .rightmost import rightmost
 from .sweep import Sweep, sweep
 
-__all__ = ["Eigenspace", "Sweep", "eigenspaces", "nearest", "sensitivities", "sweep"]
+__all__ = ["Eigenspace", "Sweep", "eigenspaces", "nearest", "rightmost", "sensitivities", "sweep"]

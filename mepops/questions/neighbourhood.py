@@ -1,5 +1,6 @@
 """Distances from a target, and the polydisc round it that holds the k nearest eigenvalues."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,6 +26,25 @@ def nearest_first(offsets: Array) -> Array:
     """Their order. Ties go by the Euclidean length, and then keep their order, so rounding decides nothing."""
     keys = np.linalg.norm(offsets, axis=1), abs(offsets).max(axis=1)
     return np.lexsort([ranks(key, TIE * key) for key in keys])
+
+
+def restricted(survey: Survey, meeting: Callable[[Array], Array], inside: Callable[[Eigenpairs], Array]) -> Survey:
+    """The survey of a part of its region. What was in doubt only outside that no longer matters.
+
+    `meeting` gives those of some boxes that meet the part, and `inside` tells which eigenvalues lie in it.
+    """
+
+    def cut(outcome: Outcome) -> Outcome:
+        outcome = outcome.with_boxes(meeting)
+        doubts = tuple(doubt for doubt in outcome.doubts if doubt.boxes is None or len(doubt.boxes))
+        return replace(outcome, pairs=outcome.pairs[inside(outcome.pairs)], doubts=doubts)
+
+    def matters(outcome: Outcome) -> bool:
+        stopped = any(isinstance(doubt, Stopped) for doubt in outcome.doubts)
+        return stopped or outcome.boxes is None or len(outcome.boxes) + len(outcome.pairs) > 0
+
+    survey = survey.tested(cut)
+    return Survey(list(filter(matters, survey.final)), survey.subdivided)
 
 
 @dataclass(frozen=True)
@@ -70,22 +90,12 @@ class Neighbourhood:
         return float(distance * (1 + TIE) + 2 * errors.max())
 
     def within(self, reach: float, survey: Survey) -> Survey:
-        """The survey of a smaller polydisc. What was in doubt only outside it no longer matters."""
+        """The survey of a smaller polydisc."""
 
         def near(parts: Array) -> Array:
             return parts[(boxes.distances(parts, self.target) <= reach * self.scales).all(axis=1)]
 
-        def restricted(outcome: Outcome) -> Outcome:
-            outcome = outcome.with_boxes(near)
-            doubts = tuple(doubt for doubt in outcome.doubts if doubt.boxes is None or len(doubt.boxes))
-            return replace(outcome, pairs=outcome.pairs[self.distances(outcome.pairs) <= reach], doubts=doubts)
-
-        def matters(outcome: Outcome) -> bool:
-            stopped = any(isinstance(doubt, Stopped) for doubt in outcome.doubts)
-            return stopped or outcome.boxes is None or len(outcome.boxes) + len(outcome.pairs) > 0
-
-        survey = survey.tested(restricted)
-        return Survey(list(filter(matters, survey.final)), survey.subdivided)
+        return restricted(survey, near, lambda pairs: self.distances(pairs) <= reach)
 
     def beyond(self, radius: float, doubt: Doubt) -> Outcome:
         """The outcome of all outside a polydisc, which is covered by what lies outside its inscribed box."""

@@ -8,7 +8,7 @@ from stated_families import second_difference
 
 import mepops
 from mepops.applications import critical_delays, critical_points, neutral_points
-from mepops.applications.frequencies import all_frequencies
+from mepops.applications.delay import all_frequencies
 from mepops.auxiliary.rank import least_singular_pair
 
 N = 2000
@@ -46,7 +46,8 @@ def test_the_cut_on_frequency_of_a_guide(nothing_dense):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_no_imaginary_root_lies_beyond_the_bound(seed, monkeypatch):
-    monkeypatch.setattr("mepops.applications.frequencies.by_norms", lambda *arguments: np.inf)
+    monkeypatch.setattr("mepops.problems.delays.equation.BOTH_BOUNDS", 0)
+    monkeypatch.setattr("mepops.problems.delays.envelope.WORK", seed // 4 * 1e7)
     rng = np.random.default_rng(seed)
     a0, a1, b = gaussian(rng, (3, 3, 3), real=not seed % 2)
     a0, a1, b = a0 - np.diag([0, 0, 1e4]), 3 * a1, b @ b.conj().T + np.eye(3)
@@ -61,7 +62,7 @@ def test_no_imaginary_root_lies_beyond_the_bound(seed, monkeypatch):
 
 def test_a_large_indefinite_mass_needs_its_range():
     with pytest.raises(mepops.MepopsError, match="Give their range"):
-        critical_delays(-K, [ONE], [None], (0, 1), b=-ONE)
+        critical_delays(-K, [ONE], [None], (0, 1), b=sparse.diags_array(np.resize([1.0, -1.0], N)))
 
 
 def test_the_time_limit_holds_for_a_whole_sweep():

@@ -1,0 +1,137 @@
+"""A delay equation, and a box round its roots in an unbounded rectangle."""
+
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property, partial, reduce
+from operator import or_
+
+import numpy as np
+
+from ...numerics.arrays import Array, Matrix
+from ...numerics.linalg import combine, norm_bound
+from .dominance import FARTHEST, Dominance, NoBound, Terms, least_radius
+from .envelope import envelope
+from .fields import Field, definite
+from .quotients import ONE, Quasi, Quotient
+
+BOTH_BOUNDS = 400  # rows up to which Cauchy's bound is cheap enough to be tried beside the field of values
+PAST_THE_POLES = 0.5  # what the lower terms of a denominator may be, over its leading one
+
+TO_THE_LEFT = "as a rule a delay gives infinitely many roots to the left. Give the real range a lower end"
+
+
+@dataclass(frozen=True, eq=False)
+class DelayEquation:
+    """The sum of functions[k](s) matrices[k]. A box is an array whose rows are the ranges of Re s and Im s."""
+
+    functions: Sequence[Quotient]
+    matrices: Sequence[Matrix]
+
+    def box(self, ranges: Array) -> Array | None:
+        """A finite box that holds all roots within some ranges, or None if there are none. Raises `NoBound`.
+
+        The bounds need a left edge. A right one serves as that of the equation in -s, and with neither the ranges are
+        cut at zero.
+        """
+        (left, right), heights = ranges
+        if left == -np.inf and right == np.inf:
+            sides = self.box(np.array([(0, right), heights])), self.box(np.array([(left, 0), heights]))
+            return _hull([side for side in sides if side is not None])
+        refusal = NoBound(TO_THE_LEFT) if left == -np.inf and self.longest_delay else None
+        for equation, sign in [(self, 1)] * bool(left > -np.inf) + [(self._mirrored, -1)] * bool(right < np.inf):
+            try:
+                box = equation._from_the_left(sign * ranges[:, ::sign])
+                return None if box is None else sign * box[:, ::sign]
+            except NoBound as error:
+                refusal = refusal or error
+        assert refusal is not None
+        raise refusal
+
+    @cached_property
+    def longest_delay(self) -> float:
+        """The spread of the delays, once the denominators are cleared."""
+        return float(np.ptp([float(monomial.delay) for monomial in self._cleared] or [0]))
+
+    def _from_the_left(self, ranges: Array) -> Array | None:
+        """The part of the ranges that every bound leaves."""
+        left, height, bounds = ranges[0, 0], abs(ranges[1]).max(), [ranges]
+        if (known := self._by_field(left, height)) is None:
+            bounds.append(self._by_dominance(left, height))
+        else:
+            bounds.append(known)
+            with suppress(NoBound):
+                bounds += [self._by_dominance(left, height)] if self.matrices[0].shape[0] <= BOTH_BOUNDS else []
+        box = np.c_[np.max(bounds, axis=0)[:, 0], np.min(bounds, axis=0)[:, 1]]
+        return None if (box[:, 0] > box[:, 1]).any() else envelope(self._cleared, box)
+
+    def _by_dominance(self, left: float, height: float) -> Array:
+        radius = self._dominance.radius(left, height)
+        if radius == np.inf:
+            raise self._dominance.refusal(left)
+        return _square(radius or 1 / (self.longest_delay or 1))
+
+    def _by_field(self, left: float, height: float) -> Array | None:
+        """For an equation of the first order. Rational f_k are bounded outside a disc, which joins the box."""
+        if self._first_order is None or not np.isfinite(self._weights(height, FARTHEST, left)).all():
+            return None
+        field, radius = self._first_order[0], self._disc(left, height)
+        weights = partial(self._weights, height, radius)
+        if radius == np.inf or not np.isfinite(field.reach(weights(left))):
+            return None
+        box = np.array([(left, field.right(left, weights)), field.heights(left, weights(left))])
+        return None if not np.isfinite(box).all() else _hull([box, _square(radius)]) if radius else box
+
+    def _disc(self, left: float, height: float) -> float:
+        """A radius beyond the poles of the f_k, about as large as the box that is left outside it. Any would be safe."""
+        assert self._first_order is not None
+        (field, rests), limit = self._first_order, self._weights(height, FARTHEST, left)
+        lower = [factor + Quasi.of(-1) for rest in rests for factor in rest.factors]
+        poles = least_radius(lambda r: all(terms.bound(left, height, r) <= PAST_THE_POLES for terms in lower))
+        radius = least_radius(lambda r: field.reach(self._weights(height, r, left) - limit) <= r)
+        while radius > 4 * poles and field.heights(left, self._weights(height, radius / 4, left))[1] < radius / 4:
+            radius /= 4
+        return max(radius, poles)
+
+    def _weights(self, height: float, radius: float, left: float) -> Array:
+        assert self._first_order is not None
+        return np.array([rest.bound(left, height, radius) for rest in self._first_order[1]])
+
+    @cached_property
+    def _first_order(self) -> tuple[Field, list[Quotient]] | None:
+        """The equation as s B - A - sum of f_k(s) A_k with a positive definite B, and the f_k."""
+        slopes, constants, rests = zip(*(function.linear_part() for function in self.functions), strict=True)
+        if not any(slopes) or not (mass := definite(combine(np.array(slopes), self.matrices))):
+            return None
+        used = [k for k, rest in enumerate(rests) if rest.numerator.terms]
+        constant = -mass[1] * combine(np.array(constants), self.matrices)
+        return Field(mass[0], constant, [self.matrices[k] for k in used]), [rests[k] for k in used]
+
+    @cached_property
+    def _cleared(self) -> Terms:
+        """The equation times its denominators, each without negative powers. That factor is entire, so no root is lost."""
+        common: Counter[Quasi] = reduce(or_, (function.factors for function in self.functions))
+        lift = -sum(min(monomial.power for monomial in factor.rounded) for factor in common.elements())
+        terms: Terms = {}
+        for function, matrix in zip(self.functions, self.matrices, strict=True):
+            for monomial, number in (function.times(common) * Quasi.of(1, ONE._replace(power=lift))).rounded.items():
+                terms[monomial] = terms[monomial] + number * matrix if monomial in terms else number * matrix
+        return {monomial: matrix for monomial, matrix in terms.items() if norm_bound(matrix)}
+
+    @cached_property
+    def _dominance(self) -> Dominance:
+        return Dominance.of(self._cleared)
+
+    @cached_property
+    def _mirrored(self) -> "DelayEquation":
+        return DelayEquation([function.mirrored() for function in self.functions], self.matrices)
+
+
+def _square(radius: float) -> Array:
+    return np.array([(-radius, radius)] * 2)
+
+
+def _hull(boxes: Sequence[Array]) -> Array | None:
+    stack = np.array(boxes)
+    return np.c_[stack[..., 0].min(axis=0), stack[..., 1].max(axis=0)] if len(boxes) else None
