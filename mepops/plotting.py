@@ -71,7 +71,7 @@ def plot_eigenvalues(result: Result, ax: Any = None, coordinates: int | tuple[in
         ax.set(xlabel=f"{prefix}$z_{j + 1}$", ylabel=f"{prefix}$z_{chosen[1] + 1}$")
     else:
         x, y = points[:, j].real, points[:, j].imag
-        outline = ([], []) if not contour or j in contour._unbounded else _shadow(contour, j)
+        outline = _shadow(contour, j, points[:, j]) if contour else ([], [])
         ax.set(xlabel=f"Re $z_{j + 1}$", ylabel=f"Im $z_{j + 1}$")
         ax.set_aspect("equal", adjustable="datalim")
     ax.plot(*outline, color="0.5", linewidth=1)
@@ -99,9 +99,24 @@ def _shade(ax: Any, ranges: Array) -> None:
     ax.add_collection(shade, autolim=False)
 
 
-def _shadow(contour: Any, axis: int) -> tuple[Any, Any]:
-    """The outline of a region's projection on one coordinate; its convex hull, for an unknown shape."""
-    if isinstance(contour, ProductContour | Ball):
+def _shadow(contour: Any, axis: int, points: Array) -> tuple[Any, Any]:
+    """The outline of a region's projection on one coordinate; its convex hull, for an unknown shape.
+
+    Of an unbounded one it is the finite sides, as far as the points reach.
+    """
+    if axis in contour._unbounded:
+        ranges = boxes.parts(boxes.bounding(contour, len(contour._scales)))[0, 2 * axis : 2 * axis + 2]
+        seen = [
+            np.r_[part(points), ends[np.isfinite(ends)], 0]
+            for part, ends in zip((np.real, np.imag), ranges, strict=True)
+        ]
+        view = np.array([(x.min(), x.max()) for x in seen])
+        x, y = np.where(np.isfinite(ranges), ranges, view + (np.diff(view).max() or 1) * np.array([-0.1, 0.1]))
+        sides = [(end + 1j * y) for end in x[np.isfinite(ranges[0])]] + [
+            (x + 1j * end) for end in y[np.isfinite(ranges[1])]
+        ]
+        z = np.ravel([(*side, np.nan) for side in sides])
+    elif isinstance(contour, ProductContour | Ball):
         curve = Circle(contour.center[axis], contour.radius) if isinstance(contour, Ball) else contour.curves[axis]
         z = curve.point(np.linspace(0, 1, 401))
     else:

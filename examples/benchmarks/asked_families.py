@@ -7,7 +7,7 @@ from unittest import mock
 import families
 import numpy as np
 from families import Known, crossings, diagonal, gaussian, hidden, known, reference, region
-from scipy import linalg
+from scipy import linalg, sparse, special
 
 import mepops
 from mepops import applications
@@ -59,6 +59,73 @@ def some_at_infinity(rng):
     """The integer problems, of which most have eigenvalues at infinity, or a whole line of them."""
     problem, answer = families.integer_problem(rng)
     return known(problem, unbounded_region(rng, 2), *answer, tolerance=1e-6)
+
+
+def open_rectangle(rng, left, unit=1.0, to_the_left=True):
+    """A half plane, a quadrant or a strip. A horizontal strip may be open to the left."""
+    low, high = np.sort(rng.uniform(-12, 12, 2)) * unit
+    kinds = [((left, np.inf), (-np.inf, np.inf))] * 2 + [((left, np.inf), (low, np.inf)), ((left, np.inf), (low, high))]
+    kinds += [((left, left + unit), (-np.inf, high)), ((-np.inf, np.inf), (low, high))][: 1 + to_the_left]
+    return mepops.Rectangle(*kinds[rng.integers(len(kinds))])
+
+
+def polynomial_half_planes(rng):
+    """Random linear problems, some of them large enough for a bound to be sought, with a half plane for z1."""
+    if rng.random() < 0.3:
+        a = gaussian(rng, (n := rng.integers(65, 90),) * 2, rng.random() < 0.5) / n**0.5
+        problem, points = mepops.LinearMEP([[a, -np.eye(n)]]), linalg.eigvals(a)[:, None]
+    else:
+        problem, points = random_linear(rng)
+    first, others = open_rectangle(rng, rng.uniform(-1, 1), 0.1), [mepops.Circle(0, 1.13)] * (problem.dimension - 1)
+    contour = mepops.ProductContour([first, *others])
+    return known(problem, contour, points, radius=1 + abs(points).max(), tolerance=1e-8)
+
+
+def lambert_modes(rng):
+    """Hidden modes s = a + b exp(-h s), stated in one of four ways, with their roots by Lambert's function, and 1 / h."""
+    kind, h = rng.integers(4), 10 ** rng.uniform(-3, 3)
+    n = [1, rng.integers(2, 5), rng.integers(2, 5), 200][kind]
+    a, b = gaussian(rng, (2, n), kind == 3 or rng.random() < 0.7) * [[1], [2]]
+    if kind == 3:  # a rod
+        second = sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(n, n)) * (n / np.pi) ** 2
+        matrices = [second + a[0] * sparse.eye_array(n), b[0] * sparse.eye_array(n), sparse.eye_array(n)]
+        a, b = a[0] - (2 * n / np.pi * np.sin(np.arange(1, 20) * np.pi / (2 * n + 2))) ** 2, b[0]
+    else:
+        matrices = hidden(rng, [np.diag(a), np.diag(b), np.eye(n)])
+    pole = gaussian(rng, 1)[0]
+    factors = [1, lambda s: np.exp(-h * s), lambda s: -h * s]
+    if kind == 0:
+        problem = mepops.AnalyticMEP(lambda s: 1 - (a[0] - pole + b[0] * np.exp(-h * s)) / (h * s - pole))
+    elif kind == 1:
+        problem = mepops.AnalyticMEP(lambda s: matrices[0] + np.exp(-h * s) * matrices[1] - h * s * matrices[2])
+    else:
+        problem = mepops.SplitMEP([list(zip(matrices, factors, strict=True))])
+    return problem, (a + special.lambertw(b * np.exp(-a), np.arange(-300, 300)[:, None])).reshape(-1, 1) / h, 1 / h
+
+
+def half_planes(rng):
+    """Delay equations in unbounded rectangles."""
+    problem, points, unit = lambert_modes(rng)
+    small = problem.evaluate(1j)[0].shape[0] < 200
+    contour = mepops.ProductContour([open_rectangle(rng, rng.uniform(-2, 0.5) * unit, unit, small)])
+    return known(problem, contour, points, radius=30 * unit)
+
+
+def the_rightmost(rng):
+    """Up to eight eigenvalues of those equations."""
+    (problem, points, unit), k = lambert_modes(rng), rng.integers(1, 9)
+    points = points[points[:, 0].real >= np.sort(points[:, 0].real)[-k] - 1e-11 * unit]
+    return Known(
+        problem, None, points, np.ones(len(points), int), 30 * unit, 1e-9, partial(mepops.rightmost, problem, k)
+    )
+
+
+def neutral_chain(rng):
+    """A half plane that holds a chain of infinitely many roots, for which no list is complete."""
+    a, b, c = gaussian(rng, 3)
+    problem = mepops.AnalyticMEP(lambda s: s * (1 + c * np.exp(-s)) + a + b * np.exp(-s / 2))
+    left = np.log(abs(c)) - 10 ** rng.uniform(-6, 1)
+    return Known(problem, mepops.ProductContour([mepops.Rectangle((left, np.inf), (-np.inf, np.inf))]))
 
 
 def singular_solver(case):
@@ -150,6 +217,10 @@ FAMILIES = [
     the_nearest,
     unbounded,
     some_at_infinity,
+    polynomial_half_planes,
+    half_planes,
+    the_rightmost,
+    neutral_chain,
     beside_a_curve,
     singular_everywhere,
     very_tall,

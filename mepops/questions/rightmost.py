@@ -176,7 +176,7 @@ class _Lines:
             if self.chain and step > (way := (line - self.chain.args[1]) / 2):
                 step, self.approaches = way, self.approaches + 1
                 if self.approaches > MOST_APPROACHES or way <= 0:
-                    raise NoBound(f"fewer than {self.k} lie to the right of Re s = {line:.4g}, and {self.chain}")
+                    raise NoBound(f"the search for {self.k} has come to Re s = {line:.4g}, and {self.chain.args[0]}")
             try:
                 box = self.equation.box(_half_plane(line - step))
             except Neutral as chain:
