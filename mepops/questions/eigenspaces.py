@@ -99,7 +99,7 @@ class _Place:
 
     @classmethod
     def of(cls, result: Result, row: int) -> "_Place":
-        point, radii = real_if_close(result.eigenvalues[row]), np.nan_to_num(result.errors[row])
+        point, radii = real_if_close(result.eigenvalues[row]), np.nan_to_num(result.radii[row])
         region = result.contour._scales if result.contour else 1.0
         return cls(point, radii, np.where(abs(point) > AT_ZERO * radii, abs(point), region))
 

@@ -37,7 +37,7 @@ class End:
         moves = np.full(points.shape, np.nan) if slopes is None else slopes * step
         there = points + np.nan_to_num(moves) * ((other.value - own.value) / (step or 1))
         outside = ~region._admits(there.real + 0j if region._real else there, np.zeros(there.shape))
-        noise = own.copies(own.result.errors / units).max(axis=1) * (1 + abs(step) / own.nudge)
+        noise = own.copies(own.result.radii / units).max(axis=1) * (1 + abs(step) / own.nudge)
         return cls(points / units, moves / units, np.nan_to_num(noise), outside)
 
     @property

@@ -30,7 +30,6 @@ from ..solver.survey import Survey, unless_stopped, unsearched
 from .first_radius import first_radius
 from .neighbourhood import TIE, Neighbourhood, restricted
 
-SAFETY = 4.0  # errors by which two real parts may differ and yet tie
 GROWTH = 4.0  # of the box's height from one line to the next; along a chain, so does the number of roots
 SHORTEST = 0.25  # over the longest delay: a step that is taken however the box grows
 MOST_LINES = 60
@@ -82,7 +81,7 @@ def rightmost(problem: Problem, k: int = 1, **options: Any) -> Result:
     survey = restricted(survey, lambda parts: parts[parts[:, 0, 1].real >= edge], lambda pairs: _reaches(pairs) >= edge)
     result = assemble(survey, ProductContour([Rectangle(*_half_plane(edge))]), spent)
     points = result.eigenvalues[:, 0]
-    order = np.lexsort([points.imag, ranks(-points.real, TIE * abs(points) + result.errors[:, 0])])
+    order = np.lexsort([points.imag, ranks(-points.real, TIE * abs(points) + result.radii[:, 0])])
     return warn_if_incomplete(result._rows(order), survey)
 
 
@@ -104,7 +103,7 @@ def _half_plane(left: float) -> Array:
 
 
 def _slack(pairs: Eigenpairs) -> Array:
-    return SAFETY * pairs.errors[:, 0] + TIE * abs(pairs.points[:, 0])
+    return pairs.radii[:, 0] + TIE * abs(pairs.points[:, 0])
 
 
 def _reaches(pairs: Eigenpairs) -> Array:

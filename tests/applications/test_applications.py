@@ -93,11 +93,13 @@ def test_complex_delay_equation_has_negative_frequencies():
     assert np.allclose(np.c_[critical.frequencies, critical.delays], [[1.5, np.pi / 3], [-0.5, np.pi]])
 
 
-def test_a_singular_mass_matrix_needs_a_range_of_frequencies():
-    arguments = ([[0, 1], [0, 1]], [[[0, 0], [1, 0]]], [None], (0, 3))
+def test_a_singular_mass_matrix_needs_rows_of_zeros_or_a_range_of_frequencies():
+    a0, a1, b = np.array([[[0, 1], [0, 1]], [[0, 0], [1, 0]], np.diag([1, 0])])
+    assert critical_delays(a0, [a1], [None], (0, 3), b=b).delays == pytest.approx(np.array([[np.pi / 2]]))
+    a0, a1, b = [[1, 2], [3, 4]] @ np.array([a0, a1, b]) @ [[1, 1], [1, 2]]
     with pytest.raises(mepops.MepopsError, match="singular"):
-        critical_delays(*arguments, b=np.diag([1, 0]))
-    assert np.allclose(critical_delays(*arguments, b=np.diag([1, 0]), frequencies=(0, 5)).delays, np.pi / 2)
+        critical_delays(a0, [a1], [None], (0, 3), b=b)
+    assert np.allclose(critical_delays(a0, [a1], [None], (0, 3), b=b, frequencies=(0, 5)).delays, np.pi / 2)
 
 
 def test_a_sweep_satisfies_the_characteristic_equation_and_matches_the_papers_form():

@@ -10,10 +10,18 @@ from stated_families import second_difference
 
 from mepops import AnalyticMEP, SplitMEP
 from mepops.formulas.half_planes import delay_equation
+from mepops.problems.delays.dominance import Neutral
 from mepops.problems.delays.envelope import envelope
 from mepops.problems.delays.quotients import Monomial, suprema
+from mepops.runtime.parallel import single_threaded
 
-FACTORS = np.outer([1, 0.6, 0.1], np.exp(2j * np.pi * np.arange(100) / 100)).ravel()
+PHASES = np.exp(2j * np.pi * np.arange(34) / 34)
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_run():
+    with single_threaded():
+        yield
 
 
 def half_plane(left):
@@ -23,13 +31,13 @@ def half_plane(left):
 def possible_roots(coefficients, left):
     """The s with Re s >= left at which a polynomial is singular for some factor that exp(-s) could be there."""
     found = []
-    for factor in np.outer(np.exp(-left - np.array([0, 0.3, 1, 2])), FACTORS[:100:3]).ravel():
+    for factor in np.outer(np.exp(-left - np.array([0, 0.3, 1, 2])), PHASES).ravel():
         *lower, top = coefficients(factor)
         size = len(top) * len(lower)
         companion = np.eye(size, k=len(top), dtype=complex)
         companion[-len(top) :] = -np.linalg.solve(top, np.hstack(lower))
         roots = linalg.eigvals(companion)
-        found += list(roots[(roots.real >= left) & (abs(factor) <= np.exp(-roots.real))])
+        found += list(roots[(roots.real >= left) & (abs(factor) <= np.exp(-roots.real.clip(left)))])
     return np.array(found)
 
 
@@ -59,6 +67,14 @@ def test_the_field_of_values_with_a_rational_feedback(seed):
     equation = delay_equation(AnalyticMEP(lambda s: 1j * (a - s * mass + (s + 9) / (s - 2) * np.exp(-s) * b)))
     roots = possible_roots(lambda e: [-2 * a + 9 * e * b, a + 2 * mass + e * b, -mass], -1)
     assert_within(equation._by_field(-1, np.inf), roots, 10)
+
+
+def test_a_neutral_matrix_counts_by_its_spectral_radius():
+    neutral = np.array([[3, 3.1], [-2.9, -3]])  # with the eigenvalues +-0.1
+    equation = delay_equation(AnalyticMEP(lambda s: s * (np.eye(2) + np.exp(-s) * neutral) + np.diag([1, 2])))
+    assert np.isfinite(equation.box(half_plane(np.log(0.1) + 0.05))).all()
+    with pytest.raises(Neutral, match=r"Re s = -2\.30"):
+        equation.box(half_plane(np.log(0.1) - 0.05))
 
 
 def test_a_pole_carries_a_root_out_of_the_field_of_values():

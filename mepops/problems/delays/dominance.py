@@ -71,7 +71,7 @@ def least_radius(suffices: Callable[[float], bool], bisections: int = BISECTIONS
 
 @dataclass(frozen=True, eq=False)
 class Dominance:
-    """The m_k, the norms of the L^-1 A_k, and for a small equation their entries' moduli."""
+    """The m_k, the norms of the L^-1 A_k, and for a small equation their entries' moduli in two bases."""
 
     monomials: list[Monomial]
     norms: Array
@@ -79,11 +79,11 @@ class Dominance:
 
     @classmethod
     def of(cls, terms: Terms) -> "Dominance":
-        """With the rows divided first, or else the columns. The transpose has the same roots."""
+        """With the rows divided first, or else the columns."""
         try:
-            return cls._measured(_by_rows(_transposed(_by_rows(terms))))
+            return cls._measured(_by_columns(_by_rows(terms)))
         except NoBound:
-            return cls._measured(_by_rows(_transposed(_by_rows(_transposed(terms)))))
+            return cls._measured(_by_rows(_by_columns(terms)))
 
     @classmethod
     def _measured(cls, terms: Terms) -> "Dominance":
@@ -108,16 +108,18 @@ class Dominance:
         units = linalg.matrix_balance(abs(stack).sum(axis=0), permute=False, separate=True)[1][0]
         stack *= units / units[:, None]
         norms = np.array([np.linalg.norm(matrix, 2) for matrix in stack])
-        return cls(list(terms), norms, abs(stack) if size <= SMALL else None)
+        if not 1 < size <= SMALL:
+            return cls(list(terms), norms)
+        # In the Schur basis of a neutral term, its moduli have its own spectral radius.
+        turn = linalg.schur(stack[np.array([not monomial.power for monomial in terms], bool)].sum(axis=0), "complex")[1]
+        return cls(list(terms), norms, abs(np.stack([stack, turn.conj().T @ stack @ turn], axis=1)))
 
     def holds(self, left: float, height: float, radius: float) -> bool:
         """Whether there is no root with Re s >= left, |Im s| <= height and |s| >= radius."""
         weights = suprema(self.monomials, left, height, radius)
         if weights @ self.norms < CONTRACTION:
             return True
-        if self.moduli is None or self.moduli.shape[1] == 1:
-            return False
-        return bool(contracts(np.tensordot(weights, self.moduli, 1)[None])[0])
+        return self.moduli is not None and bool(contracts(np.tensordot(weights, self.moduli, 1)).any())
 
     def radius(self, left: float, height: float) -> float:
         """One that holds all roots with Re s >= left and |Im s| <= height. It may be infinite."""
@@ -134,8 +136,9 @@ class Dominance:
         return Neutral(NEUTRAL.format(line), line)
 
 
-def _transposed(terms: Terms) -> Terms:
-    return {monomial: matrix.T for monomial, matrix in terms.items()}
+def _by_columns(terms: Terms) -> Terms:
+    divided = _by_rows({monomial: matrix.T for monomial, matrix in terms.items()})
+    return {monomial: matrix.T for monomial, matrix in divided.items()}
 
 
 def _by_rows(terms: Terms) -> Terms:
