@@ -20,7 +20,8 @@ from .auxiliary.charts import Chart, atlas
 from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import by_exact_count, crowds_at_center, whole_spectrum
-from .contours import Contour
+from .contours import Contour, ProductContour, Rectangle, boxes
+from .contours.rectangle import Segment
 from .counting.verdict import Exclusion, Outcome, Permanent
 from .errors import NotIsolatedError
 from .formulas.half_planes import bounded_part
@@ -67,7 +68,7 @@ class Route:
                 if (survey := self.in_charts(problem, contour)).settled:
                     return survey
         if contour._unbounded and not self.singular:
-            contour = enclosed(problem, contour) or contour
+            contour = _enclosed(problem, contour)
         return self.in_charts(problem, contour) if contour._unbounded else self.bounded(problem, contour)
 
     def in_charts(self, problem: Problem, contour: Contour) -> Survey:
@@ -117,6 +118,21 @@ class Route:
     def rng(self) -> np.random.Generator:
         """Each step draws afresh from the seed, so that it does not depend on which others ran."""
         return np.random.default_rng(self.settings.seed)
+
+
+def _enclosed(problem: Problem, contour: Contour) -> Contour:
+    """A bounded region with the same eigenvalues, or else the region itself. A rectangle keeps its finite sides."""
+    if (part := enclosed(problem, contour)) is None:
+        return contour
+    (axis,), curves = contour._unbounded, list(part.curves)
+    own, bound = (boxes.parts(boxes.bounding(c, len(curves)))[0, 2 * axis : 2 * axis + 2] for c in (contour, part))
+    if isinstance(curves[axis], Segment) or np.isinf(own).all():
+        return part
+    ranges = np.clip(bound, own[:, :1], own[:, 1:])
+    if not np.diff(ranges).all():
+        return contour
+    curves[axis] = Rectangle(*ranges)
+    return ProductContour(curves)
 
 
 def _sides_exchanged(outcome: Outcome) -> Outcome:

@@ -73,8 +73,10 @@ def test_a_pencil(size):
     assert_finds(rightmost(problem, 3), known[known.real >= np.sort(known.real)[-3]])
 
 
-def test_a_half_plane_in_one_of_two_parameters():
-    problem, region = LinearMEP(matrices(1, 3, 3)), [mepops.Rectangle((0, INF), ALL), mepops.Circle(0, 2)]
+@pytest.mark.parametrize("sizes", [(3, 3), (1, 5)])
+def test_a_half_plane_in_one_of_two_parameters(sizes):
+    """With a scalar equation, the free coordinate has a bound."""
+    problem, region = LinearMEP(matrices(1, *sizes)), [mepops.Rectangle((0, INF), ALL), mepops.Circle(0, 2)]
     known = mepops.operator_determinants(problem)
     assert_finds(solve(problem, mepops.ProductContour(region)), known[(known[:, 0].real > 0) & (abs(known[:, 1]) < 2)])
 
