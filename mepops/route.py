@@ -22,14 +22,13 @@ from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import by_exact_count, crowds_at_center, whole_spectrum
 from .contours import Contour, ProductContour, Rectangle, boxes
 from .contours.rectangle import Segment
-from .counting.verdict import Exclusion, Outcome, Permanent
+from .counting.verdict import Outcome, Permanent
 from .errors import NotIsolatedError
-from .formulas.half_planes import bounded_part
+from .formulas.half_planes import bounded_parts, searched
 from .large.functions import with_large_functions
 from .large.split_form import LeavesSpan
 from .numerics.arrays import real_if_close
 from .numerics.linalg import LU
-from .polishing.points import Eigenpairs
 from .problems import Problem
 from .problems.rectangular import is_wide, transposed
 from .runtime.parallel import Pool
@@ -52,9 +51,8 @@ class Route:
         if is_wide(problem):
             return self.solve(transposed(problem), contour).tested(_sides_exchanged)
         _check_inverses(problem, contour, self.rng())
-        if (part := bounded_part(problem, contour)) is None:
-            return Survey([Outcome(Eigenpairs.none(1, problem._shapes), Exclusion())])
-        contour = part
+        if (parts := bounded_parts(problem, contour)) is not None:
+            return searched(problem, parts, partial(self.solve, problem))
         if self.shortcuts and (survey := whole_spectrum(problem, contour, self.rng(), self.pool)):
             return survey
         if (

@@ -1,7 +1,11 @@
-"""A half plane, strip or quadrant as a bounded rectangle, by a bound that follows from the problem's formula."""
+"""A half plane, strip or quadrant as bounded rectangles, by a bound that follows from the problem's formula."""
 
 import operator
+from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
+from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -9,14 +13,17 @@ import numpy as np
 from .. import limits
 from ..contours import Contour, ProductContour, Rectangle, boxes
 from ..contours.rectangle import Segment
+from ..counting.verdict import Exclusion, Outcome, Stopped, verdict
 from ..errors import InputError
 from ..numerics.arrays import Array
+from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.delays.dominance import NoBound
 from ..problems.delays.equation import DelayEquation
 from ..problems.delays.quotients import ONE, Monomial, Quasi, Quotient, S
 from ..problems.function import SMALL
 from ..problems.polynomial import alike, is_polynomial
+from ..solver.survey import Survey, unless_stopped, unsearched
 from .bounds import Bounds
 from .discs import Disc
 from .formula import formulas_of
@@ -25,6 +32,7 @@ from .values import Doubles
 
 MARGIN = 0.03  # of a box's longer side, on each side: it covers rounding, and keeps roots off the new edges
 LEAST_MARGIN = 1e-6  # of its distance from the origin
+TURNS = 1.5  # of exp(-h s) in one piece; with several, the projection of a large equation grows slow
 CHECKS = (0.21 + 0.97j) * 10.0 ** np.arange(-6, 7, 2)[:, None]  # where the function must agree with its formula
 ARITHMETIC = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "negative": operator.neg}
 
@@ -39,24 +47,36 @@ NO_FORMULA = (
 NO_BOUND = "the equation's eigenvalues have no known bound in this region: {}, or search a bounded region."
 
 
-def bounded_part(problem: Problem, contour: Contour) -> Contour | None:
-    """A bounded region with the eigenvalues of an unbounded one, or None if there are none.
+def bounded_parts(problem: Problem, contour: Contour) -> list[Contour] | None:
+    """Bounded regions that together have the eigenvalues of an unbounded one.
 
-    A bounded region stays as it is. So does that of a polynomial problem that is small or has no bound: charts cover it.
+    None if the region is bounded, or if the problem is a polynomial that is small or has no bound: charts cover that.
     """
     polynomial = is_polynomial(problem)
     if not contour._unbounded or (polynomial and not is_worth_bounding(problem)):
-        return contour
+        return None
     if problem.dimension > 1:
         raise InputError(SEVERAL)
     (ranges,) = boxes.parts(boxes.bounding(contour, 1))
     try:
         equation = delay_equation(problem)
-        return region(equation, equation.box(ranges), ranges)
+        return rectangles(equation, equation.box(ranges), ranges)
     except NoBound as error:
         if polynomial:
-            return contour
+            return None
         raise explained(error) from None
+
+
+def searched(problem: Problem, parts: list[Contour], search: Callable[[Contour], Survey]) -> Survey:
+    """The survey of a region, from those of its parts. A bound has excluded the rest."""
+    whole = Survey([Outcome(Eigenpairs.none(1, problem._shapes), Exclusion())])
+    for index, part in enumerate(parts):
+        survey, box = unless_stopped(problem, partial(search, part)), boxes.bounding(part, 1)
+        whole += Survey([replace(o, boxes=box) if o.boxes is None else o for o in survey.final], survey.subdivided)
+        if isinstance(doubt := verdict(survey.final), Stopped):
+            rest = [unsearched(problem, replace(doubt, boxes=None), boxes.bounding(p, 1)) for p in parts[index + 1 :]]
+            return whole + Survey(rest)
+    return whole
 
 
 def is_worth_bounding(problem: Problem) -> bool:
@@ -69,15 +89,19 @@ def explained(error: NoBound) -> InputError:
     return InputError((NO_FORMULA if isinstance(error, NotRational) else NO_BOUND).format(error))
 
 
-def region(equation: DelayEquation, box: Array | None, ranges: Array) -> Contour | None:
-    """The part of the ranges round a box. Refuses one that may hold too many roots: a chain has one in each 2 pi / h."""
+def rectangles(equation: DelayEquation, box: Array | None, ranges: Array) -> list[Contour]:
+    """The part of the ranges round a box, in pieces for a large equation. A chain has a root in each 2 pi / h of it."""
     if box is None:
-        return None
+        return []
     margin = max(MARGIN * np.diff(box).max(), LEAST_MARGIN * abs(box).max()) or MARGIN / (equation.longest_delay or 1)
     real, imag = np.clip(box + margin * np.array([-1, 1]), ranges[:, :1], ranges[:, 1:]).tolist()
     turns, advice = (imag[1] - imag[0]) * equation.longest_delay / (2 * np.pi), "Move the left edge to the right."
     limits.require(turns, limits.MAX_EIGENVALUES, "the bound on the number of roots in a chain", advice)
-    return ProductContour([Rectangle(real, imag) if imag[0] < imag[1] else Segment(real, "the range")])
+    if imag[0] == imag[1]:
+        return [ProductContour([Segment(real, "the range")])]
+    # An odd number keeps their seams off the real axis.
+    count = 1 if equation.matrices[0].shape[0] <= SMALL else int(turns / TURNS + 1) // 2 * 2 + 1
+    return [ProductContour([Rectangle(real, sides)]) for sides in pairwise(np.linspace(*imag, count + 1).tolist())]
 
 
 class NotRational(NoBound):

@@ -11,9 +11,9 @@ import numpy as np
 from .. import limits
 from ..auxiliary.bounds import bezout
 from ..contours import Contour, Polydisc, ProductContour, Rectangle, boxes
-from ..counting.verdict import Doubt, Exclusion, Outcome, Permanent, Stopped, verdict
+from ..counting.verdict import Doubt, Outcome, Permanent, Stopped, verdict
 from ..errors import InputError, InputTypeError
-from ..formulas.half_planes import delay_equation, explained, is_worth_bounding, region
+from ..formulas.half_planes import delay_equation, explained, is_worth_bounding, rectangles, searched
 from ..multibeyn import MultiBeyn, warn_if_incomplete
 from ..numerics.arrays import Array, integer
 from ..numerics.linalg import ranks
@@ -133,18 +133,16 @@ class _Lines:
         """That of a half plane which holds the answer. Or else of the last one, with all beyond it in doubt."""
         first = line = self.first_line()
         delay, step, height = self.equation.longest_delay, self.first_step(line), 0.0
-        found = Survey([Outcome(Eigenpairs.none(1, self.problem._shapes), Exclusion())])
+        found = Survey()
         for _ in range(MOST_LINES):
             step, box = self.next_box(line, step, height)
             line, step, height = line - step, 2 * step, 0.0 if box is None else float(np.ptp(box[1]))
-            if contour := region(self.equation, box, _half_plane(line)):
-                earlier, found = found, self.search(contour)
-                whole = boxes.bounding(contour, 1)
-                found = Survey(
-                    [o if o.boxes is not None else replace(o, boxes=whole) for o in found.final], found.subdivided
-                )
-                if isinstance(doubt := verdict(found.final), Stopped):
-                    return Survey([*found.final, self.beyond(line, doubt)], earlier.final + found.subdivided)
+            earlier, found = (
+                found,
+                searched(self.problem, rectangles(self.equation, box, _half_plane(line)), self.search),
+            )
+            if isinstance(doubt := verdict(found.final), Stopped):
+                return Survey([*found.final, self.beyond(line, doubt)], earlier.final + found.subdivided)
             if _edge(distinct(found.final), self.k) >= line or (not delay and self.is_past_all(line)):
                 return found
             if (first - line) * delay > FARTHEST:
