@@ -82,7 +82,7 @@ def polynomial_half_planes(rng):
 
 
 def lambert_modes(rng):
-    """Hidden modes s = a + b exp(-h s), stated in one of four ways, with their roots by Lambert's function, and 1 / h."""
+    """Hidden modes s = a + b exp(-h s), in one of four forms, their roots by Lambert's function, and 1 / h."""
     kind, h = rng.integers(4), 10 ** rng.uniform(-3, 3)
     n = [1, rng.integers(2, 5), rng.integers(2, 5), 200][kind]
     a, b = gaussian(rng, (2, n), kind == 3 or rng.random() < 0.7) * [[1], [2]]

@@ -157,7 +157,7 @@ def followed(system: InBox, starts: Array) -> list[Arc]:
             if row < len(starts) and _closes(trails[row]):
                 closed[row], trails[row][-1] = True, origins[row]
                 paths.moving[[row, row + len(starts)]] = False
-    return [_arc(*both, loop) for *both, loop in zip(trails, trails[len(starts) :], closed, strict=False)]
+    return list(map(_arc, trails[: len(starts)], trails[len(starts) :], closed))
 
 
 def _closes(trail: list[Array]) -> bool:

@@ -174,8 +174,8 @@ def _band(matrices: Sequence[Matrix], mass: Matrix, frequencies: Any) -> tuple[f
 def all_frequencies(matrices: Sequence[Matrix], mass: Matrix) -> tuple[float, float]:
     """A range that holds those of all imaginary roots, or for real matrices the positive ones.
 
-    On the axis every delay's factor has the modulus one, and the bounds take no more of it. So they hold for any delays.
-    Those that stand in are long, since the bounds are not tightened below their reciprocals.
+    On the axis every delay's factor has the modulus one, and the bounds take no more of it. So they hold for any
+    delays. Those that stand in are long, since the bounds are not tightened below their reciprocals.
     """
     unit = Fraction(STAND_IN * norm_bound(mass) / (sum(map(norm_bound, matrices[1:])) or 1) or 1)
     functions = [Quotient(Quasi.of(1, Monomial(0, k * unit))) for k in range(len(matrices))]

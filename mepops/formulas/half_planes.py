@@ -1,12 +1,12 @@
 """A half plane, strip or quadrant as bounded rectangles, by a bound that follows from the problem's formula."""
 
-import operator
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from math import prod
+from operator import add, mul, neg, sub
 
 import numpy as np
 
@@ -34,15 +34,15 @@ MARGIN = 0.03  # of a box's longer side, on each side: it covers rounding, and k
 LEAST_MARGIN = 1e-6  # of its distance from the origin
 TURNS = 1.5  # of exp(-h s) in one piece; with several, the projection of a large equation grows slow
 CHECKS = (0.21 + 0.97j) * 10.0 ** np.arange(-6, 7, 2)[:, None]  # where the function must agree with its formula
-ARITHMETIC = {"add": operator.add, "subtract": operator.sub, "multiply": operator.mul, "negative": operator.neg}
+ARITHMETIC: dict[str, Callable[..., Quotient]] = {"add": add, "subtract": sub, "multiply": mul, "negative": neg}
 
 SEVERAL = (
     "an unbounded region in several parameters needs a linear or polynomial problem. A function may have infinitely "
     "many eigenvalues there, and its samples tell nothing of infinity. Bound every coordinate."
 )
 NO_FORMULA = (
-    "an unbounded region needs a polynomial, or a formula that is rational in s and exp(-h s), since samples tell nothing "
-    "of infinity. But {}. Write it with NumPy's arithmetic and numpy.exp if you can, or else search a bounded region."
+    "an unbounded region needs a polynomial, or a formula that is rational in s and exp(-h s), since samples tell "
+    "nothing of infinity. But {}. Write it with NumPy's arithmetic and numpy.exp, or else search a bounded region."
 )
 NO_BOUND = "the equation's eigenvalues have no known bound in this region: {}, or search a bounded region."
 
@@ -101,7 +101,10 @@ def rectangles(equation: DelayEquation, box: Array | None, ranges: Array) -> lis
         return [ProductContour([Segment(real, "the range")])]
     # An odd number keeps their seams off the real axis.
     count = 1 if equation.matrices[0].shape[0] <= SMALL else int(turns / TURNS + 1) // 2 * 2 + 1
-    return [ProductContour([Rectangle(real, sides)]) for sides in pairwise(np.linspace(*imag, count + 1).tolist())]
+    return [
+        ProductContour([Rectangle(real, sides)])
+        for sides in pairwise(np.linspace(imag[0], imag[1], count + 1).tolist())
+    ]
 
 
 class NotRational(NoBound):

@@ -46,7 +46,7 @@ class Follower:
         return table, np.array(doubts, bool)
 
     def follow(self, start: Station, end: Station, share: float) -> tuple[Array, bool]:
-        """For each eigenvalue of the end, the one of the start that it comes from or -1, and whether that is settled."""
+        """For each eigenvalue of the end, its origin at the start or -1; and whether that is settled."""
         match = Match(start, end, share, self.secants)
         sure, shortest = match.is_sure, share <= SHORTEST
         if not sure and not shortest and (middle := self.between(start, end)):

@@ -107,7 +107,7 @@ def sweep(
 
 
 def _stations(family: Family, values: list[Any], pool: Pool, bar: Callable[[int, int], None]) -> list[Station]:
-    """One for each value, unless Ctrl-C ends the list. Slopes are taken towards a neighbour, and so within the range."""
+    """One for each value, unless Ctrl-C ends the list. Slopes are taken towards a neighbouring value."""
     neighbours = [*values[1:], values[-2:][0]]
     steps = [(value, other - value) for value, other in zip(values, neighbours, strict=True)]
     tasks = [(family, steps[start : start + STRETCH]) for start in range(0, len(values), STRETCH)]
@@ -157,8 +157,8 @@ def _with_warnings(swept: Sweep, interrupted: bool) -> Sweep:
     if len(steps := np.flatnonzero(swept.doubtful)):
         start, end = swept.values[steps[0] : steps[0] + 2]
         warn(
-            f"branches may be exchanged in {len(steps)} of {len(swept) - 1} steps, first from {start:g} to {end:g}; see "
-            ".doubtful. Values in between did not settle it. Give closer values, or a family that is smooth between them.",
+            f"branches may be exchanged in {len(steps)} of {len(swept) - 1} steps, first from {start:g} to {end:g}. "
+            "Values in between did not settle it. See .doubtful, and give closer values or a smoother family.",
             RuntimeWarning,
         )
     if interrupted:

@@ -1,5 +1,7 @@
 """A sweep keeps its branches on coarse grids, or warns."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from helpers import matrices
@@ -111,6 +113,6 @@ def test_ctrl_c_between_the_values_keeps_the_results():
 def test_a_coarse_grid_agrees_with_a_very_fine_one(seed):
     a, b = matrices(seed, 6, real=False)[0]
     fine = np.linalg.eigvals(a + np.linspace(-2, 2, 4001)[:, None, None] * b)
-    for before, row in zip(fine, fine[1:], strict=False):
+    for before, row in pairwise(fine):
         row[:] = row[linear_sum_assignment(abs(before[:, None] - row))[1]]
     assert_follows(lambda t: pencil(a + t * b), np.linspace(-2, 2, 3), fine[::2000].T, Polydisc(0, 30))

@@ -1,7 +1,7 @@
 """Cauchy's bound on the roots of a matrix quasi-polynomial.
 
-Let the rows and columns be divided by monomials, so that P = L + sum of m_k(s) A_k with a regular L. At a root, -1 is an
-eigenvalue of the sum of m_k(s) L^-1 A_k. So there is none where the bounds w_k on |m_k| make that sum a contraction. A
+Let the rows and columns be divided by monomials, so that P = L + sum of m_k(s) A_k with a regular L. At a root, -1 is
+an eigenvalue of the sum of m_k(s) L^-1 A_k. So there is none where bounds on the |m_k| make that sum a contraction. A
 monomial with a negative power vanishes as s grows. One with the power zero is *neutral*, and does so only to the right.
 """
 
@@ -27,8 +27,8 @@ FINE_BISECTIONS = 26  # for the line of a neutral chain, of which four digits ar
 FARTHEST = 2.0**OCTAVES
 
 NEUTRAL = (
-    "it is neutral. Its highest derivative is delayed too, which gives a chain of infinitely many roots along a vertical "
-    "line. That can be ruled out only to the right of Re s = {:.4g}. Put the left edge there"
+    "it is neutral. Its highest derivative is delayed too, which gives a chain of infinitely many roots along a "
+    "vertical line. That can be ruled out only to the right of Re s = {:.4g}. Put the left edge there"
 )
 ADVANCED = (
     "it is of the advanced type. A delayed derivative is higher than those without delay, which gives a chain of "
@@ -52,10 +52,10 @@ class Neutral(NoBound):
 def contracts(stack: Array) -> Array:
     """Which nonnegative matrices M have a spectral radius below one, as an x > 0 with M x < x shows (Collatz)."""
     size = stack.shape[-1]
-    finite = np.isfinite(stack).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(stack).all(axis=(1, 2)))
     stack = np.where(finite[:, None, None], stack, 0)
     x = solutions(CONTRACTION**2 * np.eye(size) - stack, np.ones((len(stack), size, 1)))
-    return finite & ((x > 0) & (stack @ x < CONTRACTION * x)).all(axis=(1, 2))
+    return np.logical_and(finite, ((x > 0) & (stack @ x < CONTRACTION * x)).all(axis=(1, 2)))
 
 
 def least_radius(suffices: Callable[[float], bool], bisections: int = BISECTIONS) -> float:

@@ -1,7 +1,7 @@
 """The envelope of the roots of a small quasi-polynomial: the tiles of a box that a bound does not exclude.
 
-Write P(s) as the sum of exp(-h s) Q_h(s), with polynomials Q_h and h >= 0. On a tile with the centre c, the radius r and
-the left edge x, let T_hj be the Taylor coefficients of Q_h at c, and Y about the inverse of T_00. Entry by entry,
+Write P(s) as the sum of exp(-h s) Q_h(s), with polynomials Q_h and h >= 0. On a tile with the centre c, the radius r
+and the left edge x, let T_hj be the Taylor coefficients of Q_h at c, and Y about the inverse of T_00. Entry by entry,
 
     |Y P(s) - I| <= |Y T_00 - I| + the sum over all other (h, j) of exp(-h x) r^j |Y T_hj|.
 

@@ -4,20 +4,19 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from operator import or_
 
 import numpy as np
 
 from ...numerics.arrays import Array, Matrix
-from ...numerics.linalg import combine, norm_bound
-from .dominance import FARTHEST, Dominance, NoBound, Terms, least_radius
+from ...numerics.linalg import norm_bound
+from .dominance import Dominance, NoBound, Terms
 from .envelope import envelope
-from .fields import Field, definite
+from .first_order import FirstOrder
 from .quotients import ONE, Quasi, Quotient
 
 BOTH_BOUNDS = 400  # rows up to which Cauchy's bound is cheap enough to be tried beside the field of values
-PAST_THE_POLES = 0.5  # what the lower terms of a denominator may be, over its leading one
 
 TO_THE_LEFT = "as a rule a delay gives infinitely many roots to the left. Give the real range a lower end"
 
@@ -61,8 +60,9 @@ class DelayEquation:
             bounds.append(self._by_dominance(left, height))
         else:
             bounds.append(known)
-            with suppress(NoBound):
-                bounds += [self._by_dominance(left, height)] if self.matrices[0].shape[0] <= BOTH_BOUNDS else []
+            if self.matrices[0].shape[0] <= BOTH_BOUNDS:
+                with suppress(NoBound):
+                    bounds.append(self._by_dominance(left, height))
         box = np.c_[np.max(bounds, axis=0)[:, 0], np.min(bounds, axis=0)[:, 1]]
         return None if (box[:, 0] > box[:, 1]).any() else envelope(self._cleared, box)
 
@@ -70,47 +70,18 @@ class DelayEquation:
         radius = self._dominance.radius(left, height)
         if radius == np.inf:
             raise self._dominance.refusal(left)
-        return _square(radius or 1 / (self.longest_delay or 1))
+        return np.array([(-1, 1)] * 2) * (radius or 1 / (self.longest_delay or 1))
 
     def _by_field(self, left: float, height: float) -> Array | None:
-        """For an equation of the first order. Rational f_k are bounded outside a disc, which joins the box."""
-        if self._first_order is None or not np.isfinite(self._weights(height, FARTHEST, left)).all():
-            return None
-        field, radius = self._first_order[0], self._disc(left, height)
-        weights = partial(self._weights, height, radius)
-        if radius == np.inf or not np.isfinite(field.reach(weights(left))):
-            return None
-        box = np.array([(left, field.right(left, weights)), field.heights(left, weights(left))])
-        return None if not np.isfinite(box).all() else _hull([box, _square(radius)]) if radius else box
-
-    def _disc(self, left: float, height: float) -> float:
-        """A radius beyond the poles of the f_k, about as large as the box that is left outside it. Any would be safe."""
-        assert self._first_order is not None
-        (field, rests), limit = self._first_order, self._weights(height, FARTHEST, left)
-        lower = [factor + Quasi.of(-1) for rest in rests for factor in rest.factors]
-        poles = least_radius(lambda r: all(terms.bound(left, height, r) <= PAST_THE_POLES for terms in lower))
-        radius = least_radius(lambda r: field.reach(self._weights(height, r, left) - limit) <= r)
-        while radius > 4 * poles and field.heights(left, self._weights(height, radius / 4, left))[1] < radius / 4:
-            radius /= 4
-        return max(radius, poles)
-
-    def _weights(self, height: float, radius: float, left: float) -> Array:
-        assert self._first_order is not None
-        return np.array([rest.bound(left, height, radius) for rest in self._first_order[1]])
+        return self._first_order.box(left, height) if self._first_order else None
 
     @cached_property
-    def _first_order(self) -> tuple[Field, list[Quotient]] | None:
-        """The equation as s B - A - sum of f_k(s) A_k with a positive definite B, and the f_k."""
-        slopes, constants, rests = zip(*(function.linear_part() for function in self.functions), strict=True)
-        if not any(slopes) or not (mass := definite(combine(np.array(slopes), self.matrices))):
-            return None
-        used = [k for k, rest in enumerate(rests) if rest.numerator.terms]
-        constant = -mass[1] * combine(np.array(constants), self.matrices)
-        return Field(mass[0], constant, [self.matrices[k] for k in used]), [rests[k] for k in used]
+    def _first_order(self) -> FirstOrder | None:
+        return FirstOrder.of(self.functions, self.matrices)
 
     @cached_property
     def _cleared(self) -> Terms:
-        """The equation times its denominators, each without negative powers. That factor is entire, so no root is lost."""
+        """The equation times its denominators, without their negative powers. An entire factor loses no root."""
         common: Counter[Quasi] = reduce(or_, (function.factors for function in self.functions))
         lift = -sum(min(monomial.power for monomial in factor.rounded) for factor in common.elements())
         terms: Terms = {}
@@ -126,10 +97,6 @@ class DelayEquation:
     @cached_property
     def _mirrored(self) -> "DelayEquation":
         return DelayEquation([function.mirrored() for function in self.functions], self.matrices)
-
-
-def _square(radius: float) -> Array:
-    return np.array([(-radius, radius)] * 2)
 
 
 def _hull(boxes: Sequence[Array]) -> Array | None:
