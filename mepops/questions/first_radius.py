@@ -11,6 +11,7 @@ from ..numerics.balance import balance, scaled
 from ..numerics.linalg import invert, null_pairs
 from ..problems.analytic import AnalyticEquation
 from ..problems.function import SMALL
+from ..problems.polynomial import PolynomialEquation
 from .neighbourhood import BEYOND, Neighbourhood
 
 STEPS = 4  # of inverse iteration for a large matrix, in which a start vector has only a tiny part along the least
@@ -62,7 +63,18 @@ def _linearized(near: Neighbourhood, equation: Any, value: Matrix, slopes: list[
     if equation.inverse:
         balanced = equation.inverse.attached(balanced, near.target, *factors)
     (w,), (v,), (residual,), (second,) = null_pairs([balanced], steps=1 if value.shape[0] <= SMALL else STEPS)
-    return residual, second, np.array([np.vdot(w, scaled(slope, *factors) @ v) for slope in slopes])
+    gradient = np.array([np.vdot(w, scaled(slope, *factors) @ v) for slope in slopes])
+    if isinstance(equation, PolynomialEquation) and len(gradient) == 1 and value.shape[0] > SMALL:
+        gradient = np.fmax(abs(gradient), _secant(equation, near.target, w * factors[0], v * factors[1], residual))
+    return residual, second, gradient
+
+
+def _secant(equation: PolynomialEquation, target: Array, w: Array, v: Array, residual: Array) -> float:
+    """The slope to the nearest root of w^H P v. A lightly damped structure is flat at zero, so its tangent goes far."""
+    coefficients = np.zeros(equation.exponents.max() + 1, complex)
+    np.add.at(coefficients, equation.exponents[:, 0], [np.vdot(w, matrix @ v) for matrix in equation.matrices])
+    distance = abs(np.roots(np.nan_to_num(coefficients[::-1])) - target).min(initial=np.inf)
+    return float(abs(residual) / distance) if distance else 0.0
 
 
 def _explodes(near: Neighbourhood, radius: float, values: list[Matrix]) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..auxiliary.bounds import bezout
 from ..contours import Contour, Polydisc, ProductContour, Rectangle, boxes
-from ..counting.verdict import Doubt, Outcome, Permanent, Stopped, verdict
+from ..counting.verdict import Doubt, Interruption, Outcome, Permanent, Stopped, verdict
 from ..errors import InputError, InputTypeError
 from ..formulas.half_planes import delay_equation, explained, is_worth_bounding, rectangles, searched
 from ..multibeyn import MultiBeyn, warn_if_incomplete
@@ -24,14 +24,17 @@ from ..problems.delays.equation import DelayEquation
 from ..problems.function import SMALL
 from ..problems.polynomial import is_polynomial
 from ..results.result import Result
+from ..runtime import clock
 from ..runtime.meter import Meter
 from ..solver.assembly import assemble, distinct
 from ..solver.survey import Survey, unless_stopped, unsearched
 from .first_radius import first_radius
+from .growth import ExpandingSearch
 from .neighbourhood import TIE, Neighbourhood, restricted
 
 GROWTH = 4.0  # of the box's height from one line to the next; along a chain, so does the number of roots
-SHORTEST = 0.25  # over the longest delay: a step that is taken however the box grows
+SHORTEST = 0.08, 0.003  # of the spacing, with and without a delay: a step that is taken however the box grows
+PAST = 1.05  # of the way to an eigenvalue that is known, so that it does not lie on the edge
 MOST_LINES = 60
 FARTHEST = 200.0  # over the longest delay: how far left of the first line a root is sought; exp(h s) overflows beyond
 MOST_APPROACHES = 7  # of a neutral chain, each by half the way; each doubles the box
@@ -128,6 +131,7 @@ class _Lines:
     search: Callable[[Contour], Survey]
     chain: Neutral | None = None  # that an edge has run into
     approaches: int = 0
+    spacing: float = 0.0  # roughly that of the eigenvalues
 
     def survey(self) -> Survey:
         """That of a half plane which holds the answer. Or else of the last one, with all beyond it in doubt."""
@@ -160,11 +164,27 @@ class _Lines:
 
     def first_step(self, line: float) -> float:
         """One in which a chain gains about k roots. A large equation may have many more, so its spacing counts too."""
-        delay = self.equation.longest_delay
-        step = np.log(2 + self.k) / delay if delay else np.inf
-        if delay and self.problem._shapes[0][0] <= SMALL:
-            return float(step)
-        return min(step, 2 * first_radius(Neighbourhood(self.problem, np.array([line]), np.ones(1), self.k + 1)))
+        near = Neighbourhood(self.problem, np.array([line]), np.ones(1), self.k)
+        if delay := self.equation.longest_delay:
+            self.spacing, step = np.pi / delay, float(np.log(2 + self.k) / delay)
+            return step if self.problem._shapes[0][0] <= SMALL else min(step, self.guess(near))
+        self.spacing = self.guess(near)
+        return self.past_the_nearest(near) if is_polynomial(self.problem) else self.spacing
+
+    def guess(self, near: Neighbourhood) -> float:
+        """Twice the distance that Newton's method suggests for the next eigenvalue."""
+        return 2 * first_radius(replace(near, k=2))
+
+    def past_the_nearest(self, near: Neighbourhood) -> float:
+        """A step past the k nearest eigenvalues. Those of a structure lie far nearer to the axis than to each other."""
+        survey = ExpandingSearch(near, self.search).survey()
+        clock.check()
+        if isinstance(verdict(survey.final), Interruption):
+            raise KeyboardInterrupt
+        if (edge := _edge(pairs := distinct(survey.final), self.k)) == -np.inf:
+            return self.spacing
+        self.spacing = max(near.distances(pairs).max(), near.usual_radius * TIE)
+        return float(max(PAST * (near.target[0] - edge), SHORTEST[1] * self.spacing))
 
     def next_box(self, line: float, step: float, height: float) -> tuple[float, Array | None]:
         """A step that keeps clear of a neutral chain and lets the box grow in measure, and the box that it leads to."""
@@ -179,10 +199,10 @@ class _Lines:
             except Neutral as chain:
                 self.chain = chain
                 continue
-            usual = GROWTH * max(height, (self.k + 2) * np.pi / delay) if delay else np.inf
-            if box is None or np.ptp(box[1]) <= usual or step * delay <= SHORTEST:
+            usual = GROWTH * max(height, (self.k + 2) * self.spacing)
+            if box is None or np.ptp(box[1]) <= usual or step <= SHORTEST[not delay] * self.spacing:
                 return step, box
-            step /= 2
+            step /= 2 if delay else GROWTH
 
     def is_past_all(self, line: float) -> bool:
         """Whether a bound shows that no eigenvalue lies to the left."""

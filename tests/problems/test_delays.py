@@ -69,6 +69,20 @@ def test_the_field_of_values_with_a_rational_feedback(seed):
     assert_within(equation._by_field(-1, np.inf), roots, 10)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_energy_of_an_equation_of_the_second_order(seed, monkeypatch):
+    monkeypatch.setattr("mepops.problems.delays.equation.SMALL", 0)
+    m, c, k, a, b = gaussian(np.random.default_rng(seed), (5, 3, 3), seed % 2)
+    stiff = np.diag([0, 0, 1e6])
+    m, c, k = (
+        m @ m.conj().T + np.eye(3),
+        c + seed * np.eye(3) + stiff / 100,
+        9 * k + 20 * (seed > 2) * np.eye(3) + stiff,
+    )
+    equation = delay_equation(AnalyticMEP(lambda s: -(s * s * m + s * c + k + np.exp(-s) * (a + s * b))))
+    assert_within(equation._by_field(-1, np.inf), possible_roots(lambda e: [k + e * a, c + e * b, m], -1), 100)
+
+
 def test_a_neutral_matrix_counts_by_its_spectral_radius():
     neutral = np.array([[3, 3.1], [-2.9, -3]])  # with the eigenvalues +-0.1
     equation = delay_equation(AnalyticMEP(lambda s: s * (np.eye(2) + np.exp(-s) * neutral) + np.diag([1, 2])))

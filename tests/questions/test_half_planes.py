@@ -150,6 +150,17 @@ def test_a_sparse_rod(monkeypatch):
     assert_finds(rightmost(LinearMEP([[stiffness, one]]), 2), -values[:2], tolerance=1e-7)
 
 
+@pytest.mark.parametrize("push", [0, pytest.param(12, marks=pytest.mark.slow)])
+def test_a_sparse_string_with_damping(push, monkeypatch):
+    """A push beyond the least stiffness makes it buckle."""
+    monkeypatch.setattr(sparse.csr_array, "toarray", lambda *_, **__: pytest.fail("made dense"))
+    (stiffness, values), one = second_difference(2000), sparse.eye_array(2000)
+    string = PolynomialMEP([[stiffness - push * one, 0.1 * one + stiffness / 1000, one]])
+    known = np.concatenate([np.roots([1, 0.1 + value / 1000, value - push]) for value in values[:2]]) + 0j
+    assert_holds(string, rectangle((0, INF)), known, 1e-7)
+    assert_finds(rightmost(string), known[known.real == known.real.max()], tolerance=1e-7)
+
+
 def test_no_time_and_bad_questions():
     with pytest.warns(mepops.IncompleteWarning, match="time limit"):
         assert len(rightmost(HAYES, max_seconds=1e-9).skipped)

@@ -8,6 +8,8 @@ from stated_families import second_difference
 
 import mepops
 from mepops import AnalyticMEP, LinearMEP, PolynomialMEP, nearest, sweep
+from mepops.questions.first_radius import first_radius
+from mepops.questions.neighbourhood import Neighbourhood
 
 
 def test_the_nearest_come_in_order_with_their_vectors():
@@ -55,6 +57,12 @@ def test_a_large_sparse_problem():
 def test_bad_questions(options, cause):
     with pytest.raises(mepops.MepopsError, match=cause):
         nearest(LinearMEP(matrices(0, 2, 2)), (0, 0), **options)
+
+
+def test_the_first_radius_of_a_lightly_damped_structure():
+    (matrix, values), one = second_difference(200), sparse.eye_array(200)
+    near = Neighbourhood(PolynomialMEP([[matrix, one / 100, one]]), np.zeros(1), np.ones(1), 1)
+    assert first_radius(near) == pytest.approx(values[0] ** 0.5, rel=0.2)
 
 
 def lines(t):

@@ -4,6 +4,7 @@
     dominance    a radius beyond which its leading term outweighs all others
     fields       a box from the field of values, which does not grow with the mesh of a diffusion
     first_order  the equations that have such a box
+    second_order a vibrating structure as one of those
     envelope     boxes in which the terms without a delay outweigh the others
     equation     the least box that these give
 

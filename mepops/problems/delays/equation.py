@@ -11,10 +11,12 @@ import numpy as np
 
 from ...numerics.arrays import Array, Matrix
 from ...numerics.linalg import norm_bound
+from ..function import SMALL
 from .dominance import Dominance, NoBound, Terms
 from .envelope import envelope
 from .first_order import FirstOrder
 from .quotients import ONE, Quasi, Quotient
+from .second_order import linearized
 
 BOTH_BOUNDS = 400  # rows up to which Cauchy's bound is cheap enough to be tried beside the field of values
 
@@ -77,7 +79,9 @@ class DelayEquation:
 
     @cached_property
     def _first_order(self) -> FirstOrder | None:
-        return FirstOrder.of(self.functions, self.matrices)
+        """The equation itself, or a large one of the second order in twice the size."""
+        terms = linearized(self.functions, self.matrices) if self.matrices[0].shape[0] > SMALL else None
+        return FirstOrder.of(*terms or (self.functions, self.matrices))
 
     @cached_property
     def _cleared(self) -> Terms:

@@ -23,7 +23,8 @@ from ...numerics.linalg import combine, is_definite, norm_bound
 MARGIN = 1.01  # of a first guess, which may be the eigenvalue itself
 HERMITIAN = 100 * EPS  # of a matrix's norm: the skew part up to which it counts as Hermitian
 ROUNDING = 1e4 * EPS  # of ||A|| / ||B||: the least bound, far above what rounding moves an eigenvalue by
-SLOPES = 0.0, 1.0, 0.1, 10.0  # the t that are tried
+SLOPES = 0.0, 1.0, 0.1, 10.0, 1e2, 1e3, 1e5  # the t that are tried; a lightly damped structure needs large ones
+JOINT_SLOPES = 1.0, 10.0  # the same, for the G that is no multiple of B
 WORTHWHILE = 0.7  # of the best bound so far: another one is worked out only if it is below that
 BISECTIONS = 3  # of an interval [c, 2 c] that holds an extreme eigenvalue; each is a factorisation
 LEAST = 1 / 16  # of the first guess: a smaller extreme eigenvalue is not sought
@@ -40,7 +41,7 @@ def definite(matrix: Matrix) -> tuple[Matrix, complex] | None:
 
 def numerical_radius(matrix: Matrix, mass: Matrix) -> float:
     """A bound on |x^H A x| for x^H B x = 1."""
-    return hypot(*(_spectral_radius(part, mass) for part in _parts(matrix)))
+    return hypot(*(_spectral_radius(part, mass) for part in parts(matrix)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +59,15 @@ class Field:
         return -top if real else -self._height(left, weights, -1), top
 
     def _height(self, left: float, weights: Array, sign: int) -> float:
-        (hermitian, skew), radius = self._constant_parts, self.reach(weights)
+        (hermitian, skew), radius = self._constant_parts, self.reach(weights) + LEAST * self._least(left)
         shifted, guess = hermitian - left * self.mass, max(radius, self._least(left))
         best = np.inf
         for t in SLOPES:
             if (room := WORTHWHILE * best - radius * hypot(1, t)) > 0:
-                best = min(best, _largest(sign * skew + t * shifted, self.mass, guess, room) + radius * hypot(1, t))
-        for t in SLOPES[1::2] if len(self.others) else ():
+                best = min(best, largest(sign * skew + t * shifted, self.mass, guess, room) + radius * hypot(1, t))
+        for t in JOINT_SLOPES if len(self.others) else ():
             joint = sign * skew + t * shifted + hypot(1, t) * combine(weights, self._majorants)
-            best = min(best, _largest(joint, self.mass, self._least(left), WORTHWHILE * best))
+            best = min(best, largest(joint, self.mass, self._least(left), WORTHWHILE * best))
         return best
 
     def right(self, left: float, weights: Callable[[float], Array]) -> float:
@@ -75,7 +76,7 @@ class Field:
         No root has Re s >= x if x is above the largest eigenvalue of (H + G, B), with the G for that x.
         """
         shifted, least = self._constant_parts[0] - left * self.mass, self._least(left)
-        top = left + _largest(shifted, self.mass, least)
+        top = left + largest(shifted, self.mass, least)
         low, high = top, top + self.reach(weights(top))
         while high - low > LEAST * (high - left):
             middle = (low + high) / 2
@@ -83,7 +84,7 @@ class Field:
         if not len(self.others):
             return high
         joint = shifted + combine(weights(left), self._majorants)
-        return min(high, left + _largest(joint, self.mass, least, WORTHWHILE * (high - left)))
+        return min(high, left + largest(joint, self.mass, least, WORTHWHILE * (high - left)))
 
     def reach(self, weights: Array) -> float:
         """A bound on the modulus of the sum of f_k(s) x^H A_k x."""
@@ -94,7 +95,7 @@ class Field:
 
     @cached_property
     def _constant_parts(self) -> tuple[Matrix, Matrix]:
-        hermitian, skew = _parts(self.constant)
+        hermitian, skew = parts(self.constant)
         return hermitian, skew if norm_bound(skew) else 0 * hermitian
 
     @cached_property
@@ -113,17 +114,17 @@ class Field:
         return [(definite(matrix) or [diagonal(mean)])[0] for matrix, mean in zip(self.others, means, strict=True)]
 
 
-def _parts(matrix: Matrix) -> tuple[Matrix, Matrix]:
+def parts(matrix: Matrix) -> tuple[Matrix, Matrix]:
     """The Hermitian H and S with A = H + i S."""
     return (matrix + matrix.conj().T) / 2, (matrix - matrix.conj().T) / 2j
 
 
 def _spectral_radius(hermitian: Matrix, mass: Matrix) -> float:
     guess = norm_bound(hermitian) / norm_bound(mass)
-    return max(_largest(sign * hermitian, mass, guess) for sign in (1, -1)) if guess else 0.0
+    return max(largest(sign * hermitian, mass, guess) for sign in (1, -1)) if guess else 0.0
 
 
-def _largest(hermitian: Matrix, mass: Matrix, guess: float, ceiling: float = np.inf) -> float:
+def largest(hermitian: Matrix, mass: Matrix, guess: float, ceiling: float = np.inf) -> float:
     """A number c > 0 above the eigenvalues of (H, B), as c B - H is definite, and as a rule close to the largest.
 
     Infinite if there is none below the ceiling.

@@ -10,7 +10,7 @@ from ...numerics.arrays import Array, Matrix
 from ...numerics.linalg import combine
 from .dominance import FARTHEST, least_radius
 from .fields import Field, definite
-from .quotients import Quasi, Quotient
+from .quotients import ONE, Quasi, Quotient, S
 
 PAST_THE_POLES = 0.5  # what the lower terms of a denominator may be, over its leading one
 SHRINKAGE = 4.0  # of the disc, in each try
@@ -26,11 +26,12 @@ class FirstOrder:
     @classmethod
     def of(cls, functions: Sequence[Quotient], matrices: Sequence[Matrix]) -> "FirstOrder | None":
         """A sum of terms in this form, up to a constant factor. None if the matrix of s is not definite."""
-        slopes, constants, rests = zip(*(function.linear_part() for function in functions), strict=True)
-        if not any(slopes) or not (turned := definite(combine(np.array(slopes), matrices))):
+        numbers, rests = zip(*(function.divided([S, ONE]) for function in functions), strict=True)
+        slopes, constants = np.transpose(numbers)
+        if not (turned := definite(combine(slopes, matrices))):
             return None
         (mass, factor), used = turned, [k for k, rest in enumerate(rests) if rest.numerator.terms]
-        constant = -factor * combine(np.array(constants), matrices)
+        constant = -factor * combine(constants, matrices)
         return cls(Field(mass, constant, [matrices[k] for k in used]), [rests[k] for k in used])
 
     def box(self, left: float, height: float) -> Array | None:

@@ -143,14 +143,14 @@ class Quotient:
             image /= Quotient(factor.mirrored())
         return image
 
-    def linear_part(self) -> tuple[complex, complex, "Quotient"]:
-        """The a, b and r of a s + b + r, by two steps of a long division."""
+    def divided(self, monomials: Iterable[Monomial]) -> tuple[list[complex], "Quotient"]:
+        """The coefficients of some falling powers and the remainder, by as many steps of a long division."""
         rest, numbers = self, []
-        for monomial in (S, ONE):
+        for monomial in monomials:
             term = rest.numerator.part(monomial)
             numbers.append(term.rounded.get(monomial, 0.0))
             rest -= Quotient(term)
-        return numbers[0], numbers[1], rest
+        return numbers, rest
 
     def bound(self, left: float, height: float, radius: float) -> float:
         """One on its modulus, in the set of `suprema`. Each factor 1 + f below is at least 1 - |f|."""
