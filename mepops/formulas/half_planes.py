@@ -41,8 +41,8 @@ SEVERAL = (
     "many eigenvalues there, and its samples tell nothing of infinity. Bound every coordinate."
 )
 NO_FORMULA = (
-    "an unbounded region needs a polynomial, or a formula that is rational in s and exp(-h s), since samples tell "
-    "nothing of infinity. But {}. Write it with NumPy's arithmetic and numpy.exp, or else search a bounded region."
+    "an unbounded region needs a linear or polynomial problem, or a formula that is rational in s and exp(-h s), since "
+    "samples tell nothing of infinity. But {}. Write it with NumPy's arithmetic and exp, or search a bounded region."
 )
 NO_BOUND = "the equation's eigenvalues have no known bound in this region: {}, or search a bounded region."
 
