@@ -41,8 +41,7 @@ def linearized(functions: Sequence[Quotient], matrices: Sequence[Matrix]) -> tup
         growing = Quotient(Quasi(frozenset(term for term in rest.numerator.terms if term[0].power > 0)), rest.factors)
         terms.append((growing / s, [[zero, zero], [zero, factor * matrix]]))
         terms.append((rest - growing + _constant(r) * growing / s, [[zero, zero], [factor * matrix, zero]]))
-    block = (lambda rows: sparse.block_array(rows, format="csr")) if sparse.issparse(mass) else np.block
-    used = [(function, block(rows)) for function, rows in terms if function.numerator.terms]
+    used = [(function, _block(rows)) for function, rows in terms if function.numerator.terms]
     return [function for function, _ in used], [matrix for _, matrix in used]
 
 
@@ -52,6 +51,10 @@ def _energy(stiffness: Matrix, mass: Matrix) -> Matrix:
     if is_definite(stiffness - least * mass):
         return stiffness
     return stiffness + 2 * (largest(-stiffness, mass, least) + least) * mass
+
+
+def _block(rows: list[list[Matrix]]) -> Matrix:
+    return sparse.block_array(rows, format="csr") if sparse.issparse(rows[0][0]) else np.block(rows)
 
 
 def _constant(number: float) -> Quotient:
