@@ -50,6 +50,7 @@ def test_closed_curves_are_found_by_the_planes_between():
     assert np.isclose(np.ptp(np.unwrap(np.arctan2(q, p))), 2 * np.pi)
 
 
+@pytest.mark.slow
 def test_two_close_curves_stay_apart():
     def pair(w, p, q):
         return (p - np.sin(3 * w) + 1j * (q - w)) * (p - np.sin(3 * w) - 1e-3 + 1j * (q - w))

@@ -21,7 +21,10 @@ def test_the_lowest_modes_of_a_square_come_with_their_tie():
     assert [mode.oscillations for mode in modes] == [(1, 1), (1, 2), (2, 1)]
 
 
-@pytest.mark.parametrize(("length", "target", "k"), [(1e-3, 0, 3), (np.pi, 0, 18), (np.pi, 900, 1), (1e3, 0, 2)])
+@pytest.mark.parametrize(
+    ("length", "target", "k"),
+    [(1e-3, 0, 3), pytest.param(np.pi, 0, 40, marks=pytest.mark.slow), (np.pi, 900, 1), (1e3, 0, 2)],
+)
 def test_a_string_in_any_units(length, target, k):
     known = (np.pi / length * np.arange(1, 99)) ** 2
     found = values(SturmLiouville([Ode((0, length), [1])]).nearest(target, k))

@@ -142,6 +142,7 @@ def test_multiplicities_and_fewer_than_asked_for():
     assert np.allclose(result.eigenvalues[:, 0], [-1, -2]) and (result.skipped[:, 0, 1].real < -2).all()
 
 
+@pytest.mark.slow
 def test_a_sparse_rod(monkeypatch):
     monkeypatch.setattr(sparse.csr_array, "toarray", lambda *_, **__: pytest.fail("made dense"))
     (stiffness, values), one = second_difference(2000), sparse.eye_array(2000)
