@@ -13,6 +13,7 @@ from .counting.verdict import Interruption, verdict
 from .errors import IncompleteWarning, InputError, InputTypeError, Interrupted, warn
 from .extractors import Extractor, MixedMomentExtractor
 from .formulas.audit import audited
+from .formulas.half_planes import bounded_parts, searched
 from .local.patch import in_one_piece
 from .local.source import LocalEquation
 from .numerics.arrays import Array, integer, time_limit
@@ -41,8 +42,8 @@ class MultiBeyn:
     ----------
     problem : LinearMEP, PolynomialMEP, SplitMEP, AnalyticMEP or RectangularMEP
     contour : Contour
-        The region is closed. An eigenvalue counts as on its boundary if it lies outside by no more than
-        1e-12 of the region's radius plus four times its own error estimate.
+        The region is closed. An eigenvalue is listed if the box of its `Result.radii` meets the region, or misses it
+        by no more than 1e-12 of the region's radius.
     quadrature : Quadrature, optional
         `SliceQuadrature` for a product region, and `BoundaryQuadrature` for any other.
     extractor : Extractor, optional
@@ -176,7 +177,14 @@ class MultiBeyn:
         search = partial(self._by_values, pool=pool, starts=starts)
         if not self.audit or self.singular or not self.polish:
             return search(contour)
-        return audited(self.problem, contour, search, alone=self._default_parts)
+        audit = partial(audited, self.problem, search=search, alone=self._default_parts)
+
+        def steps() -> Survey:
+            if (parts := bounded_parts(self.problem, contour)) is None:
+                return audit(contour)
+            return searched(self.problem, parts, audit if len(parts) == 1 else search)
+
+        return unless_stopped(self.problem, steps)
 
     def _by_values(self, contour: Contour, pool: Pool, starts: Array | None = None) -> Survey:
         """The solver's own search."""

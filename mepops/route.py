@@ -55,11 +55,7 @@ class Route:
             return searched(problem, parts, partial(self.solve, problem))
         if self.shortcuts and (survey := whole_spectrum(problem, contour, self.rng(), self.pool)):
             return survey
-        if (
-            self.shortcuts
-            and contour._unbounded
-            and (survey := by_exact_count(problem, contour, partial(self.bounded, problem)))
-        ):
+        if self.shortcuts and (survey := by_exact_count(problem, contour, partial(self.bounded, problem))):
             return survey
         if self.shortcuts and crowds_at_center(problem, contour):
             with suppress(NotIsolatedError):  # the curve may lie outside the region

@@ -87,6 +87,8 @@ def judged(case, result):
         return "WRONG", "a sliver went unnoticed"
     if result.complete:
         return ("coarse", fault) if not case.may_merge and (fault := case.fault(result)) else ("complete", "")
+    if case.points is None and "NaN or Inf" in result.diagnostics.reason:
+        return "refused", ""  # an essential singularity is named by its overflow, and its box is skipped
     if case.spare:
         share = judging.skipped_share(case, result)
         return ("sliver", "") if share <= case.spare else ("incomplete", f"{share:.1g} of the region is skipped")

@@ -60,11 +60,11 @@ def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator,
 
 
 def by_exact_count(problem: Problem, contour: Contour, search: Callable[[Contour], Survey]) -> Survey | None:
-    """The eigenvalues in a region, from the first polydisc that holds as many as exact arithmetic says there are.
+    """The eigenvalues in an unbounded region, from the first polydisc that holds as many as there are in all.
 
     Then nothing need be known of infinity, where a curve or a multiple point is dear in three or more parameters.
     """
-    if problem.dimension < 3 or (count := exact_count(problem)) is None:
+    if problem.dimension < 3 or not contour._unbounded or (count := exact_count(problem)) is None:
         return None
     scales = natural_scales(problem)
     for tried, factor in enumerate(POLYDISCS, 1):

@@ -58,7 +58,10 @@ class AnalyticEquation:
         return AnalyticEquation(Function(function, self.function.name, vectorized=False, origins=[self.function]), None)
 
     def _cauchy(self, point: Array, axis: int) -> Matrix:
-        """Cauchy's integral on the circle where it is most accurate. The mean value shows the error."""
+        """Cauchy's integral on the circle where it is most accurate.
+
+        The mean value shows the error of the function's even part, and the coefficient of 1 / z that of its odd part.
+        """
         center = self.function(point)
         roots = np.exp(2j * np.pi * np.arange(CAUCHY_NODES) / CAUCHY_NODES)
         best, least = None, np.inf
@@ -66,6 +69,7 @@ class AnalyticEquation:
             values = self.function.sample(point + radius * np.outer(roots, np.arange(len(point)) == axis))
             slope = combine(roots.conj() / (CAUCHY_NODES * radius), values)
             defect = abs(combine(np.full(CAUCHY_NODES, 1 / CAUCHY_NODES), values) - center).max()
+            defect += abs(combine(roots / CAUCHY_NODES, values)).max()
             error = (defect + EPS * abs(center).max()) / radius
             if error < least:
                 best, least = slope, error
