@@ -3,7 +3,7 @@
     solve      a bound on a half plane or a free coordinate, if one is known; the whole spectrum, if that is cheap
     in_charts  an unbounded region, as a few bounded ones
     bounded    a rank that must drop, as square equations with borders
-    regular    large functions in split form; then the queue of cells
+    regular    poles of low rank in a border; large functions in split form; then the queue of cells
 
 Each step has a part of `auxiliary/` restate the problem, hands that to the next step, and has the part test the points.
 """
@@ -22,14 +22,15 @@ from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import by_exact_count, crowds_at_center, whole_spectrum
 from .contours import Contour, ProductContour, Rectangle, boxes
 from .contours.rectangle import Segment
-from .counting.verdict import Outcome, Permanent
+from .counting.verdict import Doubt, Outcome, Permanent
 from .errors import NotIsolatedError
 from .formulas.half_planes import bounded_parts, searched
 from .large.functions import with_large_functions
 from .large.split_form import LeavesSpan
-from .numerics.arrays import real_if_close
-from .numerics.linalg import LU
+from .numerics.arrays import EPS, real_if_close
+from .numerics.linalg import LU, normalized
 from .problems import Problem
+from .problems.rational import with_poles_in_border
 from .problems.rectangular import is_wide, transposed
 from .runtime.parallel import Pool
 from .solver import queue
@@ -105,6 +106,15 @@ class Route:
 
     def regular(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
         """The eigenvalues of a square problem in a bounded region."""
+        if self.shortcuts and (larger := with_poles_in_border(problem, contour._cover())):
+            survey = self.in_cells(larger, contour, settings, rng)
+            survey = survey.tested(partial(_without_border, problem._shapes[0][0]))
+            if survey.settled:
+                return survey
+        return self.in_cells(problem, contour, settings, rng)
+
+    def in_cells(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
+        """The same from the queue of cells."""
         with suppress(LeavesSpan):
             return queue.survey(with_large_functions(problem, contour, rng), contour, settings, self.pool)
         return queue.survey(problem, contour, settings, self.pool)
@@ -133,6 +143,17 @@ def _sides_exchanged(outcome: Outcome) -> Outcome:
     """The outcome of a transposed problem, with the vectors of the problem itself."""
     mirrored = outcome.pairs.conjugated()
     return outcome.with_pairs(replace(outcome.pairs, left=mirrored.right, right=mirrored.left))
+
+
+def _without_border(size: int, outcome: Outcome) -> Outcome:
+    """The outcome with the first rows of its vectors. One that has none there may be a pole that two terms share."""
+    pairs = outcome.pairs
+    left, right = pairs.left[0][:, :size], pairs.right[0][:, :size]
+    shares = np.linalg.norm(left, axis=1), np.linalg.norm(right, axis=1)
+    doubts = [Doubt("a null vector lies in the border")] * bool((np.minimum(*shares) < np.sqrt(EPS)).any())
+    conditions = pairs.condition_numbers * shares[0] * shares[1]
+    pairs = replace(pairs, left=(normalized(left),), right=(normalized(right),), condition_numbers=conditions)
+    return outcome.with_pairs(pairs, *doubts)
 
 
 def _check_inverses(problem: Problem, contour: Contour, rng: np.random.Generator) -> None:

@@ -159,8 +159,6 @@ def _probe(span: Span, axis: int, rng: np.random.Generator) -> Probe:
         floor = _floor(sizes, noisiest, span.function.accuracy)
         if floor and not _may_be_a_weak_term(span, samples, coefficients, floor, noisiest):
             return Probe.of(samples, sizes, floor)
-    if probe := _doubled(span, anchors, sizes):
-        return probe
     tail, before = _ends(sizes)
     noise = np.sqrt(count) / 2 * tail * (before < LEVEL * tail)
     flat = type(rim) is Rim and abs(rim.q) > FLAT
@@ -176,22 +174,6 @@ def _series(rim: Rim, samples: Array) -> tuple[Array, Array]:
 
 def _norms(vectors: Array) -> Array:
     return abs(vectors[..., 0]) if vectors.shape[-1] == 1 else np.linalg.norm(vectors, axis=-1)
-
-
-def _doubled(span: Span, anchors: Array, sizes: Array) -> Probe | None:
-    """The probe with twice the nodes, if the series falls fast enough to end in rounding errors there.
-
-    That costs less than four smaller cells for a scalar function of one variable, whose degree adds no work in slices.
-    Noise is not accepted, since the search for faint poles in it takes a series of half the length.
-    """
-    rim, (tail, before) = span.rims[0], _ends(sizes)
-    plain = span.function.size == len(span.rims) == 1 and not span.denominators and not span.function.accuracy
-    if not plain or type(rim) is not Rim or not tail * (tail / before) ** 4 <= QUIET * NOISIEST:
-        return None
-    samples = on_lines(span, anchors, 0, rim.nodes(2 * len(sizes), nested=True))
-    sizes = _series(rim, samples)[1]
-    floor = _floor(sizes, CONVERGED + blur(span.frame), 0.0)
-    return Probe.of(samples, sizes, floor) if floor else None
 
 
 def _ends(sizes: Array) -> tuple[float, float]:

@@ -39,13 +39,8 @@ def interpolation(q: float, count: int) -> Array:
 
 
 def node_sequence(q: float, count: int) -> Array:
-    """The first local nodes of one sequence on an ellipse, always to the same bits.
-
-    It begins with the 81 `nodes`, in an order in which every multiple of nine is good for interpolation. Then come the
-    81 points halfway between them.
-    """
-    turns = np.r_[leja_order(q), np.arange(ROUND**2) + 1 / 2][:count]
-    return on_ellipse(q, (turns + TURN) / ROUND**2)
+    """The first of the 81 `nodes`, in an order in which every multiple of nine is good for interpolation."""
+    return on_ellipse(q, (leja_order(q)[:count] + TURN) / ROUND**2)
 
 
 @lru_cache(maxsize=128)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import limits
 from ..errors import Unresolved
-from ..local.source import LONG_SERIES, REFIT, LocalEquation, Source
+from ..local.source import REFIT, LocalEquation, Source
 from ..numerics.arrays import EPS, Array, Matrix, real_if_close
 from ..numerics.basis import Frame
 from ..numerics.implicit import Implicit
@@ -194,7 +194,7 @@ class LargeEquation(LocalEquation):
 
         A long series shows a singularity nearby, towards which eigenvalues pile up. Cuts leave that pile behind.
         """
-        beside_singularity = self.local.degrees.max() > LONG_SERIES and not self.precise and not self._fits_whole
+        beside_singularity = self.local.degrees.max() > 2 * USUAL_SERIES and not self.precise and not self._fits_whole
         return worthwhile_columns(lu) if beside_singularity else np.inf
 
     def factorisation(self) -> LU:

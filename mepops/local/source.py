@@ -16,15 +16,13 @@ from ..numerics.basis import Frame
 from ..numerics.implicit import Implicit
 from ..numerics.linalg import batches, lengths, norm_estimate
 from ..numerics.polynomial import MatrixPolynomial
-from ..numerics.restriction import restricted, trimmed
+from ..numerics.restriction import restricted
 from ..problems.function import ROUGHEST, SMALL, Function
 from ..problems.inverse import Inverse
 from ..problems.polynomial import PolynomialEquation
 
 NEARBY = 1e-6  # of a patch: the distance over which the error of its fit counts as constant
 HUGE = 1e50  # norm of a coefficient
-LONG_SERIES = 12  # degree from which a function's series is cut short for the search; Newton's method does the rest
-SHORTENING, FLOOR_SAMPLES = 1e-8, 40  # what that may change, over the equation's low singular values at so many points
 REFIT = 1e-11  # noise over size at which a small polydisc samples the function afresh
 ROW_REFIT = 100 * EPS  # the same over the least row or column at its centre; a fresh fit has a tenth of this
 
@@ -106,16 +104,7 @@ class LocalEquation:
     @cached_property
     def model(self) -> MatrixPolynomial:
         """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame."""
-        return self.whole if self.precise else self.shortened()
-
-    def shortened(self) -> MatrixPolynomial:
-        """The dense polynomial without terms that hardly move its eigenvalues, if that saves work in the slices."""
-        whole = self.whole
-        if self.source.function is None or len(whole.degrees) == 1 or whole.degrees.max() < LONG_SERIES:
-            return whole
-        points = whole.frame.random_rim(np.random.default_rng(0), FLOOR_SAMPLES)
-        smallest = np.linalg.svd(whole.values(points), compute_uv=False)[:, -1]
-        return trimmed(whole, SHORTENING * np.quantile(smallest, 0.1))
+        return self.whole
 
     @property
     def real(self) -> bool:

@@ -60,12 +60,12 @@ def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolyno
     return replace(trimmed(local), graded=not polynomial.noise), rows, columns, norms
 
 
-def trimmed(polynomial: MatrixPolynomial, tolerance: float = 0.0) -> MatrixPolynomial:
-    """The polynomial without the highest degrees that are lost in its noise, or stay below a tolerance."""
+def trimmed(polynomial: MatrixPolynomial) -> MatrixPolynomial:
+    """The polynomial without the highest degrees that are lost in its noise."""
     bounds, kept, noise = polynomial.bounds, [], polynomial.noise
     for axis, count in enumerate(bounds.shape):
         tails = np.append(np.cumsum(np.moveaxis(bounds, axis, 0).reshape(count, -1).sum(axis=1)[::-1])[::-1], 0)
-        kept.append(max(1, int(np.argmax(tails <= max(NEGLIGIBLE * polynomial.noise, tolerance)))))
+        kept.append(max(1, int(np.argmax(tails <= NEGLIGIBLE * polynomial.noise))))
         noise += tails[kept[-1]]
     weights = np.ascontiguousarray(polynomial.weights[tuple(map(slice, kept))])
     return MatrixPolynomial(polynomial.frame, weights, polynomial.matrices, polynomial.norms, noise)

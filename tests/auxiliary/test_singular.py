@@ -16,7 +16,6 @@ from mepops.auxiliary.components import BesideComponents, _at_own_root
 from mepops.auxiliary.drops import RankDrop
 from mepops.contours import boxes
 from mepops.counting.verdict import Exclusion, Outcome
-from mepops.local.source import Source
 from mepops.polishing.roots import find_roots
 from mepops.solver.attempts import Method
 from mepops.solver.survey import Survey
@@ -38,13 +37,17 @@ def test_a_point_that_a_perturbation_moves_far_out_of_the_region(angle, contour)
     assert_finds(solve(problem, contour, singular=True), [0.2, 0.1], tolerance=1e-14 / angle)
 
 
+def search_beside_a_line():
+    equations = local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)
+    return BesideComponents(equations, [p.whole for p in equations], np.random.default_rng(0))
+
+
 def test_a_path_that_is_lost_is_a_doubt(monkeypatch):
     def astray(system, starts):
         return starts + 0.1, np.zeros(len(starts)), np.zeros(len(starts), bool)
 
     monkeypatch.setattr("mepops.auxiliary.components._corrected", astray)
-    system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
-    search = BesideComponents([Source(p) for p in system], system, np.random.default_rng(0))
+    search = search_beside_a_line()
     with np.errstate(all="ignore"):  # as in a run
         search.run(Method())
     assert "could not be followed" in search.objections[0].reason
@@ -74,8 +77,7 @@ def test_a_multiple_point_beside_a_curved_one():
 
 @pytest.mark.parametrize(("reach", "doubts"), [(1e-3, 0), (0.3, 1)])
 def test_an_unexplained_end_outside_the_cell_is_a_doubt_if_its_limit_may_lie_inside(reach, doubts):
-    system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
-    search = BesideComponents([Source(p) for p in system], system, np.random.default_rng(0))
+    search = search_beside_a_line()
     with np.errstate(all="ignore"):  # as in a run
         search.sort_out(np.array([[1.2, 0.7j]]), np.array([reach]))
     assert len(search.doubts) == doubts
@@ -113,8 +115,7 @@ def test_a_crossing_of_the_curve_with_a_branch_is_not_isolated_though_it_passes_
         return replace(roots, simple=np.ones(len(roots), bool), errors=np.full(len(roots), 1e-14))
 
     monkeypatch.setattr("mepops.auxiliary.components.find_roots", credulous)
-    system = [p.whole for p in local_equations(planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), UNIT)]
-    search = BesideComponents([Source(p) for p in system], system, np.random.default_rng(0))
+    search = search_beside_a_line()
     with np.errstate(all="ignore"):  # as in a run
         search.sort_out(np.array([[0.2, -0.3], [0.2, -0.5]]) + 0j, np.full(2, 3e-5))
     assert np.allclose(search.found.all.points, [[0.2, -0.5]]) and not search.doubts

@@ -24,7 +24,7 @@ def recorded(function):
 
 @pytest.mark.parametrize("q", [0, 0.8, 1, -1])
 def test_the_sequence_is_nested_and_well_conditioned(q):
-    assert np.array_equal(node_sequence(q, 162)[:45], node_sequence(q, 45))
+    assert np.array_equal(node_sequence(q, 81)[:45], node_sequence(q, 45))
     assert set(node_sequence(q, 81)) == set(nodes(q, 81))
     rim = joukowski(np.exp(2j * np.pi * np.arange(500) / 500), q)
     for count in range(9, 82, 9):

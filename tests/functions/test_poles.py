@@ -88,8 +88,9 @@ def test_a_guide_up_to_its_cut_off():
     assert np.allclose(result.eigenvalues[:, 0], expected, rtol=0, atol=1e-13)
 
 
-def test_both_singular_ends_are_named():
-    result = incomplete("within.*; within", AnalyticMEP([lambda z: np.log(z) - np.log(1 - z)]), RealBox([(0, 1)]))
+def test_both_singular_ends_are_skipped():
+    result = incomplete("sliver", AnalyticMEP([lambda z: np.log(z) - np.log(1 - z)]), RealBox([(0, 1)]))
+    assert np.allclose(result.skipped[:, 0], [[0, 0], [1, 1]], atol=1e-7)
     assert result.eigenvalues.tolist() == [[pytest.approx(0.5)]]
 
 
@@ -164,3 +165,35 @@ def test_an_eigenvalue_beside_a_weak_pole_is_not_taken_for_the_pole_in_two_param
     problem, values = oscillators(STRUCTURE, DIRECTIONS[:2] * [[0.3], [3e-5]], np.array([-0.2, 0.3]), split=False)
     both = AnalyticMEP([lambda x, y: problem.evaluate([x])[0] + (y - x / 2) * np.eye(3), lambda x, y: y - x / 2])
     assert_finds(solve(both, SQUARE), np.c_[values, values / 2][abs(values) < 1])
+
+
+def sprung_masses(size, poles):
+    """A structure with weakly attached oscillators, and the symmetric matrix of the whole."""
+    rng = np.random.default_rng(size)
+    structure = np.diag(np.r_[-0.7, 0.1, 0.6, 3 + np.arange(size - 3)])
+    couplings = 0.005 * rng.standard_normal((len(poles), size))
+    terms = [(np.outer(u, u), lambda z, p=p: 1 / (z - p)) for u, p in zip(couplings, poles, strict=True)]
+    problem = mepops.SplitMEP([[(structure, 1), (np.eye(size), lambda z: -z), *terms]])
+    return problem, np.block([[structure, couplings.T], [couplings, np.diag(poles)]])
+
+
+@pytest.mark.parametrize("size", [6, 100])
+def test_a_band_of_poles_of_rank_one_takes_one_cell(size):
+    poles = 0.3 + 0.01 * np.linspace(-1, 1, 14)
+    problem, whole = sprung_masses(size, poles)
+    expected = linalg.eigvalsh(whole)
+    result = solve(problem, DISC)
+    assert_finds(result, expected[abs(expected) < 1], tolerance=1e-11)
+    assert result.diagnostics.cells == 1
+    for (z,), vector in zip(result.eigenvalues, result.right_vectors[0], strict=True):
+        couplings = whole[size:, :size]
+        matrix = whole[:size, :size] - z * np.eye(size) + couplings.T @ (couplings / (z - poles)[:, None])
+        assert np.linalg.norm(vector) == pytest.approx(1)
+        assert np.linalg.norm(matrix @ vector) < 1e-9 * np.linalg.norm(matrix, 2)
+
+
+def test_a_pole_that_two_terms_share_is_no_eigenvalue():
+    poles, one = (0.1, 0.1, 0.2, 0.3, 0.4), np.ones((1, 1))
+    problem = mepops.SplitMEP([[(one, 1), *((0.01 * one, lambda z, p=p: 1 / (z - p)) for p in poles)]])
+    whole = np.diag([0.1, 0.2, 0.3, 0.4]) - np.outer([0.02, 0.01, 0.01, 0.01], np.ones(4))
+    assert_finds(solve(problem, DISC), linalg.eigvals(whole), tolerance=1e-11)
