@@ -41,7 +41,7 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("demo", help="solve a small problem and verify the answer").set_defaults(run=_demo)
     solve = commands.add_parser(
         "solve",
-        help="solve a linear or polynomial problem from a MATLAB, Octave, NumPy or Matrix Market file",
+        help="solve a linear or polynomial problem from MATLAB, Octave, NumPy, Matrix Market or Harwell-Boeing files",
         epilog="Exit codes: 0 complete, 2 bad input, 3 incomplete, 4 not all proved, 130 interrupted.",
     )
     solve.set_defaults(run=_solve)
@@ -129,8 +129,8 @@ def _solve(options: argparse.Namespace) -> int:
     kind = _format(options)
     stated = read_problem(options.files, options.variable)
     problem, convention = stated.problem(options.convention)
-    if stated.remark:
-        _say(stated.remark)
+    for remark in stated.remark.splitlines():
+        _say(remark)
     if options.certify is not None:
         require_provable(problem, options.certify)
     result, code = _answer(options, problem)

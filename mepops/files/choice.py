@@ -15,6 +15,10 @@ from .layouts import Stated, has_table_shape, holds, lettered, polynomial, polyn
 from .variables import Listing, Variable
 
 DEEPEST = 4  # structs inside structs that are looked through
+NAMING = (
+    ". For K x = z M x, name them A1 and B1, and for (K + z C + z^2 M) x = 0, name them P1_0, P1_1 and P1_2. "
+    "A file of one matrix gives it its own name, so copy K.mtx to A1.mtx and M.mtx to B1.mtx"
+)
 
 
 class Rank(IntEnum):
@@ -60,7 +64,7 @@ def _best(listing: Listing) -> Stated:
     if not candidates:
         raise InputError(
             "expected A1, B1, C1, A2, B2, C2, a d x (d + 1) cell array, an array of the shape (d, d + 1, n, n), "
-            f"or cell arrays P1, P2, but {holds(listing)}"
+            f"or cell arrays P1, P2, but {holds(listing)}" + NAMING * any(value.rows for value in listing.values())
         )
     best, *others = candidates
     if others and others[0].rank == best.rank < Rank.FRAGMENT:

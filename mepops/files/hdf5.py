@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..errors import InputError, MissingExtraError
 from ..numerics.arrays import Array
-from .variables import RESAVE, Listing, Variable, cell
+from .variables import EXPORT, RESAVE, Listing, Variable, cell
 
 NUMERIC = "double", "single", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))
 
@@ -23,9 +23,9 @@ def hdf5_variables(file: BinaryIO) -> Listing:
     root = h5py.File(file, "r")
     nodes = [root[name] for name in root if not _is_link(root, name)]
     if nodes and not any("MATLAB_class" in node.attrs for node in nodes):
-        octave = any("OCTAVE_NEW_FORMAT" in node.attrs for node in nodes)
-        kind = "Octave's HDF5 format" if octave else "an HDF5 file without MATLAB's variables"
-        raise InputError(f"this is {kind}, which is not read. {RESAVE}")
+        if any("OCTAVE_NEW_FORMAT" in node.attrs for node in nodes):
+            raise InputError(f"this is Octave's HDF5 format, which is not read. {RESAVE}")
+        raise InputError(f"this is an HDF5 file without MATLAB's variables, which is not read. {EXPORT}")
     return _members(root)
 
 

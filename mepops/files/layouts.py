@@ -23,7 +23,7 @@ Named = tuple[str, Variable]
 class Stated:
     """The coefficients of each equation by their exponents. Only a linear problem has a choice of convention.
 
-    `remark` tells the user of other variables that could have been meant.
+    `remark` tells the user of other variables that could have been meant, and of files that may be cut, in a line each.
     """
 
     equations: list[dict[Exponents, Matrix]]

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..numerics.arrays import Array
+from .text import is_cut
 from .variables import Variable
 
 BANNER = re.compile(rb"\s*%+[ \t]*MatrixMarket\b(.*)", re.IGNORECASE)
@@ -55,10 +56,10 @@ def market_variable(text: bytes, name: str) -> Variable:
             )
             i, j = _places(rows, columns, symmetry)
         values = table[:, -2] + 1j * table[:, -1] if field == "complex" else table[:, -1]
-        matrix = sparse.coo_array(_mirrored(values, i, j, symmetry, name), (rows, columns))
+        matrix = sparse.coo_array(mirrored(values, i, j, symmetry, name), (rows, columns))
         return matrix if count else matrix.toarray()
 
-    return Variable((rows, columns), "sparse" if count else "array", load)
+    return Variable((rows, columns), "sparse" if count else "array", load, is_cut(text))
 
 
 def _places(rows: int, columns: int, symmetry: str) -> tuple[Any, Any]:
@@ -91,11 +92,17 @@ def _indices(column: Array, size: int, name: str) -> Array:
     return column.astype(int) - 1
 
 
-def _mirrored(values: Array, i: Array, j: Array, symmetry: str, name: str) -> tuple[Array, tuple[Array, Array]]:
+def mirrored(values: Array, i: Array, j: Array, symmetry: str, name: str) -> tuple[Array, tuple[Array, Array]]:
     """The entries, with those that a symmetry implies."""
     if symmetry == "general":
         return values, (i, j)
-    off, size = i != j, max(i.max(initial=0), j.max(initial=0)) + 1
+    off, size = i != j, np.int64(max(i.max(initial=0), j.max(initial=0))) + 1
     if np.isin((i * size + j)[i > j], (j * size + i)[i < j]).any():
         raise InputError(f"{name} is declared {symmetry}, but has entries in both triangles. Declare it general")
-    return np.r_[values, MIRRORS[symmetry](values[off])], (np.r_[i, j[off]], np.r_[j, i[off]])
+    images = MIRRORS[symmetry](values)
+    if (wrong := ~off & (images != values) & np.isfinite(values)).any():
+        row, value = i[wrong][0] + 1, values[wrong][0]
+        raise InputError(
+            f"{name} is declared {symmetry}, so its diagonal cannot hold {value:g}, as it does in row {row}"
+        )
+    return np.r_[values, images[off]], (np.r_[i, j[off]], np.r_[j, i[off]])

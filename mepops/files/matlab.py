@@ -5,6 +5,7 @@ variable is an element that holds others: flags, dimensions, a name, and then nu
 struct. SciPy reads a variable whole or not at all, so this module walks the tags, and hands SciPy one matrix at a time.
 """
 
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -17,7 +18,7 @@ from typing import Any, BinaryIO
 from scipy import io
 
 from ..errors import InputError
-from .variables import Listing, Variable, cell
+from .variables import Listing, Variable, as_sparse_array, cell
 
 HEADER = 128  # bytes; the last four give the version and the byte order
 VERSION_5 = {b"\0\1IM": "<", b"\1\0MI": ">"}
@@ -31,13 +32,23 @@ LEADING = {CELL: 3, STRUCT: 5, OBJECT: 6, CHAR: 4}  # elements of a variable bef
 CLASS, LOGICAL = 0xFF, 0x200  # bits of the flags
 
 
+def is_version_4(start: bytes) -> bool:
+    """Whether a file begins as one of version 4, which has no mark: type, rows, columns, complex or not, and a name."""
+    for order in "<>":
+        kind, rows, columns, imaginary, length = unpack_from(f"{order}5i", start.ljust(20, b"\0"))
+        named = length > 1 and start[20 : 20 + length].find(0) == length - 1
+        if re.fullmatch("[0-4]0[0-5][0-2]", f"{kind:04}") and min(rows, columns) >= 0 and imaginary in (0, 1) and named:
+            return True
+    return False
+
+
 def version_4_variables(file: BinaryIO) -> Listing:
     """The variables of a version 4 file, which has only matrices and text. The last of a name counts."""
 
     @cache
     def everything() -> Any:
         file.seek(0)
-        return io.loadmat(file)
+        return as_sparse_array(io.loadmat)(file)
 
     def variable(name: str, shape: tuple[int, ...], kind: str) -> Variable:
         return Variable(shape, kind if kind in ("sparse", "char") else "array", lambda: everything()[name])
@@ -169,7 +180,7 @@ def _matrix(data: memoryview, order: str) -> Any:
     parts: list[Any] = [(kind, pack(f"{order}II", flags, capacity)), dimensions, (INT8, b"x"), *numbers]
     body = b"".join(_element(kind, part, order) for kind, part in parts)
     header = b"MATLAB 5.0".ljust(HEADER - 4) + pack(f"{order}HH", 0x0100, 0x4D49)
-    return io.loadmat(BytesIO(header + _element(MATRIX, body, order)))["x"]
+    return as_sparse_array(io.loadmat)(BytesIO(header + _element(MATRIX, body, order)))["x"]
 
 
 def _element(kind: int, data: bytes | memoryview, order: str) -> bytes:

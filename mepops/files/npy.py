@@ -1,12 +1,15 @@
-"""NumPy's files."""
+"""NumPy's files, and the sparse matrices that SciPy saves in them."""
 
 from functools import partial
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import numpy as np
+from scipy import sparse
 
 from ..errors import InputError
 from .variables import Listing, Variable
+
+SPARSE = {"format", "shape", "data"}  # the arrays that `scipy.sparse.save_npz` writes for every format
 
 
 def npy_variables(file: BinaryIO, name: str) -> Listing:
@@ -16,8 +19,8 @@ def npy_variables(file: BinaryIO, name: str) -> Listing:
     return {name: Variable(shape, kind, partial(np.load, file, allow_pickle=False))}
 
 
-def npz_variables(file: BinaryIO) -> Listing:
-    """The arrays of a .npz file."""
+def npz_variables(file: BinaryIO, stem: str) -> Listing:
+    """The arrays of a .npz file, or the one sparse matrix that they make up."""
     archive, listing = np.load(file, allow_pickle=False), {}
     for name in archive.zip.namelist():
         if name.endswith(".npy"):
@@ -25,7 +28,14 @@ def npz_variables(file: BinaryIO) -> Listing:
                 listing[name[:-4]] = Variable(*_header(member), partial(archive.__getitem__, name[:-4]))
     if not listing and archive.zip.namelist():
         raise InputError("this is a zip archive or a spreadsheet, with none of NumPy's arrays in it")
+    if listing.keys() >= SPARSE and listing["format"].shape == ():
+        return {stem: Variable(tuple(archive["shape"].tolist()), "sparse", partial(_sparse, file))}
     return listing
+
+
+def _sparse(file: BinaryIO) -> Any:
+    file.seek(0)
+    return sparse.load_npz(file)  # which never unpickles
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], str]:

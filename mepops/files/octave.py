@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..numerics.arrays import Array
-from .text import LINE_BREAK
+from .text import LINE_BREAK, is_cut
 from .variables import RESAVE, Listing, Variable, cell
 
 KEYWORD = re.compile(r"\s*[#%]\s*(\w+)\s*:\s*(.*?)\s*$")
@@ -82,7 +82,7 @@ def is_octave(text: bytes) -> bool:
 
 def octave_variables(text: bytes) -> Listing:
     """The variables of a text file. As in Octave, the last of a name counts."""
-    if not text.rstrip(b" \t").endswith((b"\n", b"\r")):
+    if is_cut(text):
         raise InputError("the last line has no line break, so the file may be truncated. If it is whole, add one")
     lines, listing = _Lines(text), {}
     while lines.line is not None:

@@ -1,5 +1,6 @@
 """A problem from a file, whose kind is told by its content. Nothing in a file is ever unpickled or evaluated."""
 
+import bz2
 import faulthandler
 import gzip
 import re
@@ -8,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from io import BytesIO
 from multiprocessing import get_context
 from pathlib import Path
@@ -18,17 +20,20 @@ from scipy import io
 
 from ..errors import InputError, MepopsError
 from .choice import stated
+from .foreign import refusal
+from .harwell import HEAD, harwell_variable
 from .hdf5 import hdf5_variables
 from .layouts import Stated
 from .market import BANNER, market_variable
-from .matlab import HEADER, VERSION_5, VERSION_73, version_4_variables, version_5_variables
+from .matlab import HEADER, VERSION_5, VERSION_73, is_version_4, version_4_variables, version_5_variables
 from .npy import npy_variables, npz_variables
 from .octave import is_octave, octave_variables
-from .text import MARKS, plain
-from .variables import RESAVE, Listing
+from .text import plain
+from .variables import Listing
 
-NUMBERS = re.compile(rb"""^[ \t"]*[-+(]*\.?\d[-+\d.eEij,; \t"()]*$""", re.MULTILINE)  # a row of a table
-FIRST_LINES = 65536  # bytes, in which such a row is looked for
+FIRST_LINES = 65536  # bytes, by which the kind of a file is told
+PACKED = re.compile(r"\.(gz|bz2)$", re.IGNORECASE)  # a suffix that comes after the file's own
+CUT = "its last line has no line break, so the file may be cut inside its last number. It is read as it stands."
 
 
 def read_problem(paths: Path | Sequence[Path], variable: str | None = None) -> Stated:
@@ -58,16 +63,19 @@ def _child_process() -> Executor:
 
 def _read(files: list[tuple[Path, bytes | None]], variable: str | None, label: str) -> Stated:
     listing: Listing = {}
+    remarks = []
     with ExitStack() as stack:
         for path, content in files:
             with _readable(str(path)):
                 file = stack.enter_context(path.open("rb")) if content is None else BytesIO(content)
-                variables = _variables(file, Path(path.name.removesuffix(".gz")).stem, alone=len(files) == 1)
+                variables = _variables(file, Path(PACKED.sub("", path.name)).stem, alone=len(files) == 1)
                 if twice := sorted(variables.keys() & listing.keys()):
                     raise InputError(f"an earlier file gives {', '.join(twice)} too")
                 listing |= variables
+                remarks += [f"{path}: {CUT}" for value in variables.values() if value.cut]
         with _readable(label):
-            return stated(listing, variable)
+            problem = stated(listing, variable)
+    return replace(problem, remark="\n".join([*remarks, problem.remark]).strip())
 
 
 @contextmanager
@@ -75,6 +83,7 @@ def _readable(path: str) -> Iterator[None]:
     """Give every failure of a reader one line that names the file."""
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # under -W error it would pass for a fault of the file
             warnings.simplefilter("error", io.matlab.MatReadWarning)
             yield
     except MepopsError as error:
@@ -87,36 +96,35 @@ def _readable(path: str) -> Iterator[None]:
 
 def _variables(file: BinaryIO, stem: str, alone: bool) -> Listing:
     """The variables of a file of any kind. A matrix that has no name is called by the file's stem."""
-    head = file.read(HEADER)
-    version = head[HEADER - 4 :]
+    head = file.read(FIRST_LINES)
+    version = head[HEADER - 4 : HEADER]
     file.seek(0)
     if not head:
         raise InputError("the file is empty")
     if head.startswith(b"\x1f\x8b"):
         return _variables(BytesIO(gzip.decompress(file.read())), stem, alone)
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", head):
+        return _variables(BytesIO(bz2.decompress(file.read())), stem, alone)
     if head.startswith((b"PK\3\4", b"PK\5\6")):
-        return npz_variables(file)
+        return npz_variables(file, stem)
     if head.startswith(b"\x93NUMPY"):
         return npy_variables(file, "array" if alone else stem)
     if version in VERSION_73 or (version not in VERSION_5 and head.startswith((b"MATLAB 7.3", b"\x89HDF"))):
         return hdf5_variables(file)
     if version in VERSION_5 or head.startswith(b"MATLAB 5"):
         return version_5_variables(file)
-    if head.startswith(b"Octave-1-"):
-        raise InputError(f"this is Octave's binary format, which is not read. {RESAVE}")
-    if 0 in head[:4] and not head.startswith(tuple(MARKS)):  # version 4 has no mark
+    if is_version_4(head):
         return version_4_variables(file)
-    return _text_variables(file, stem)
+    return _text_variables(file, head, stem)
 
 
-def _text_variables(file: BinaryIO, stem: str) -> Listing:
-    start = plain(file.read(FIRST_LINES))
-    file.seek(0)
+def _text_variables(file: BinaryIO, head: bytes, stem: str) -> Listing:
+    """The variables of a text. Any other file is refused, by the name of its kind if that is known."""
+    start = plain(head)
     if BANNER.match(start):
         return {stem: market_variable(plain(file.read()), stem)}
+    if HEAD.match(start) and 0 not in start:  # the header of an archive could pass for the title
+        return {stem: harwell_variable(plain(file.read()), stem)}
     if is_octave(start):
         return octave_variables(plain(file.read()))
-    kinds = "neither a .mat file, Octave's text, Matrix Market, nor a .npz or .npy file"
-    if b"\0" not in start and NUMBERS.search(start):
-        kinds = f"a table of numbers, such as CSV or that of save -ascii, and so {kinds}"
-    raise InputError(f"this is {kinds}. {RESAVE}")
+    raise refusal(head if 0 in start else start)

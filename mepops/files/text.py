@@ -8,6 +8,11 @@ MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 LINE_BREAK = re.compile(rb"\r*\n|\r")
 
 
+def is_cut(text: bytes) -> bool:
+    """Whether the last line has no line break, which is the only sign of a file that ends inside a number."""
+    return not text.rstrip(b" \t").endswith((b"\n", b"\r"))
+
+
 def plain(content: bytes) -> bytes:
     """The text without a byte-order mark, with UTF-8 for wider encodings, and with LF for its own line break.
 

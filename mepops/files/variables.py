@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,11 @@ from ..errors import InputError
 from ..numerics.arrays import Matrix, matrix
 
 NUMERIC = "array", "sparse"
-RESAVE = "Save it again with save('problem.mat', '-v7')"
+RESAVE = "Save it again in Octave with save('problem.mat', '-v7')"
+EXPORT = (
+    "Export each matrix as Matrix Market, to A1.mtx, B1.mtx, ..., "
+    "or read it into Python and save it with scipy.sparse.save_npz or numpy.save"
+)
 
 
 @dataclass(frozen=True)
@@ -20,12 +26,13 @@ class Variable:
     """A value in a file.
 
     `load` gives a matrix for the kinds "array" and "sparse", an array of variables for a "cell", and a mapping to
-    variables for a "struct". No other kind is ever loaded.
+    variables for a "struct". No other kind is ever loaded. `cut` says that its last number may have lost digits.
     """
 
     shape: tuple[int, ...]
     kind: str
     load: Callable[[], Any] = lambda: None
+    cut: bool = False
 
     @classmethod
     def of(cls, value: Any) -> "Variable":
@@ -50,7 +57,7 @@ class Variable:
             raise InputError(f"{name} is no numeric array but a {self.kind}, which is not loaded.{advice}")
         self.require_small(name)
         value = self.load()
-        if sparse.issparse(value) and value.format == "csc":
+        if hasattr(value, "check_format"):
             try:
                 value.check_format(full_check=True)
             except ValueError as error:
@@ -59,6 +66,11 @@ class Variable:
 
 
 Listing = dict[str, Variable]
+
+
+def as_sparse_array(reader: Callable[..., Any]) -> Callable[..., Any]:
+    """One of SciPy's readers, told to give sparse arrays. New versions warn without that, and old ones refuse it."""
+    return partial(reader, spmatrix=False) if "spmatrix" in signature(reader).parameters else reader
 
 
 def cell(items: list[Variable], shape: tuple[int, ...]) -> Any:

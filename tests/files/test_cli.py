@@ -10,6 +10,7 @@ from scipy import io, sparse
 
 import mepops
 from mepops.cli import main
+from mepops.files.variables import as_sparse_array
 
 EQUATIONS = matrices(0, 3, 4)
 NAMED = {f"{letter}{i}": m for i, e in enumerate(EQUATIONS, 1) for letter, m in zip("ABC", e, strict=True)}
@@ -88,7 +89,7 @@ def test_formats_keep_every_digit_and_state_the_convention(capsys):
         assert "A_i x = (z1 B_i + z2 C_i) x" in "".join(capsys.readouterr())
     table = np.loadtxt("r.csv", delimiter=",", skiprows=1)
     assert np.array_equal(table[:, :4].copy().view(complex), result.eigenvalues)
-    stored = io.loadmat("r.mat")
+    stored = as_sparse_array(io.loadmat)("r.mat")
     assert np.array_equal(stored["eigenvalues"], result.eigenvalues)
     assert np.array_equal(stored["X2"], result.right_vectors[1].T)
 
@@ -221,7 +222,7 @@ def test_a_proof_in_every_format(capsys):
         assert digits.encode() in Path(output).read_bytes()
     record = json.loads(Path("r.json").read_text())
     assert (record["proved"], record["proved_complete"]) == ([True, True], True)
-    assert io.loadmat("r.mat")["enclosures"].shape == (2, 1)
+    assert as_sparse_array(io.loadmat)("r.mat")["enclosures"].shape == (2, 1)
     assert {line.count(",") for line in Path("r.csv").read_text().splitlines()} == {10}
 
 
