@@ -33,8 +33,8 @@ def from_expressions(expressions: Any, variables: Any) -> Problem:
     Parameters
     ----------
     expressions : sequence of d SymPy expressions, equations or square matrices
-        With one parameter the brackets may be left out. One tall matrix of polynomials is a rectangular problem.
-        Strings are refused, since to read one would be to run it.
+        With one parameter the brackets may be left out. One tall or wide matrix of polynomials is a rectangular
+        problem. Strings are refused, since to read one would be to run it.
     variables : sequence of d SymPy symbols
         In the order of the coordinates.
 
@@ -57,7 +57,7 @@ def from_expressions(expressions: Any, variables: Any) -> Problem:
     items = enumerate(_listed(expressions, len(symbols)), 1)
     matrices = [_matrix(item, f"equation {i}", symbols) for i, item in items]
     polynomial = all(entry.is_polynomial(*symbols) for matrix in matrices for entry in matrix.flat)
-    if polynomial and len(matrices) == 1 and len(matrices[0]) > matrices[0].shape[1]:
+    if polynomial and len(matrices) == 1 and len(matrices[0]) != matrices[0].shape[1]:
         return RectangularMEP(_rounded(_terms(matrices[0], partial(_monomials, symbols))))
     if len(matrices) != len(symbols):
         raise InputError(f"there must be as many equations as variables, not {len(matrices)} and {len(symbols)}")
@@ -266,9 +266,25 @@ def _factor(expression: Any, symbols: Sequence[Any]) -> complex | Callable[..., 
         found = np.broadcast_to(function(*np.c_[point, point]), 2)
         if not (np.isfinite(expected) and expected) or np.allclose(found, expected, AGREEMENT, 0):
             return function
+    with suppress(Exception):  # mpmath knows some functions, such as hn1 and Li, only by other names
+        return _tried(sympy.lambdify(arguments, formula, "mpmath"), point)
     try:
-        function = np.vectorize(sympy.lambdify(arguments, formula, "mpmath"), [complex])
-        function(*point)
+        return _tried(partial(_evaluated, formula, arguments), point)
     except Exception as error:
         raise InputError(f"{expression} cannot be evaluated at complex numbers: {error!r}") from None
-    return function
+
+
+def _tried(scalar: Callable[..., Any], point: Array) -> Callable[..., Array]:
+    """A function of numbers as one of arrays. It raises what the function raises at the point."""
+    _at_each(scalar, *point)
+    return partial(_at_each, scalar)
+
+
+def _at_each(scalar: Callable[..., Any], *z: Array) -> Array:
+    return np.vectorize(scalar, [complex])(*z)  # made anew, since one that has been called cannot go to a worker
+
+
+def _evaluated(formula: Any, arguments: list[Any], *z: complex) -> complex:
+    """The value by SymPy, which restates the formula for mpmath at each call."""
+    values = [_sympy().sympify(complex(x)).evalf(DIGITS) for x in z]
+    return _double(formula.xreplace(dict(zip(arguments, values, strict=True))))

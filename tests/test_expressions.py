@@ -161,3 +161,23 @@ def test_a_formula_has_sympys_value_on_its_cuts(function):
         problem = mepops.from_expressions(formula, x)
         for value in (-2, -0.5, 0.5, 2):
             assert problem.evaluate([value])[0][0, 0] == pytest.approx(complex(formula.subs(x, value).evalf()))
+
+
+@pytest.mark.parametrize(
+    ("formula", "reference"),
+    [
+        (sympy.hn1(1, x), lambda z: -np.exp(1j * z) * (z + 1j) / z**2),
+        (sympy.hn2(0, x), lambda z: 1j * np.exp(-1j * z) / z),
+        (sympy.Li(x), lambda z: special.expi(np.log(z)) - special.expi(np.log(2))),
+    ],
+)
+def test_functions_that_mpmath_knows_by_other_names(formula, reference):
+    problem = cloudpickle.loads(cloudpickle.dumps(from_expressions(formula, x)))
+    for point in *POINT, 3.1:
+        assert problem.evaluate(point)[0].item() == pytest.approx(reference(point), rel=1e-14)
+
+
+def test_a_wide_matrix():
+    problem = from_expressions(Matrix([[x - 1, 0, x**2 - 1], [0, x + 2, 0]]), x)
+    assert type(problem) is mepops.RectangularMEP
+    assert_finds(solve(problem, mepops.Polydisc([0], 3)), np.array([[1], [-2]]))
