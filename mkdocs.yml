@@ -14,12 +14,15 @@ theme:
   features: [content.code.copy, navigation.sections, navigation.footer]
 
 extra_css: [wide.css]
+# It typesets what stands between dollar signs, as GitHub does.
+extra_javascript: ["https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-chtml.js"]
 
 markdown_extensions:
   - tables
   - toc: { permalink: true, toc_depth: 3 }
   - pymdownx.highlight
   - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
 
 plugins:
   - search
@@ -44,11 +47,17 @@ nav:
       - Tutorial: tutorial.md
       - Finite elements: finite-elements.md
       - multipareig.md
+  - Guides:
+      - Leaky waves: guides/leaky-waves.md
+      - Delayed control and chatter: guides/delayed-control.md
+      - A dispersive resonator: guides/resonator.md
+      - Exceptional points: guides/exceptional-points.md
   - Use:
       - problems.md
       - functions.md
       - large.md
       - Questions: questions.md
+      - stability.md
       - applications.md
       - results.md
       - proofs.md

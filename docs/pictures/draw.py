@@ -10,10 +10,15 @@ from matplotlib import pyplot
 from mepops import MultiBeyn, applications, gallery, plotting
 
 
-def save(name: str, ax: pyplot.Axes, width: float = 6) -> None:
+def save(name: str, ax: pyplot.Axes, width: float = 6, height: float = 3.6) -> None:
     """Write one picture beside this script."""
-    ax.figure.set_size_inches(width, 3.6)
+    ax.figure.set_size_inches(width, height)
     ax.figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)
+
+
+def run(page: Path) -> None:
+    """Run the code on a page, which leaves its picture as the current figure."""
+    exec("".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)), {})
 
 
 result = MultiBeyn(*gallery.random_linear((10, 10))).run()
@@ -33,5 +38,8 @@ for name, width in {"membrane": 9, "lamb_plate": 7, "wing": 6, "root_locus": 6}.
     runpy.run_path(str(root / "examples" / f"{name}.py"))
     save(name, pyplot.gca(), width)
 for page, name in {"tutorial": "drum", "finite-elements": "room"}.items():
-    exec("".join(re.findall(r"```python\n(.*?)```", (root / "docs" / f"{page}.md").read_text(), re.DOTALL)), {})
+    run(root / "docs" / f"{page}.md")
     save(name, pyplot.gca(), 9)
+for guide in sorted((root / "docs" / "guides").glob("*.md")):
+    run(guide)
+    save(guide.stem.replace("-", "_"), pyplot.gca(), *pyplot.gcf().get_size_inches())
