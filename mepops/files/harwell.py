@@ -45,7 +45,8 @@ def harwell_variable(text: bytes, name: str) -> Variable:
         if [len(part.split()) for part in (pointers, indices, values)] != [columns + 1, count, count]:
             raise InputError(f"{name} lacks some of its {count} entries, or has numbers with no blank between them")
         stored = _stored(b"\n".join([pointers, indices, values]).decode(), rows, columns, count)
-        return sparse.coo_array(mirrored(stored.data, *stored.coords, SYMMETRIES[kind[1]], name), (rows, columns))
+        entries = mirrored(stored.data, stored.row, stored.col, SYMMETRIES[kind[1]], name)
+        return sparse.coo_array(entries, (rows, columns))
 
     return Variable((rows, columns), "sparse", load, is_cut(text))
 
