@@ -43,7 +43,11 @@ def read_problem(paths: Path | Sequence[Path], variable: str | None = None) -> S
     # The compiled readers can crash on a damaged file, so they run in a process of their own.
     try:
         with _child_process() as reader:
-            return reader.submit(_read, files, variable, label).result()
+            with warnings.catch_warnings():
+                # Python warns of a fork beside other threads. The command reads its files before it starts any.
+                warnings.filterwarnings("ignore", ".*use of fork", DeprecationWarning)
+                reading = reader.submit(_read, files, variable, label)
+            return reading.result()
     except BrokenExecutor:
         raise InputError(f"{label}: the file is damaged, or too large for this machine's memory") from None
 
