@@ -70,6 +70,7 @@ nav:
       - extending.md
       - architecture.md
   - Look up:
+      - upgrading.md
       - glossary.md
       - reference.md
       - api.md

@@ -26,7 +26,7 @@ from .results.result import Diagnostics, Result, load
 if TYPE_CHECKING:
     from . import applications, gallery, plotting
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AnalyticMEP",

@@ -34,7 +34,7 @@ save("arma", plotting.plot_arma(applications.fit_arma(gallery.SHORT_SERIES)))
 
 root = Path(__file__).parents[2]
 pyplot.switch_backend("agg")
-for name, width in {"membrane": 9, "lamb_plate": 7, "wing": 6, "root_locus": 6}.items():
+for name, width in {"membrane": 9, "lamb_plate": 7, "wing": 6, "root_locus": 6, "chatter": 6}.items():
     runpy.run_path(str(root / "examples" / f"{name}.py"))
     save(name, pyplot.gca(), width)
 for page, name in {"tutorial": "drum", "finite-elements": "room"}.items():

@@ -30,7 +30,7 @@ def mixing(rng, n, condition):
     layers = []
     for first in (0, 1):
         turns = np.linalg.qr(gaussian(rng, ((n - first) // 2, 2, 2)))[0] * [1, rng.uniform(1, condition)]
-        layers.append(sparse.block_diag([np.eye(first), *turns, np.eye((n - first) % 2)], format="csr"))
+        layers.append(sparse.block_diag([sparse.eye_array(first), *turns, np.eye((n - first) % 2)], format="csr"))
     return layers[0] @ layers[1]
 
 

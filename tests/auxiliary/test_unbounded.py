@@ -83,8 +83,7 @@ def test_a_line_at_infinity_that_no_constant_null_vector_gives():
     unimodular = [np.eye(2), np.eye(2, k=1), 2 * np.eye(2, k=1)]
     rng = np.random.default_rng(0)
     equations = [
-        hidden(rng, [sparse.block_diag([u, [[c]]]).toarray() for u, c in zip(unimodular, f, strict=True)])
-        for f in ((1, 1, 1), (0, 1, -1))
+        hidden(rng, [block_diag(u, [[c]]) for u, c in zip(unimodular, f, strict=True)]) for f in ((1, 1, 1), (0, 1, -1))
     ]
     assert_finds(solve(LinearMEP(equations), EVERYWHERE), [-0.5, -0.5])
 
