@@ -30,6 +30,10 @@ NAMES = "frequency", "p", "q"
 ASIDE = 1.3e-3  # of the box: how far a plane is moved if a curve lies in it, or W is not defined on it
 JITTER = 0.1  # of the distance between two planes; it keeps them off round numbers
 
+UNDEFINED = (
+    "the equation is not analytic on the face {}, so a curve within it may be missing. "
+    "Multiply by any denominator that vanishes there, or move that face."
+)
 SURFACE = (
     "the equation is singular on a surface, and not on curves: its neutral points are not isolated in the plane {}. "
     "If it is real or Hermitian, as without damping, stability changes where two frequencies merge. "
@@ -143,7 +147,9 @@ class _Planes:
         """Those of a plane, or else of one beside it. A curve within the first is found where it meets the others."""
         try:
             return self.on(axis, place)
-        except (NotIsolatedError, NotAnalyticError):
+        except (NotIsolatedError, NotAnalyticError) as error:
+            if place in (0, 1) and isinstance(error, NotAnalyticError):
+                self.doubts.append(UNDEFINED.format(self.name(axis, place)))
             place += ASIDE if place < 0.5 else -ASIDE
         try:
             return self.on(axis, place)

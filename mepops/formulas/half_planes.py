@@ -20,7 +20,7 @@ from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..problems.delays.dominance import NoBound
 from ..problems.delays.equation import DelayEquation
-from ..problems.delays.quotients import ONE, Monomial, Quasi, Quotient, S
+from ..problems.delays.quotients import ONE, WIDEST, Monomial, Quasi, Quotient, S, out_of_range
 from ..problems.function import SMALL
 from ..problems.polynomial import alike, is_polynomial
 from ..solver.survey import Survey, unless_stopped, unsearched
@@ -160,4 +160,6 @@ def _exp(exponent: Quotient) -> Quotient:
     slope = complex(terms.get(S, 0))
     if exponent.factors or set(terms) - {ONE, S} or slope.imag:
         raise NotRational("its formula has an exponential or a sine that is no delay")
+    if abs(terms.get(ONE, 0).real) > np.log(WIDEST):
+        raise out_of_range()
     return _constant(np.exp(terms.get(ONE, 0))) * Quotient(Quasi.of(1, Monomial(0, -Fraction(slope.real))))

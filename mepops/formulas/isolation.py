@@ -24,6 +24,7 @@ from .values import Doubles
 
 ROOT_WORK = 1_000.0  # that each root adds to the budget; the solver takes longer over one
 USUAL_ACCURACY = 16 * EPS  # of a special function, for the error that is reported
+SHARP = 1e-12  # of the region: a root with a larger error may be sharper from the function's own values, as of expm1
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ def by_bounds(problem: Problem, sweep: Sweep, budget: float) -> Survey | None:
         found, left = outcome(problem, sweep, roots), Tiles.join([*sweep.open, sweep.stuck, unclear])
     if ended:
         return Survey([found, replace(ended[0], boxes=left.gathered().corners if len(left) else None)])
-    return None if len(left) or found.doubts else Survey([found])
+    sharp = found.pairs.errors <= SHARP * np.maximum(sweep.region._scales, abs(found.pairs.points))
+    return None if len(left) or found.doubts or not (is_polynomial(problem) or sharp.all()) else Survey([found])
 
 
 def outcome(problem: Problem, sweep: Sweep, roots: Roots) -> Outcome:

@@ -22,6 +22,7 @@ from .terms import Term, gathered
 FEW_ENTRIES = 4  # up to which a product of matrices is worked out entry by entry, so that a long one stays short
 MOST_PRODUCTS = 64  # of the terms of two matrices that are multiplied term by term
 METHODS = "sum", "prod", "dot", "reshape", "transpose", "swapaxes", "ravel", "squeeze", "trace", "diagonal"
+SPMATRIX = "it takes more than sums, multiples and @ of a csr_matrix or its kin. Use a csr_array"
 
 
 def _refusal(what: str) -> Callable[..., NoReturn]:
@@ -35,10 +36,12 @@ class StandIn(NDArrayOperatorsMixin):
     """A number or an array that depends on the variables.
 
     It is a table of nodes and numbers or, for as long as no entry is asked for, a sum of terms: large matrices stay
-    whole.
+    whole. What comes from SciPy's `spmatrix` classes reads ``*``, ``**`` and indices in another way than an array
+    does, so it may only enter sums, multiples and matrix products.
     """
 
     dtype = np.dtype(complex)
+    _from_spmatrix = False
     __bool__ = _refusal("branches on a value")
     __complex__ = __float__ = __int__ = __index__ = __round__ = _refusal("needs a plain number, as math and cmath do")
     __repr__ = __str__ = __format__ = _refusal("prints a value")
@@ -71,8 +74,13 @@ class StandIn(NDArrayOperatorsMixin):
         if method != "__call__" or options:
             raise NoFormula(f"it calls {ufunc.__name__} in an unusual way")
         operands = [x if sparse.issparse(x) else as_array(x) for x in inputs]
+        from_spmatrix = any(isinstance(x, sparse.spmatrix) or getattr(x, "_from_spmatrix", False) for x in operands)
         if (result := _by_terms(ufunc.__name__, self._graph, *operands)) is None:
+            if from_spmatrix and ufunc is not np.matmul:
+                raise NoFormula(SPMATRIX)
             result = applied(ufunc.__name__, *operands)
+        if from_spmatrix:
+            result._from_spmatrix = True
         return result if out is None else _stored(result, *out)
 
     def __len__(self) -> int:
@@ -92,7 +100,9 @@ class StandIn(NDArrayOperatorsMixin):
         return StandIn(self._graph, self._entries.T)
 
     def copy(self) -> "StandIn":
-        return StandIn(self._graph, self._content.copy(), self.shape)
+        twin = StandIn(self._graph, self._content.copy(), self.shape)
+        twin._from_spmatrix = self._from_spmatrix
+        return twin
 
     def astype(self, dtype: Any) -> "StandIn":
         require_complex(dtype)
@@ -101,6 +111,8 @@ class StandIn(NDArrayOperatorsMixin):
     @property
     def _entries(self) -> Any:
         """The table. From now on it is the content, so that views of it stay views."""
+        if self._from_spmatrix:
+            raise NoFormula(SPMATRIX)
         if isinstance(self._content, list):
             self._content = entries(self)
         return self._content
@@ -131,7 +143,7 @@ def as_array(value: Any) -> Any:
         return value
     if any(True for _ in stand_ins(value)):
         return on_entries(np.array, value)
-    if isinstance(value, np.matrix) or (array := np.asarray(value)).dtype.kind not in "biufc":
+    if isinstance(value, np.matrix | np.ma.MaskedArray) or (array := np.asarray(value)).dtype.kind not in "biufc":
         raise NoFormula(f"it computes with a {type(value).__name__}")
     return array
 
@@ -233,10 +245,13 @@ def _stored(result: StandIn, target: Any) -> StandIn:
     if not isinstance(target, StandIn):
         require_complex(target.dtype)
         target[...] = np.nan
+    elif isinstance(target._content, list) and {sparse.issparse(t.chain[0]) for t in target._content} == {True}:
+        del target._content  # a sparse matrix is changed in place by some operations, and replaced by others
     elif target.ndim:
         if isinstance(target._content, list) and target.shape == result.shape:
             target._content = result._content
         else:
             target[...] = result
+        target._from_spmatrix = result._from_spmatrix
         return target
     return result

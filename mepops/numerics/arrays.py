@@ -91,7 +91,8 @@ def matrix(value: Any, name: str, *, finite: bool = True, operator: bool = False
         limits.require(max(shape), limits.MAX_OPERATOR_SIZE, f"the size of the LinearOperator for {name}", advice)
         value = value @ np.eye(shape[1])
     limit = limits.MAX_SPARSE_SIZE if sparse.issparse(value) else limits.MAX_DENSE_SIZE
-    limits.require(max(shape, default=0), limit, f"the size of {name}")
+    advice = "Use a coarser model." if sparse.issparse(value) else "Give it as a sparse matrix, or use a coarser model."
+    limits.require(max(shape, default=0), limit, f"the size of {name}", advice)
     if sparse.issparse(value) and len(shape) == 2:
         copy = sparse.csr_array(value, copy=True)
         copy.data = numbers(copy.data, name, finite=finite)

@@ -186,7 +186,7 @@ class Function:
         if n and not sparse.issparse(results[0]):
             try:
                 stack = np.array(results)
-                if stack.dtype.kind in "fc" and stack.shape[1:] in ((n, n), () if n == 1 else None):
+                if stack.dtype.char in "fdFD" and stack.shape[1:] in ((n, n), () if n == 1 else None):
                     return stack.reshape(-1, n, n)
             except ValueError:
                 pass  # the loop below names the cause

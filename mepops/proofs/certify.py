@@ -138,7 +138,8 @@ def certify(
         raise InputError(f"the result has the shape {points.shape}, but the problem has {problem.dimension} parameters")
     if not integer(n_jobs, "n_jobs", -(2**31)):
         raise InputError("n_jobs must not be 0")
-    require_agreement(problem, formulas, points if region is None or region._unbounded else generic_points(region))
+    others = points[:0] if region is None or region._unbounded else generic_points(region)
+    require_agreement(problem, formulas, np.r_[points.real if region and region._real else points, others])
     with (
         single_threaded(),
         clock.within(time_limit(max_seconds)),

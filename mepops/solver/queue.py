@@ -15,6 +15,7 @@ from ..functions.fitter import Fitter
 from ..large.functions import shares_spaces
 from ..local.covering import Covering
 from ..local.patch import Patch, fitted, try_out
+from ..numerics.arrays import point_text
 from ..problems import Problem
 from ..runtime.meter import Meter
 from ..runtime.parallel import Pool
@@ -116,6 +117,9 @@ class _Queue:
         found = sum(len(outcome.pairs) for outcome in self.survey.final)
         limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
         logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(self.open))
+        doubt = verdict([reply.outcome]) if reply.outcome else None
+        if cause := reply.patch.failure or (doubt and doubt.reason):
+            logger.info("the last cell, round z = %s, failed: %s", point_text(job.cell.center), cause)
 
     def replies(self, wave: list[Job]) -> Iterator[Reply]:
         """In order: from this process while the jobs are short, and from workers once the rest are worth sending.

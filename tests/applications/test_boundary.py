@@ -128,3 +128,11 @@ def test_the_plot_joins_the_points_of_each_curve_only():
     (lines,) = plotting.plot_stability_boundary(found).collections
     assert np.array_equal(lines.get_segments(), [[(1, 2), (4, 5)], [(4, 5), (7, 8)], [(0, 0), (-1, 0)]])
     assert lines.get_array().tolist() == [1.5, 4.5, -0.5]
+
+
+def test_a_face_without_values_is_a_doubt():
+    def loop(frequency, p, q):
+        return 1 + (p + q / (1j * frequency)) * np.exp(-1j * frequency) / (1j * frequency + 1)
+
+    with pytest.warns(mepops.IncompleteWarning, match="face frequency = 0"):
+        assert not stability_boundary(loop, [(0, 3), (-2, 3), (-0.5, 3)], planes=0).complete

@@ -222,3 +222,9 @@ def test_no_polydisc_with_an_eigenvalue_is_excluded_and_none_with_two_is_isolati
         first, second = points[np.transpose([rng.permutation(len(points))[:2] for _ in range(50)])]
         assert not system.has_at_most_one(Disc((first + second) / 2, 0.501 * abs(first - second))).any()
         assert system.isolating_radii(points, np.ones(2)).all()
+
+
+@pytest.mark.parametrize("function", [np.expm1, special.log1p, np.arctan])
+def test_a_formula_that_cancels_leaves_its_roots_to_the_function_itself(function):
+    problem = AnalyticMEP(lambda x: 1e12 * function(1e-12 * x) - 0.3)
+    assert_finds(mepops.MultiBeyn(problem, RealBox((0, 1))).run(), [0.3], tolerance=1e-11)

@@ -24,6 +24,7 @@ from mepops.numerics.arrays import dense
 A, B = np.random.default_rng(0).standard_normal((2, 3, 3))
 LARGE = np.random.default_rng(1).standard_normal((200, 200))
 K = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(90, 90)).tocsr()
+OLD_K = sparse.csr_matrix(K)  # its * and ** are matrix products
 POINTS = np.array([0.3 + 0.4j, -1.7 + 0.2j, -0.6 - 2.1j, 2.2 - 0.9j])
 
 
@@ -140,6 +141,12 @@ def swallowing(z):
         return z
 
 
+def stale_sparse_alias(z):
+    first = second = z * K
+    first -= K
+    return first + second
+
+
 def stale_alias(z):
     total = alias = A + 0j
     total += z * B
@@ -164,6 +171,10 @@ def stale_alias(z):
         (lambda z: np.exp(z * LARGE), "limit"),
         (swallowing, "catches"),
         (stale_alias, "NaN"),
+        (stale_sparse_alias, "content"),
+        (lambda z: (z * OLD_K) ** 2, "csr_array"),
+        (lambda z: (z * OLD_K).copy() * OLD_K.toarray(), "csr_array"),
+        (lambda z: (z * OLD_K + K.toarray())[0], "csr_array"),
     ],
 )
 def test_what_has_no_formula_is_named(function, cause):
@@ -217,3 +228,12 @@ def test_a_deep_formula_is_pickled():
     (formula,) = formulas_of(mepops.AnalyticMEP(lambda z: np.polyval(np.arange(1.0, 2000), z)))
     (factor,) = pickle.loads(pickle.dumps(formula)).factors
     assert (factor.index, factor.op) == (formula.factors[0].index, "add")
+
+
+def test_sums_and_multiples_of_an_old_sparse_matrix_have_a_formula():
+    def function(z):
+        total = OLD_K - z * sparse.identity(90, format="csr")
+        total += np.exp(z) * OLD_K / 2
+        return total
+
+    assert_agrees(mepops.AnalyticMEP(function))

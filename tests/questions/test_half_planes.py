@@ -170,3 +170,24 @@ def test_no_time_and_bad_questions():
             rightmost(*arguments)
     with pytest.raises(mepops.MepopsError, match="several parameters"):
         solve(AnalyticMEP([np.add, np.subtract]), mepops.Polydisc((0, 0), INF))
+
+
+def test_a_skew_part_of_the_mass_counts_beside_its_own_rows():
+    mass, stiffness = np.eye(200), np.diag(np.arange(1.0, 201))
+    mass[-2:, -2:], stiffness[-2:, -2:] = 1e-15 * np.array([[1, 5], [0.5, 1]]), 1e-15 * np.eye(2)
+    assert_finds(rightmost(LinearMEP([[stiffness, mass]])), [1 / (2.5**0.5 - 1)])
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda s: s + 10 + 0.5 * np.exp(-100 * (s + 10)), lambda s: 1 + 0.5 * np.exp(-1e-9 * s) / (1e-9 * s + 1) ** 35],
+)
+def test_a_coefficient_that_would_underflow_or_overflow_is_refused(function):
+    with pytest.raises(mepops.LimitError, match="Shift or rescale"):
+        rightmost(AnalyticMEP(function))
+
+
+def test_roots_below_the_least_radius_that_is_tried():
+    unit, known = 1e-80, lambert(0, -20)
+    result = solve(AnalyticMEP(lambda s: s / unit + 20 * np.exp(-s / unit)), rectangle((0, INF)))
+    assert np.allclose(np.sort(result.eigenvalues[:, 0].imag / unit), np.sort(known[known.real > 0].imag))

@@ -149,3 +149,14 @@ def test_a_run_is_repeatable_and_leaves_global_state_alone(caplog):
     assert np.array_equal(first.eigenvalues, second.eigenvalues)
     assert state() == before
     assert f"{len(first)} eigenvalues" in caplog.text
+
+
+def test_the_log_says_where_and_why_a_cell_failed(caplog):
+    with caplog.at_level("INFO", "mepops"):
+        mepops.MultiBeyn(mepops.AnalyticMEP(np.sin), mepops.RealBox((1, 400)), audit=False).run()
+    assert "round z = (200.5), failed: its series does not converge" in caplog.text
+
+
+def test_a_function_may_compute_in_long_double():
+    problem = mepops.AnalyticMEP(lambda x: x - np.longdouble(1) / 3)
+    assert mepops.MultiBeyn(problem, mepops.RealBox((0, 1))).run().eigenvalues.tolist() == [[pytest.approx(1 / 3)]]

@@ -59,7 +59,10 @@ def contracts(stack: Array) -> Array:
 
 
 def least_radius(suffices: Callable[[float], bool], bisections: int = BISECTIONS) -> float:
-    """About the least radius with a property that all larger ones share. Zero if any has it, and infinite if none."""
+    """About the least radius with a property that all larger ones share.
+
+    Zero if 1 / FARTHEST has it, and infinite if FARTHEST has not.
+    """
     low, high = -float(OCTAVES), float(OCTAVES)
     if not suffices(2.0**high) or suffices(2.0**low):
         return 0.0 if suffices(2.0**high) else np.inf

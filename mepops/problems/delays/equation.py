@@ -12,7 +12,7 @@ import numpy as np
 from ...numerics.arrays import Array, Matrix
 from ...numerics.linalg import norm_bound
 from ..function import SMALL
-from .dominance import Dominance, NoBound, Terms
+from .dominance import FARTHEST, Dominance, NoBound, Terms
 from .envelope import envelope
 from .first_order import FirstOrder
 from .quotients import ONE, Quasi, Quotient
@@ -72,7 +72,7 @@ class DelayEquation:
         radius = self._dominance.radius(left, height)
         if radius == np.inf:
             raise self._dominance.refusal(left)
-        return np.array([(-1, 1)] * 2) * (radius or 1 / (self.longest_delay or 1))
+        return np.array([(-1, 1)] * 2) * (radius or 1 / min(self.longest_delay or 1, FARTHEST))
 
     def _by_field(self, left: float, height: float) -> Array | None:
         return self._first_order.box(left, height) if self._first_order else None

@@ -21,7 +21,7 @@ from ...numerics.arrays import EPS, Array, Matrix
 from ...numerics.linalg import combine, is_definite, norm_bound
 
 MARGIN = 1.01  # of a first guess, which may be the eigenvalue itself
-HERMITIAN = 100 * EPS  # of a matrix's norm: the skew part up to which it counts as Hermitian
+SKEW = 1e-9  # of x^H H x: what x^H S x may be for a definite H + i S. It turns s by far less than a box's margin
 ROUNDING = 1e4 * EPS  # of ||A|| / ||B||: the least bound, far above what rounding moves an eigenvalue by
 SLOPES = 0.0, 1.0, 0.1, 10.0, 1e2, 1e3, 1e5  # the t that are tried; a lightly damped structure needs large ones
 JOINT_SLOPES = 1.0, 10.0  # the same, for the G that is no multiple of B
@@ -34,9 +34,9 @@ def definite(matrix: Matrix) -> tuple[Matrix, complex] | None:
     """A positive definite multiple of a matrix and the factor, of modulus one, if there is such a one."""
     corner = matrix.diagonal()[0]
     factor = abs(corner) / corner if corner else 0
-    turned = factor * matrix
-    hermitian = factor and norm_bound(turned - turned.conj().T) <= HERMITIAN * norm_bound(turned)
-    return (turned, factor) if hermitian and is_definite(turned) else None
+    hermitian, skew = parts(factor * matrix)
+    tested = [hermitian + skew / SKEW, hermitian - skew / SKEW] if abs(skew).max() else [hermitian]
+    return (hermitian, factor) if factor and all(map(is_definite, tested)) else None
 
 
 def numerical_radius(matrix: Matrix, mass: Matrix) -> float:

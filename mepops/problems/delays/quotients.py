@@ -14,6 +14,7 @@ from ... import limits
 from ...numerics.arrays import Array
 
 MOST_PRODUCTS = 100_000  # of terms in one multiplication, which takes about a second
+WIDEST = 1e200  # a coefficient and its reciprocal stay below this, so that no term is lost when it is rounded
 
 
 class Monomial(NamedTuple):
@@ -32,6 +33,14 @@ class Monomial(NamedTuple):
 
 
 ONE, S = Monomial(0, Fraction(0)), Monomial(1, Fraction(0))
+
+
+def out_of_range() -> limits.LimitError:
+    """The refusal of a coefficient beyond WIDEST."""
+    return limits.LimitError(
+        f"a coefficient of the expanded formula lies outside {1 / WIDEST:g} to {WIDEST:g}. "
+        "Shift or rescale the variable, or search a bounded region."
+    )
 
 
 def suprema(monomials: Iterable[Monomial], left: float, height: float, radius: float) -> Array:
@@ -86,6 +95,8 @@ class Quasi:
     @cached_property
     def rounded(self) -> dict[Monomial, complex]:
         """The coefficients, from that of the leading monomial on."""
+        if not all(1 / WIDEST < abs(a) + abs(b) < WIDEST for _, a, b in self.terms):
+            raise out_of_range()
         return {m: complex(a, b) if b else float(a) for m, a, b in sorted(self.terms, key=lambda term: term[0].rank())}
 
     def reciprocal_of_lead(self) -> "Quasi":
