@@ -66,6 +66,7 @@ nav:
       - limits.md
   - Understand:
       - quadratures.md
+      - projection.md
       - paper.md
       - extending.md
       - architecture.md
