@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from .. import limits
 from ..contours import Contour, boxes
@@ -99,10 +100,16 @@ class Bordered:
 
 
 def _compared(pairs: Eigenpairs, witness: Survey) -> tuple[Array, Array]:
-    """Which eigenvalues a witness lists too, as often, and which it surely does not have."""
+    """Which eigenvalues a witness lists too, as often and with the same mean, and which it surely does not have.
+
+    A wide box may hold as many spurious points with any border, but their mean moves with it.
+    """
     others = distinct(witness.final)
     meeting = overlapping(np.r_[pairs.points, others.points], np.r_[pairs.radii, others.radii])
     own, other = meeting[(meeting[:, 0] < len(pairs)) & (meeting[:, 1] >= len(pairs))].T
-    totals = np.bincount(own, others.multiplicities[other - len(pairs)], len(pairs))
+    shares = sparse.lil_array((len(pairs), len(others)))
+    shares[own, other - len(pairs)] = others.multiplicities[other - len(pairs)] / pairs.multiplicities[own]
+    same_mean = (abs(shares @ others.points - pairs.points) <= shares @ others.errors + pairs.errors).all(axis=1)
     doubts = (doubt for outcome in witness.final for doubt in objections(outcome.evidence, outcome.doubts))
-    return totals == pairs.multiplicities, (totals == 0) & all(isinstance(doubt, Undecided) for doubt in doubts)
+    absent = (shares.sum(axis=1) == 0) & all(isinstance(doubt, Undecided) for doubt in doubts)
+    return np.isclose(shares.sum(axis=1), 1) & same_mean, absent

@@ -64,10 +64,10 @@ def test_a_narrow_peak_does_not_hide(bell, half_width, rate, vectorized, center)
     assert_finds(solve(problem, INTERVAL), center + np.array([-1, 1]) * half_width / rate)
 
 
-def test_a_series_that_still_falls_gets_twice_the_nodes():
-    result = solve(mepops.AnalyticMEP(lambda z: np.sin(45 * z), vectorized=True), mepops.RealBox((-1, 1)))
-    assert_finds(result, np.pi * np.arange(-14, 15) / 45)
-    assert in_one_piece(mepops.AnalyticMEP(lambda z: np.sin(45 * z)), result.contour, np.random.default_rng(0))
+def test_a_series_that_is_too_long_is_cut_into_pieces():
+    problem, interval = mepops.AnalyticMEP(lambda z: np.sin(45 * z)), mepops.RealBox((-1, 1))
+    assert_finds(solve(problem, interval), np.pi * np.arange(-14, 15) / 45)
+    assert in_one_piece(problem, interval, np.random.default_rng(0)) is None
 
 
 @pytest.mark.parametrize("residue", 10.0 ** -np.arange(3, 12, 2))
