@@ -19,7 +19,7 @@ from .rank import DIRECT, least_singular_pair
 
 ROUNDING = 30 * EPS  # of sigma, for a balanced matrix
 CLEAR = 30.0  # times what a box and rounding explain: a sigma that rules the point out
-TINY_BOX = 1e-9  # of the region's radius, or of a point's modulus near the origin
+TINY_BOX = 1e-9  # of the region's radius, or of a point's distance from the origin if that is less
 SHRUNK = 1e-3  # of its usual size in the region: a row or column so small at a point is balanced afresh there
 
 
@@ -47,9 +47,8 @@ class RankDrop:
         ratios = np.zeros(len(pairs))
         for k, (point, radii) in enumerate(zip(pairs.points, pairs.radii, strict=True)):
             ratios[k], left[k], right[k] = self.relative_sigma(point, radii, left[k], right[k])
-        drops = (ratios <= 1) & (
-            pairs.radii <= TINY_BOX * np.minimum(self.radius, abs(pairs.points) + SHRUNK * self.radius)
-        ).all(axis=1)
+        remoteness = np.clip(abs(pairs.points / self.radius).max(axis=1), SHRUNK, 1)
+        drops = (ratios <= 1) & ((pairs.radii / self.radius).max(axis=1) <= TINY_BOX * remoteness)
         for k in np.flatnonzero(drops).tolist():
             if own := self.balanced_at(pairs.points[k]):  # where a row is tiny, any point passes
                 drops[k] = own.relative_sigma(pairs.points[k], pairs.radii[k], left[k], right[k])[0] <= 1
