@@ -19,7 +19,7 @@ from .auxiliary.bordered import Bordered, with_usual_ranks
 from .auxiliary.charts import Chart, atlas
 from .auxiliary.components import BesideComponents
 from .auxiliary.enclosure import enclosed
-from .auxiliary.spectrum import by_exact_count, crowds_at_center, whole_spectrum
+from .auxiliary.spectrum import crowds_at_center, whole_spectrum
 from .contours import Contour, ProductContour, Rectangle, boxes
 from .contours.rectangle import Segment
 from .counting.verdict import Doubt, Outcome, Permanent
@@ -55,8 +55,6 @@ class Route:
         if (parts := bounded_parts(problem, contour)) is not None:
             return searched(problem, parts, partial(self.solve, problem))
         if self.shortcuts and (survey := whole_spectrum(problem, contour, self.rng(), self.pool)):
-            return survey
-        if self.shortcuts and (survey := by_exact_count(problem, contour, partial(self.bounded, problem))):
             return survey
         if self.shortcuts and crowds_at_center(problem, contour):
             with suppress(NotIsolatedError):  # the curve may lie outside the region

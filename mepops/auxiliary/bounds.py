@@ -12,9 +12,9 @@ import numpy as np
 from ..numerics.groebner import solution_count
 from ..problems import Problem
 from ..solver.sizes import most_eigenvalues
-from .polytopes import determinant_polytope, exact_determinant, mixed_volume, support, volume
+from .polytopes import determinant_polytope, exact_minors, mixed_volume, support, volume
 
-MOST_COUNTED, LARGEST_COUNTED = 512, 3  # Bezout's bound and rows up to which an exact count is tried
+LARGEST_COUNTED = 3  # columns up to which an exact count is tried
 MOST_MIXED = 4  # parameters up to which the 2^d hulls of a mixed volume cost less than the eigenvalues
 
 
@@ -69,7 +69,10 @@ def bernstein(problem: Problem, roundings: int) -> int:
 
 
 def exact_count(problem: Problem) -> int | None:
-    """How many eigenvalues a tiny square problem has, with multiplicity. None if that is infinite or too dear."""
-    if problem._usual_ranks or bezout(problem) > MOST_COUNTED or max(problem._shapes)[0] > LARGEST_COUNTED:
+    """How many eigenvalues a tiny problem has, with multiplicity. None if that is infinite or too dear.
+
+    It must be square, or `is_minimal`. The eigenvalues of a tall matrix are the common zeros of its largest minors.
+    """
+    if max(columns for _, columns in problem._shapes) > LARGEST_COUNTED:
         return None
-    return solution_count([exact_determinant(equation) for equation in problem._equations])
+    return solution_count([minor for equation in problem._equations for minor in exact_minors(equation)])

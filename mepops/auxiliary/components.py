@@ -130,7 +130,7 @@ class BesideComponents(FrameSearch):
         roots = find_roots(self.system, ends, ROUGHEST)
         roots = roots[roots.simple]
         self.found.add_roots(roots[has_single_null_vectors(self.system, roots.points, roots.errors)])
-        unexplained = ~_on_component(self.system, ends, reaches)
+        unexplained = ~on_component(self.system, ends, reaches)
         unexplained[unexplained] = ~_at_own_root(ends[unexplained], reaches[unexplained], self.found.roots.points)
         clusters = self.multiplicities()
         for end, reach in zip(ends[unexplained], reaches[unexplained], strict=True):
@@ -187,7 +187,7 @@ def _corrected(system: Sequence[MatrixPolynomial], starts: Array) -> tuple[Array
     return points, errors, converged & (np.bincount(first)[first] == 1)
 
 
-def _on_component(system: Sequence[MatrixPolynomial], points: Array, reaches: Array) -> Array:
+def on_component(system: Sequence[MatrixPolynomial], points: Array, reaches: Array) -> Array:
     """Whether a solution close to each point can be followed both back to within its reach, and far away."""
     d, found = len(system), np.zeros(len(points), bool)
     for direction, axis in product(_directions(system, points) if len(points) else (), range(d)):

@@ -2,7 +2,8 @@
 
 Let sigma be the larger of the least singular values of [P, U] and [P; V]. It vanishes exactly where the rank drops, and
 within an eigenvalue's box it changes by at most the slopes of P times the radii. So a larger sigma rules a point out.
-A smaller one decides only if the box is tiny, since sigma is also small at spurious points beside a defective one.
+Sigma is also small at spurious points beside a defective one, but rounding moves those by about EPS / sigma. So a small
+sigma decides only if its product with the box's width is far below EPS.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from .rank import DIRECT, least_singular_pair
 
 ROUNDING = 30 * EPS  # of sigma, for a balanced matrix
 CLEAR = 30.0  # times what a box and rounding explain: a sigma that rules the point out
-TINY_BOX = 1e-9  # of the region's radius, or of a point's distance from the origin if that is less
+DECISIVE = EPS / 200  # sigma times a box's width, over the point's distance from the origin or the region's radius
 SHRUNK = 1e-3  # of its usual size in the region: a row or column so small at a point is balanced afresh there
 
 
@@ -47,8 +48,8 @@ class RankDrop:
         ratios = np.zeros(len(pairs))
         for k, (point, radii) in enumerate(zip(pairs.points, pairs.radii, strict=True)):
             ratios[k], left[k], right[k] = self.relative_sigma(point, radii, left[k], right[k])
-        remoteness = np.clip(abs(pairs.points / self.radius).max(axis=1), SHRUNK, 1)
-        drops = (ratios <= 1) & ((pairs.radii / self.radius).max(axis=1) <= TINY_BOX * remoteness)
+        widths = (pairs.radii / self.radius).max(axis=1) / np.clip(abs(pairs.points / self.radius).max(axis=1), SHRUNK, 1)
+        drops = (ratios <= 1) & (np.maximum(ratios * widths, ROUNDING) * widths <= DECISIVE)
         for k in np.flatnonzero(drops).tolist():
             if own := self.balanced_at(pairs.points[k]):  # where a row is tiny, any point passes
                 drops[k] = own.relative_sigma(pairs.points[k], pairs.radii[k], left[k], right[k])[0] <= 1

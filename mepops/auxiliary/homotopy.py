@@ -18,7 +18,6 @@ from ..polishing.paths import Paths, track
 
 # Lengths are relative to 1 + |u|.
 FIRST_STEP, LEAST_STEP = 0.02, 1e-7  # over t; a path to a large eigenvalue turns only at a tiny t
-MOST_STEPS = 400  # a path to infinity or to a multiple eigenvalue takes ever more, and is given up
 ROUND = 8  # steps between two lists
 CORRECTIONS = 3  # Newton steps after each prediction
 PREDICTED, CORRECTED = 0.03, 1e-5  # the first and the last of them, at most; a longer one may change paths
@@ -59,19 +58,26 @@ class Blend:
         return self.forms[:, :, 0] + (self.forms[:, :, 1:] @ points[:, :-1].T).transpose(2, 0, 1)
 
 
-def homotopy_candidates(system: Sequence[MatrixPolynomial], least: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Ever longer lists of the ends of paths from the start system, of at least `least` each.
-
-    Paths to infinity are the slowest by far, so a caller who has enough need not wait for them.
-    """
+def start_system(system: Sequence[MatrixPolynomial], rng: np.random.Generator) -> tuple[list[Blend], Array]:
+    """A random homotopy, and all its eigenvalues at t = 1."""
     d = len(system)
     shapes = [(p.size, p.total_degree(), d + 1) for p in system]
     blends = [
         Blend(p, np.exp(2j * np.pi * rng.random(s)) / np.sqrt(d + 1)) for p, s in zip(system, shapes, strict=True)
     ]
     choices = np.array(list(product(*(blend.forms.reshape(-1, d + 1) for blend in blends))))
-    starts = -times(invert(choices[:, :, 1:]), choices[:, :, 0])
-    for step, paths in enumerate(islice(track(partial(_corrected, blends), starts, (1, 0), FIRST_STEP), MOST_STEPS), 1):
+    return blends, -times(invert(choices[:, :, 1:]), choices[:, :, 0])
+
+
+def homotopy_candidates(
+    system: Sequence[MatrixPolynomial], least: int, steps: int, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Ever longer lists of the ends of paths that arrive within so many `steps`, with at least `least` in each.
+
+    Paths to infinity are the slowest by far, so a caller who has enough need not wait for them.
+    """
+    blends, starts = start_system(system, rng)
+    for step, paths in enumerate(islice(track(partial(corrected, blends), starts, (1, 0), FIRST_STEP), steps), 1):
         arrived = paths.times == 0
         if arrived.sum() >= least and (step % ROUND == 0 or not paths.moving.any()):
             yield paths.points[arrived]
@@ -80,7 +86,7 @@ def homotopy_candidates(system: Sequence[MatrixPolynomial], least: int, rng: np.
             return
 
 
-def _corrected(blends: Sequence[Blend], paths: Paths, t: Array) -> tuple[Array, Array, Array]:
+def corrected(blends: Sequence[Blend], paths: Paths, t: Array) -> tuple[Array, Array, Array]:
     """The `Corrector` that accepts a short first correction, if Newton's method then converges fast."""
     accepted = np.zeros(len(paths), bool)
 

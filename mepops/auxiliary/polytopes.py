@@ -64,10 +64,11 @@ def determinant_polytope(equation: PolynomialEquation, roundings: int) -> Array:
     return np.array(kept, int).reshape(-1, d)
 
 
-def exact_determinant(equation: PolynomialEquation) -> Polynomial:
-    """A multiple of det P, for the binary numbers that its coefficients are."""
-    stack = np.array([dense(matrix) for matrix in equation.matrices])
-    return _determinant(equation.exponents, _integers(np.stack([stack.real, stack.imag])))
+def exact_minors(equation: PolynomialEquation) -> list[Polynomial]:
+    """Multiples of the largest minors of a square or tall P, for the binary numbers that its coefficients are."""
+    stack, (m, n) = np.array([dense(matrix) for matrix in equation.matrices]), equation.shape
+    parts = _integers(np.stack([stack.real, stack.imag]))
+    return [_determinant(equation.exponents, parts[:, :, list(rows)]) for rows in combinations(range(m), n)]
 
 
 def _integers(values: Array) -> Array:

@@ -1,16 +1,16 @@
 """The whole spectrum of a small polynomial problem, with a bound on its size as the count.
 
 Where a region holds most of it, or there are many parameters, this costs less than slices do. It succeeds only if there
-are as many finite, simple eigenvalues as the bound allows; otherwise the loop takes over.
+are as many simple eigenvalues as a bound allows, or as many of any kind as an exact count. Else the loop takes over.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, cast
 
 import numpy as np
 
 from ..contours import Contour, Polydisc, boxes
-from ..counting.verdict import Bezout, Outcome, Work, verdict
+from ..counting.verdict import Bezout, Outcome, Work
 from ..local.source import LocalEquation, Source
 from ..numerics.arrays import EPS, Array
 from ..numerics.basis import Frame
@@ -22,24 +22,24 @@ from ..problems import Problem
 from ..problems.determinants import linear_eigenvalues
 from ..problems.polynomial import PolynomialEquation, is_linear, is_polynomial
 from ..runtime.parallel import Pool
-from ..solver.assembly import distinct
-from ..solver.membership import members
+from ..solver.membership import members, overlapping
 from ..solver.survey import Survey
 from .border import Border
 from .bordered import Bordered
 from .bounds import bernstein, bezout, exact_count, is_minimal, root_bound
 from .charts import natural_scales
-from .components import has_single_null_vectors
+from .components import has_single_null_vectors, on_component
+from .endgame import path_limits
 from .homotopy import homotopy_candidates
 from .infinity import SHARED_NULL
 
 MOST_ROWS = 200  # up to which it is worth asking whether a region holds most of the spectrum
 MOST_LINEAR = 1100  # eigenvalues up to which one dense eigenproblem costs less than the charts
 MOST_BY_QZ = 500  # the same for a polynomial in one parameter
-MOST_PATHS = 512  # of a homotopy
+MOST_PATHS, FEW_PATHS = 512, 64  # of a homotopy: for a wide region, and for any
+STEPS = 160, 400  # of a first and a second; a path to infinity or to a multiple eigenvalue takes ever more
 MANY_PARAMETERS = 4  # from which nested slices cost more than that, in any region
 WIDE = 8.0  # natural scales that a region must reach to hold many of the eigenvalues, crowded near the origin
-POLYDISCS = WIDE ** np.array([0.5, 1, 2])  # natural scales up to which all eigenvalues are sought by an exact count
 ROUNDINGS = round(SHARED_NULL / EPS)  # of the entries: an eigenvalue that so few take to infinity is infinite
 CANDIDATE_ERROR = 1e-8  # times (1 + |u|)^2: roughly that of a candidate, and what a polished one must be below
 APART = 250.0  # errors between two eigenvalues; the copies of a multiple one lie within a few
@@ -53,32 +53,13 @@ def whole_spectrum(problem: Problem, contour: Contour, rng: np.random.Generator,
     roundings = ROUNDINGS if contour._unbounded else 0
     for pairs, bound in _lists(problem, Frame.polydisc(np.zeros(len(scales)), scales), roundings, rng, pool):
         errors = (pairs.errors / scales).max(axis=1)
-        firsts = np.unique(first_of_each(pairs.points / scales, APART * errors))
-        if (evidence := Bezout(len(firsts), bound)).holds:
-            return _in_region(pairs[firsts], evidence, contour, scales, Work(count=bound, cells=1))
+        pairs = pairs[np.unique(first_of_each(pairs.points / scales, APART * errors))]
+        evidence = Bezout(int(pairs.multiplicities.sum()), bound)
+        if evidence.holds and not len(overlapping(pairs.points, pairs.radii)):
+            inside, doubts = members(pairs, contour._admits, np.minimum(contour._scales, scales))
+            sharp = (WIDE * inside.radii < contour._scales).all()  # or else a search of the region may resolve more
+            return Survey([Outcome(inside, evidence, tuple(doubts), Work(count=bound, cells=1))]) if sharp else None
     return None
-
-
-def by_exact_count(problem: Problem, contour: Contour, search: Callable[[Contour], Survey]) -> Survey | None:
-    """The eigenvalues in an unbounded region, from the first polydisc that holds as many as there are in all.
-
-    Then nothing need be known of infinity, where a curve or a multiple point is dear in three or more parameters.
-    """
-    if problem.dimension < 3 or not contour._unbounded or (count := exact_count(problem)) is None:
-        return None
-    scales = natural_scales(problem)
-    for tried, factor in enumerate(POLYDISCS, 1):
-        survey = search(Polydisc(np.zeros(len(scales)), factor * scales))
-        if verdict(survey.final):
-            break
-        if (evidence := Bezout(int((pairs := distinct(survey.final)).multiplicities.sum()), count)).holds:
-            return _in_region(pairs, evidence, contour, scales, Work(count=count, cells=tried))
-    return None
-
-
-def _in_region(pairs: Eigenpairs, evidence: Bezout, contour: Contour, scales: Array, work: Work) -> Survey:
-    inside, doubts = members(pairs, contour._admits, np.minimum(contour._scales, scales))
-    return Survey([Outcome(inside, evidence, tuple(doubts), work)])
 
 
 def crowds_at_center(problem: Problem, contour: Contour) -> bool:
@@ -93,7 +74,8 @@ def _pays(problem: Problem, contour: Contour) -> bool:
     if not _is_small(problem) or (problem._usual_ranks and not is_minimal(problem)):
         return False
     affordable = (_linearizes(problem) and bezout(problem) <= MOST_LINEAR) or _paths_pay(problem)
-    return affordable and (problem.dimension >= MANY_PARAMETERS or _is_wide(problem, contour))
+    few_paths = _paths_pay(problem) and bezout(problem) <= FEW_PATHS
+    return affordable and (problem.dimension >= MANY_PARAMETERS or few_paths or _is_wide(problem, contour))
 
 
 def _linearizes(problem: Problem) -> bool:
@@ -122,7 +104,7 @@ def _is_wide(problem: Problem, contour: Contour) -> bool:
 def _lists(
     problem: Problem, frame: Frame, roundings: int, rng: np.random.Generator, pool: Pool
 ) -> Iterator[tuple[Eigenpairs, int]]:
-    """Ever longer lists of simple eigenvalues, each with a bound. A tall matrix is bordered to confirm them."""
+    """Ever better lists of isolated eigenvalues, each with a bound. A tall matrix is bordered to confirm them."""
     bordered = Bordered.random(problem, Polydisc(frame.center, frame.scale), rng) if problem._usual_ranks else None
     equations = _localized((bordered.problem if bordered else problem)._equations, frame)
     smallest = _localized(list(map(_projected, bordered.borders)), frame) if bordered else equations
@@ -134,11 +116,26 @@ def _lists(
 
     if _linearizes(problem) and (candidates := _by_eigenproblem(system)) is not None:
         # All eigenvalues are finite, so none lies on a curve.
-        yield true(_sharp(equations, candidates, pool)), bound
+        yield true(_sharp(equations, _simple(candidates), pool)), bound
     elif _paths_pay(problem):
         bound = min(bound, bernstein(problem, roundings))
-        for candidates in _path_ends(system, bound, rng):
-            yield true(_isolated(equations, _sharp(equations, candidates, pool))), bound
+        for ends, most in _path_ends(system, bound, exact_count(problem), rng):
+            yield true(_isolated(equations, _sharp(equations, ends, pool))), most
+
+
+def _path_ends(
+    system: list[MatrixPolynomial], bound: int, count: int | None, rng: np.random.Generator
+) -> Iterator[tuple[Points, int]]:
+    """Lists of candidates, each with a bound on the eigenvalues. Only an exact `count` bounds multiple ones."""
+    bound, ends = bound if count is None else min(bound, count), np.zeros((0, len(system)), complex)
+    for ends in homotopy_candidates(system, bound, STEPS[0], rng):
+        yield _simple(ends), bound
+    for limits in () if count is None else path_limits(system, rng):
+        single = limits.multiplicities == 1
+        yield Points.join([limits[~single], _simple(limits.points[single])]), cast(int, count)
+    # A path may be slow, or have jumped to another. A second homotopy hardly loses the same eigenvalue.
+    for more in homotopy_candidates(system, bound, STEPS[1], rng):
+        yield _simple(np.r_[ends, more]), bound
 
 
 def _projected(border: Border) -> PolynomialEquation:
@@ -161,29 +158,24 @@ def _by_eigenproblem(system: list[MatrixPolynomial]) -> Array | None:
     return points if points is not None and np.isfinite(points).all() else None
 
 
-def _path_ends(system: list[MatrixPolynomial], least: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Ever longer lists of candidates. If enough paths arrive and yet more are asked for, one has jumped to another.
-
-    A second homotopy then adds its own, and hardly loses the same eigenvalue.
-    """
-    ends = None
-    for ends in homotopy_candidates(system, least, rng):
-        yield ends
-    if ends is not None:
-        yield from (np.r_[ends, more] for more in homotopy_candidates(system, least, rng))
+def _simple(candidates: Array) -> Points:
+    return Points.of(candidates, CANDIDATE_ERROR * (1 + abs(candidates).max(axis=1)) ** 2)
 
 
-def _sharp(equations: list[LocalEquation], candidates: Array, pool: Pool) -> Eigenpairs:
-    """The candidates that Newton's method confirms as simple eigenvalues."""
-    starts = Points.of(candidates, CANDIDATE_ERROR * (1 + abs(candidates).max(axis=1)) ** 2)
-    pairs = Eigenpairs.join([pairs[holds] for pairs, holds in confirm(equations, starts, pool)])
+def _sharp(equations: list[LocalEquation], candidates: Points, pool: Pool) -> Eigenpairs:
+    """The candidates that Newton's method confirms, with small errors."""
+    none = Eigenpairs.none(len(equations), [equation.source.shape for equation in equations])
+    pairs = Eigenpairs.join([none, *(pairs[holds] for pairs, holds in confirm(equations, candidates, pool))])
     points, errors = _local(equations, pairs)
     return pairs[errors < CANDIDATE_ERROR * (1 + abs(points).max(axis=1))]
 
 
 def _isolated(equations: list[LocalEquation], pairs: Eigenpairs) -> Eigenpairs:
-    """The eigenpairs that are not where a branch of an equation crosses a curve of solutions."""
-    return pairs[has_single_null_vectors([equation.whole for equation in equations], *_local(equations, pairs))]
+    """The eigenpairs that lie on no curve of solutions. An exact count rules out a true one, but not one to rounding."""
+    system, (points, errors) = [equation.whole for equation in equations], _local(equations, pairs)
+    isolated, multiple = has_single_null_vectors(system, points, errors), pairs.multiplicities > 1
+    isolated[multiple] = ~on_component(system, points[multiple], np.ones(multiple.sum()))
+    return pairs[isolated]
 
 
 def _local(equations: list[LocalEquation], pairs: Eigenpairs) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from operator import add, ge, sub
 
 PRIME = 2**61 - 31  # it leaves 1 when divided by 4, so -1 has a square root
 IMAGINARY_UNIT = next(root for root in (pow(a, PRIME // 4, PRIME) for a in range(2, 99)) if root**2 % PRIME > 1)
-MOST_PRODUCTS = 300_000  # of two terms: about a third of a second
+MOST_PRODUCTS = 1_000_000  # of two terms: about half a second
 
 Monomial = tuple[int, ...]
 Polynomial = dict[Monomial, int]  # its first key is the leading monomial, whose coefficient is one
@@ -67,11 +67,20 @@ class _Buchberger:
             self.include(polynomial)
         while self.pairs:
             _, multiple, *indices = heappop(self.pairs)
+            if self.is_chained(multiple, indices):
+                continue
             difference: Polynomial = {}
             for sign, index in zip((1, -1), indices, strict=True):
                 self.subtract(difference, sign, multiple, self.found[index])
             self.include(difference)
         return self.found
+
+    def is_chained(self, multiple: Monomial, indices: list[int]) -> bool:
+        """Buchberger's second criterion: whether a pair follows from two of lower multiples, with a third polynomial."""
+        self.products += len(self.found)
+        leads = [next(iter(known)) for known in self.found]
+        thirds = (lead for lead in leads if _divides(lead, multiple))
+        return any(all(tuple(map(max, third, leads[k])) != multiple for k in indices) for third in thirds)
 
     def include(self, polynomial: Polynomial) -> None:
         """Add a polynomial's remainder, and its pairs but those with coprime leads, which reduce to zero."""

@@ -84,7 +84,7 @@ def test_an_unexplained_end_outside_the_cell_is_a_doubt_if_its_limit_may_lie_ins
 
 
 def test_a_path_that_ends_nowhere_is_a_doubt(monkeypatch):
-    monkeypatch.setattr("mepops.auxiliary.components._on_component", lambda system, points, reaches: reaches < 0)
+    monkeypatch.setattr("mepops.auxiliary.components.on_component", lambda system, points, reaches: reaches < 0)
     incomplete(
         "budget|may or may not", planes([SHARED, (-0.2, 1, 0)], [SHARED, (0.5, 0, 1)]), singular=True, max_cells=1
     )
