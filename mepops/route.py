@@ -3,7 +3,7 @@
     solve      a bound on a half plane or a free coordinate, if one is known; the whole spectrum, if that is cheap
     in_charts  an unbounded region, as a few bounded ones
     bounded    a rank that must drop, as square equations with borders
-    regular    poles of low rank in a border; large functions in split form; then the queue of cells
+    regular    a definite pencil by its inertia; poles of low rank in a border; then the queue of cells
 
 Each step has a part of `auxiliary/` restate the problem, hands that to the next step, and has the part test the points.
 """
@@ -18,6 +18,7 @@ from . import limits
 from .auxiliary.bordered import Bordered, with_usual_ranks
 from .auxiliary.charts import Chart, atlas
 from .auxiliary.components import BesideComponents
+from .auxiliary.definite import by_inertia
 from .auxiliary.enclosure import enclosed
 from .auxiliary.spectrum import crowds_at_center, whole_spectrum
 from .contours import Contour, ProductContour, Rectangle, boxes
@@ -104,6 +105,8 @@ class Route:
 
     def regular(self, problem: Problem, contour: Contour, settings: Settings, rng: np.random.Generator) -> Survey:
         """The eigenvalues of a square problem in a bounded region."""
+        if self.shortcuts and (survey := by_inertia(problem, contour, self.rng())):
+            return survey
         if self.shortcuts and (larger := with_poles_in_border(problem, contour._cover())):
             survey = self.in_cells(larger, contour, settings, rng)
             survey = survey.tested(partial(_without_border, problem._shapes[0][0]))

@@ -264,7 +264,9 @@ def _directions(flat: Array, accuracy: float) -> Array | None:
         if short is flat or not sizes[0]:
             return basis[:rank] if short is flat else np.eye(1, flat.shape[1])
         nearly = (mixtures[:, :rank] / sizes[:rank]).T @ np.r_[flat.real, flat.imag]
-        return np.linalg.inv(np.linalg.cholesky(nearly @ nearly.T)) @ nearly
+        squares, turn = np.linalg.eigh(nearly @ nearly.T)
+        true = squares > 1 / SHORTENED  # the others are only the rounding errors of the shortening
+        return (turn[:, true] / np.sqrt(squares[true])).T @ nearly
     return None
 
 

@@ -76,7 +76,7 @@ class _Buchberger:
         return self.found
 
     def is_chained(self, multiple: Monomial, indices: list[int]) -> bool:
-        """Buchberger's second criterion: whether a pair follows from two of lower multiples, with a third polynomial."""
+        """Buchberger's second criterion: whether a pair follows from two pairs with lower multiples."""
         self.products += len(self.found)
         leads = [next(iter(known)) for known in self.found]
         thirds = (lead for lead in leads if _divides(lead, multiple))

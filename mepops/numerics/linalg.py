@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
-from ..errors import Unresolved
+from ..errors import LimitError, Unresolved
 from ..runtime import clock
 from .arrays import EPS, Array, Matrix, dense
 from .implicit import Implicit, Solve
@@ -22,6 +22,7 @@ BANDED = 4  # entries per row up to which a sparse matrix has no fill to avoid
 PIVOTING = 0.01  # of its column: the least diagonal entry that is kept as a pivot, as in MUMPS
 SIGNS = 4  # in each column of an embedding; fewer would often cancel for a vector with two entries
 NUDGES = 4, 16, 64  # rounding errors by which an exactly singular sparse matrix is changed, in turn
+LONG_COLUMNS = 2_000_000  # rows from which SuperLU's usual work space nears its limit of 2 GB
 TINY = 1e-100  # stands in for a zero pivot; its inverse can still be squared
 
 
@@ -160,8 +161,26 @@ def _superlu(matrix: Matrix) -> Any:
     if columns.nnz > BANDED * columns.shape[0]:
         rows = columns.tocsr()
         if np.array_equal(rows.indptr, columns.indptr) and np.array_equal(rows.indices, columns.indices):
-            return splu(columns, "MMD_AT_PLUS_A", PIVOTING, options={"SymmetricMode": True})
-    return splu(columns)
+            return _splu(columns, PIVOTING)
+    return _splu(columns)
+
+
+def _splu(columns: Matrix, pivoting: float | None = None) -> Any:
+    """SuperLU, with the ordering for a symmetric pattern if a threshold for `pivoting` is given.
+
+    It raises `RuntimeError` for a zero pivot. It counts a panel's bytes in 32 bits, so long columns go singly.
+    """
+    options = {} if pivoting is None else {"diag_pivot_thresh": pivoting, "options": {"SymmetricMode": True}}
+    panel = None if columns.shape[0] < LONG_COLUMNS else 1
+    try:
+        return splu(columns, None if pivoting is None else "MMD_AT_PLUS_A", panel_size=panel, **options)
+    except (SystemError, MemoryError, RuntimeError) as error:
+        if "singular" in str(error):
+            raise
+        raise LimitError(
+            f"SciPy's sparse LU ran out of memory, or of indices, on a matrix of {columns.shape[0]:,} rows. "
+            "Use a coarser model, or pass your own solver as inverses=."
+        ) from error
 
 
 class LU:
@@ -219,16 +238,23 @@ def _dense_solver(matrix: Array) -> Solve:
     return lambda block, adjoint: getrs(lu, pivots, block, trans=2 * adjoint)[0]
 
 
+def symmetric_factors(matrix: Matrix) -> Any:
+    """The LU of a sparse Hermitian matrix by elimination down its diagonal, or None if that meets a zero."""
+    clock.check()
+    with suppress(RuntimeError):
+        factors = _splu(sparse.csc_array(matrix), pivoting=0.0)
+        return factors if np.array_equal(factors.perm_r, factors.perm_c) else None
+    return None
+
+
 def is_definite(matrix: Matrix) -> bool:
     """Whether a Hermitian matrix is positive definite: whether elimination down its diagonal has positive pivots."""
+    if sparse.issparse(matrix):
+        return (factors := symmetric_factors(matrix)) is not None and bool((factors.U.diagonal().real > 0).all())
     clock.check()
-    try:
-        if not sparse.issparse(matrix):
-            return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
-        factors = splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-    except (np.linalg.LinAlgError, RuntimeError):
-        return False
-    return bool(np.array_equal(factors.perm_r, factors.perm_c) and (factors.U.diagonal().real > 0).all())
+    with suppress(np.linalg.LinAlgError):
+        return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
+    return False
 
 
 def null_pairs(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.exceptions import ComplexWarning
 from scipy import sparse
 
+from .. import limits
 from ..errors import InputError, InputTypeError, NotAnalyticError
 from ..numerics.arrays import Array, Matrix, dense, matrix, number, numbers, point_text, stored
 from ..runtime import clock, meter, parallel
@@ -201,6 +202,8 @@ class Function:
 
     def _checked(self, raw: Any, point: Array) -> Matrix:
         value = matrix(raw, f"the value of {self.name}", finite=False)
+        what = f"the number of entries that {self.name} returns"
+        limits.require(stored(value).size, limits.MAX_FUNCTION_ENTRIES, what, "State it as a SplitMEP.")
         self._note_precision(raw)
         rows, columns = value.shape
         if rows == columns == 1 and not np.isfinite(value.sum()):

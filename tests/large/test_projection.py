@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_finds, solve
-from large_families import FORMS, disguised, every_form, mixing, row_of_wide_range, stated
+from large_families import FORMS, disguised, every_form, mixing, stated
 from scipy import linalg, sparse
 from stated_families import large_sum_of_terms, second_difference
 
@@ -186,15 +186,3 @@ def test_rounding_in_a_term_found_from_samples_is_no_cut():
     result = case.solve(seed=811146, max_seconds=60)
     assert result.complete
     assert case.fault(result) is None
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [8001575, 8011151, 31])
-def test_a_row_that_is_larger_elsewhere_merges_no_close_pair(seed):
-    rng, values = np.random.default_rng(seed), None
-    if seed == 31:  # 1,700 rows, whose cells share a balancing
-        firsts = np.linspace(-0.55, 0.55, rng.integers(3, 9))
-        values = np.r_[firsts, firsts + 10 ** rng.uniform(-7, -6.3)]
-    case = row_of_wide_range(rng, values)
-    result = case.solve(seed=seed)
-    assert result.complete and case.fault(result) is None

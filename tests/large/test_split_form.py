@@ -4,6 +4,7 @@ import flint
 import numpy as np
 import pytest
 from helpers import solve
+from large_families import row_of_wide_range
 from scipy import sparse
 from stated_families import second_difference
 
@@ -40,3 +41,15 @@ def test_a_row_that_vanishes_at_a_close_pair_does_not_merge_it():
     a, m, b = (mixing * diagonal @ mixing.T for diagonal in (values, 1, delayed))
     result = solve(mepops.AnalyticMEP([lambda z: a - z * m + np.exp(-z) * b]), mepops.Polydisc([0], 1))
     assert result.complete and result.eigenvalues[:, 0] == pytest.approx(values[:2], abs=1e-12, rel=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [8001575, 8011151, 31])
+def test_a_row_that_is_larger_elsewhere_merges_no_close_pair(seed):
+    rng, values = np.random.default_rng(seed), None
+    if seed == 31:  # 1,700 rows, whose cells share a balancing
+        firsts = np.linspace(-0.55, 0.55, rng.integers(3, 9))
+        values = np.r_[firsts, firsts + 10 ** rng.uniform(-7, -6.3)]
+    case = row_of_wide_range(rng, values)
+    result = case.solve(seed=seed)
+    assert result.complete and case.fault(result) is None

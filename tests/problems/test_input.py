@@ -117,3 +117,20 @@ def test_derivatives_are_found_automatically():
     problem = AnalyticMEP([lambda x, y: np.exp(3 * x) * y, lambda x, y: np.sqrt(x + 0.01)])
     expected = [[3 * np.exp(0.3) * 2, np.exp(0.3)], [0.5 / np.sqrt(0.11), 0]]
     assert np.allclose(np.squeeze(problem.jacobian((0.1, 2))), expected, rtol=1e-11, atol=1e-12)
+
+
+@pytest.mark.parametrize("failure", [SystemError("invalid arguments"), RuntimeError("SUPERLU_MALLOC fails")])
+def test_a_sparse_lu_that_gives_up_names_the_way_out(monkeypatch, failure):
+    def splu(*arguments, **options):
+        raise failure
+
+    monkeypatch.setattr("mepops.numerics.linalg.splu", splu)
+    problem = LinearMEP([[sparse.diags_array(np.arange(2000) + 0.5j), -sparse.eye_array(2000)]])
+    with pytest.raises(mepops.LimitError, match="inverses="):
+        solve(problem, Polydisc(0, 3))
+
+
+def test_a_function_with_too_many_entries_names_the_way_out(monkeypatch):
+    monkeypatch.setattr("mepops.limits.MAX_FUNCTION_ENTRIES", 100)
+    with pytest.raises(mepops.LimitError, match="SplitMEP"):
+        solve(AnalyticMEP(lambda z: z * np.eye(11)), Polydisc(0, 3))
