@@ -1,12 +1,14 @@
 """Independent tasks, run here or on joblib's workers, with one BLAS thread each."""
 
 import logging
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
+from multiprocessing import resource_tracker
 from typing import Any
 
 import numpy as np
@@ -150,15 +152,30 @@ class Pool:
             self.n_jobs,
             return_as="generator" if backend.supports_return_generator else "list",
             batch_size=max(int(parcel), 1),
-            pre_dispatch="all",
         )
-        results = iter(run(delayed(_task)(clock.deadline(), unpacked, *message) for message in messages))
+        calls = [delayed(_task)(clock.deadline(), unpacked, *message) for message in messages]
+        with _interrupts_held() if backend.supports_return_generator else nullcontext():
+            results = iter(run(calls))
         for result, evaluations in results:
             meter.add(evaluations)
             if isinstance(result, clock.OutOfTime):
                 list(results)  # the others end at the same deadline
                 raise result
             yield result
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C while workers start. They inherit that, and so leave it to this process, which ends them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would let the signal through again
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _is_loss(error: Exception) -> bool:

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import threading
 
 import joblib
@@ -233,3 +235,23 @@ def test_hankel_matrices_go_to_workers_unless_the_extractor_is_the_users():
     first, *others = (solve(problem, contour, extractor=extractor, n_jobs=jobs) for extractor, jobs in runs)
     assert one.calls == two.calls > 2
     assert all(np.array_equal(first.eigenvalues, other.eigenvalues) for other in others)
+
+
+INTERRUPTED_RUN = """
+import os, signal, threading, mepops
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer({}, os.killpg, (0, signal.SIGINT)).start()
+try:
+    mepops.MultiBeyn(mepops.gallery.random_linear((90, 90))[0], mepops.Polydisc((0, 0), 1.5), n_jobs=2).run()
+except mepops.Interrupted:
+    print("interrupted")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="a terminal sends Ctrl-C to a process group")
+@pytest.mark.parametrize("seconds", [0.6, 2.5], ids=["while the workers start", "while they work"])
+def test_ctrl_c_prints_no_traceback(seconds):
+    command = [sys.executable, "-c", INTERRUPTED_RUN.format(seconds)]
+    ended = subprocess.run(command, capture_output=True, text=True, start_new_session=True, timeout=120)
+    assert ended.stdout == "interrupted\n" and "Traceback" not in ended.stderr
