@@ -78,7 +78,8 @@ class Covering:
         if isinstance(cause, Feature):
             return cell.around(cause.point, cause.distances)
         axis = int(np.argmax(cell.frame.radius / self.radius)) if cause.axis is None else cause.axis
-        failure = Failure(cell, self.problem._equations[len(patch.sources)].function, cause, patch.signs, axis)
+        equation = next(e for index, e in enumerate(self.problem._equations) if index not in patch.sources)
+        failure = Failure(cell, equation.function, cause, patch.signs, axis)
         if isinstance(cause, BadSpot) or self.adjoins_bad_spot(cell):
             return self.at_bad_spot(failure)
         self.refuse_moving_poles(failure)

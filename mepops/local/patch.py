@@ -1,7 +1,7 @@
 """Every equation's polynomial in one cell, or why a function does not fit there."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,40 +13,59 @@ from ..functions.fitter import Fitter, Signs
 from ..functions.poles.meromorphic import WithoutPoles
 from ..problems import Problem
 from ..problems.analytic import AnalyticEquation
-from .source import Source
+from ..problems.function import SMALL
+from .source import LocalEquation, Source
 
+STUBBORN = 3  # failures in a row from which a singularity is likely
 TRIES = 16  # random points at all of which a function must be undefined, to count as undefined in a cell
 
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """What is known in a cell: the `sources` of the first equations, and the `signs` of its ancestors' failures.
+    """What is known in a cell: the `sources` of the equations that fit, and the `signs` of its ancestors' failures.
 
-    `failure` tells why the next equation does not fit. Sources that do fit serve in the cell's pieces too. They do
-    not serve on the `edges`, which are further cells.
+    `failure` tells why the first of the others does not. Sources serve in the cell's pieces too. They do not serve on
+    the `edges`, which are further cells.
     """
 
-    sources: tuple[Source, ...] = ()
+    sources: dict[int, Source] = field(default_factory=dict)
     signs: Signs = Signs()  # noqa: RUF009
     failure: Unresolved | None = None
     edges: tuple[Cell, ...] = ()
 
+    @property
+    def in_order(self) -> list[Source]:
+        """The sources, in the order of their equations."""
+        return [self.sources[index] for index in sorted(self.sources)]
+
+    def excludes(self, cell: Cell) -> bool:
+        """Whether a small equation that fits is singular nowhere in a cell, so that the others do not matter there."""
+        small = (source for source in self.sources.values() if source.polynomial.size <= SMALL)
+        return any(LocalEquation(source, cell.frame).whole.regular for source in small)
+
 
 def fitted(problem: Problem, fitter: Fitter, cell: Cell, inherited: Patch) -> Patch:
-    """The patch with the sources of all equations, or of as many as fit. It depends on its arguments alone."""
-    sources, signs, edges = inherited.sources, inherited.signs.within(cell), tuple[Cell, ...]()
-    for equation in problem._equations[len(sources) :]:
-        if not isinstance(equation, AnalyticEquation):
-            sources += (Source.exact(equation),)
+    """The patch with the sources of as many equations as fit. It depends on its arguments alone.
+
+    If one fails again and again, the later ones are tried too, since any of them may show the cell to be empty.
+    """
+    patch = Patch(dict(inherited.sources), inherited.signs.within(cell))
+    for index, equation in enumerate(problem._equations):
+        if index in patch.sources or (patch.failure and patch.signs.depth < STUBBORN):
             continue
-        fit, signs = fitter.attempts(equation.function, cell, signs)
+        if not isinstance(equation, AnalyticEquation):
+            patch.sources[index] = Source.exact(equation)
+            continue
+        fit, signs = fitter.attempts(equation.function, cell, patch.signs)
+        patch = patch if patch.failure else replace(patch, signs=signs)
         if isinstance(fit, Unresolved):
-            return Patch(sources, signs, fit, edges)
+            patch = replace(patch, failure=patch.failure or fit)
+            continue
         if equation.partials and not isinstance(fit.function, WithoutPoles) and not fit.function.unconfined:
             singularities.check_derivatives(equation, fit, fitter.contour._samples(cell, fitter.rng, 2))
-        sources += (Source(fit.polynomial, fit.function, fit.rows, fit.columns, fit.function.inverse, fit.growth),)
-        edges += tuple(fitter.edges_on_cuts(fit, cell))
-    return Patch(sources, signs, None, edges)
+        patch.sources[index] = Source.fitted(fit)
+        patch = replace(patch, edges=(*patch.edges, *fitter.edges_on_cuts(fit, cell)))
+    return patch
 
 
 def try_out(problem: Problem, fitter: Fitter) -> None:
@@ -60,9 +79,9 @@ def try_out(problem: Problem, fitter: Fitter) -> None:
                 break
 
 
-def in_one_piece(problem: Problem, contour: Contour, rng: np.random.Generator) -> tuple[Source, ...] | None:
+def in_one_piece(problem: Problem, contour: Contour, rng: np.random.Generator) -> list[Source] | None:
     """The sources of all equations, if each is one polynomial in the whole region."""
     fitter = Fitter.of(contour, rng)
     try_out(problem, fitter)
     patch = fitted(problem, fitter, fitter.root, Patch())
-    return None if patch.failure else patch.sources
+    return None if patch.failure else patch.in_order

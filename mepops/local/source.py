@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import NotAnalyticError, Unresolved
 from ..functions.growth import Growth
-from ..functions.poles.meromorphic import Demands, SystemMatrix, WithoutPoles, fit
+from ..functions.poles.meromorphic import Demands, Fit, SystemMatrix, WithoutPoles, fit
 from ..numerics.arrays import EPS, Array, Matrix, dense, stored
 from ..numerics.balance import line_sums, scaled
 from ..numerics.basis import Frame
@@ -48,6 +48,11 @@ class Source:
         divided = replace(equation, matrices=tuple(matrix / divisor for matrix in equation.matrices))
         return cls(MatrixPolynomial.exact(divided), growth=Growth(np.zeros(1), 0 * polynomial.frame.q, divisor))
 
+    @classmethod
+    def fitted(cls, model: Fit) -> "Source":
+        """A function's fit."""
+        return cls(model.polynomial, model.function, model.rows, model.columns, model.function.inverse, model.growth)
+
     @property
     def shape(self) -> tuple[int, int]:
         """That of the user's equation."""
@@ -69,7 +74,7 @@ class Source:
         with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
             fresh = fit(function, coarse.frame, np.random.default_rng(0), Demands(noise=noise))
             if bordered or fresh.function is function:
-                return Source(fresh.polynomial, fresh.function, fresh.rows, fresh.columns, self.inverse, self.growth)
+                return replace(Source.fitted(fresh), inverse=self.inverse, growth=self.growth)
         return None
 
     @cached_property

@@ -10,12 +10,13 @@ import numpy as np
 from .. import limits
 from ..contours import Contour, boxes
 from ..contours.cell import Cell
-from ..counting.verdict import Doubt, Outcome, Permanent, Singular, Stopped, Work, verdict
+from ..counting.verdict import Doubt, Exclusion, Outcome, Permanent, Singular, Stopped, Work, verdict
 from ..functions.fitter import Fitter
 from ..large.functions import shares_spaces
 from ..local.covering import Covering
 from ..local.patch import Patch, fitted, try_out
 from ..numerics.arrays import point_text
+from ..polishing.points import Eigenpairs
 from ..problems import Problem
 from ..runtime.meter import Meter
 from ..runtime.parallel import Pool
@@ -60,10 +61,13 @@ def work(problem: Problem, settings: Settings, fitter: Fitter, job: Job, patch: 
     """Fit the equations in a cell, and search it. Nothing but the arguments enters, so any worker may do it."""
     spent, rng = Meter(), np.random.default_rng([settings.seed, len(job.key), *job.key, 1])
     patch = fitted(problem, replace(fitter, rng=rng), job.cell, patch)
-    if patch.failure:
+    if not patch.failure:
+        outcome, children = solve_cell(settings, job, pool, *patch.in_order)
+        return Reply(patch if children else Patch(edges=patch.edges), outcome, children, spent.seconds)
+    if not patch.excludes(job.cell):
         return Reply(patch, seconds=spent.seconds)
-    outcome, children = solve_cell(settings, job, pool, *patch.sources)
-    return Reply(patch if children else Patch(edges=patch.edges), outcome, children, spent.seconds)
+    none, box = Eigenpairs.none(problem.dimension, problem._shapes), boxes.around(job.cell.center, job.cell.box)
+    return Reply(Patch(edges=patch.edges), Outcome(none, Exclusion(), (), Work(), box), (), spent.seconds)
 
 
 class _Queue:

@@ -3,15 +3,17 @@
 import cmath
 import signal
 import warnings
+from itertools import product
 
 import families
 import numpy as np
 import pytest
-from helpers import SQUARE, UNIT, assert_finds, assert_holds, matrices, planes, reference, solve, with_roots
+from helpers import SQUARE, UNIT, assert_finds, assert_holds, incomplete, matrices, planes, reference, solve, with_roots
 from scipy import sparse
 
 import mepops
 from mepops import AnalyticMEP, LinearMEP, Polydisc, PolynomialMEP, RealBox
+from mepops.contours import boxes
 
 DISC = Polydisc([0], 1)
 
@@ -132,23 +134,45 @@ def test_hidden_shared_factors_are_named(seed):
         solve(case.problem, case.contour)
 
 
+NOT_HOLOMORPHIC = [
+    (lambda x, y: np.conj(x) - 0.3, [0.3]),
+    (lambda x, y: abs(x) - 0.5, [-0.5, 0.5]),
+    (lambda x, y: x + 1e-5 * x.real, [0]),
+]
+MOVING = [lambda x, y: cmath.sqrt(x + y / 2) - 0.5, lambda x, y: [[1 / (x + y / 2 - 0.1), 1], [0, 1]]]
+
+
 @pytest.mark.parametrize(
-    "function",
-    [
-        lambda x, y: np.conj(x) - 0.3,
-        lambda x, y: abs(x) - 0.5,
-        lambda x, y: x + 1e-5 * x.real,
-        lambda x, y: cmath.sqrt(x + y / 2) - 0.5,
-        lambda x, y: np.exp(0.01 / (x - 0.3)),
-        lambda x, y: [[1 / (x + y / 2 - 0.1), 1], [0, 1]],
-        lambda x, y: np.nan if x.real > 0.5 else x,
-    ],
+    ("function", "contour"), [*((f, UNIT) for f, _ in NOT_HOLOMORPHIC), *product(MOVING, [UNIT, SQUARE])]
 )
-@pytest.mark.parametrize("contour", [UNIT, SQUARE])
 @pytest.mark.slow
 def test_functions_that_are_not_analytic_are_named(function, contour):
     with pytest.raises(mepops.NotAnalyticError, match="equation 2"):
         solve(AnalyticMEP([lambda x, y: y, function]), contour)
+
+
+@pytest.mark.parametrize(("function", "roots"), NOT_HOLOMORPHIC)
+def test_a_real_box_takes_them_by_their_real_values(function, roots):
+    assert_finds(solve(AnalyticMEP([lambda x, y: y, function]), SQUARE), [(x, 0) for x in roots])
+
+
+@pytest.mark.parametrize("contour", [pytest.param(UNIT, marks=pytest.mark.slow), SQUARE])
+@pytest.mark.parametrize(
+    ("function", "roots", "bad"),
+    [(lambda x, y: np.exp(0.01 / (x - 0.3)), [], 0.3), (lambda x, y: np.nan if x.real > 0.5 else x, [[0, 0]], 0.7)],
+)
+def test_a_part_without_values_is_skipped(function, roots, bad, contour):
+    result = incomplete("equation 2 is NaN or Inf", AnalyticMEP([lambda x, y: y, function]), contour)
+    assert result.eigenvalues.tolist() == roots
+    assert boxes.holds(result.skipped, np.array([[bad, 0], [0.2, 0]])).tolist() == [True, False]
+
+
+def test_a_function_need_not_fit_where_another_has_no_zero():
+    singular, circle = lambda x, y: np.sin(1 / (x - 0.9)) * (x - y), lambda x, y: x * x + y * y - 0.5
+    for functions in (singular, circle), (circle, singular):
+        result = solve(AnalyticMEP(functions), SQUARE)
+        across = [(x, sign * (0.5 - x * x) ** 0.5) for x in [0.9 - 1 / np.pi] for sign in (1, -1)]
+        assert_finds(result, [(0.5, 0.5), (-0.5, -0.5), *across])
 
 
 def test_wrong_derivatives_are_named():
