@@ -14,7 +14,7 @@ import numpy as np
 
 from . import limits
 from .errors import InputError, InputTypeError, MissingExtraError
-from .numerics.arrays import Array, sequence
+from .numerics.arrays import EPS, Array, sequence
 from .problems import AnalyticMEP, LinearMEP, PolynomialMEP, Problem, RectangularMEP, SplitMEP
 
 MOST_TERMS = 64  # of a sum of matrices times functions; with more, each matrix is nearly empty
@@ -171,7 +171,16 @@ def _polynomial_problem(matrices: list[Array], symbols: list[Any]) -> Polynomial
     else:
         problem = PolynomialMEP([_rounded(terms) for terms in equations])
     problem._written = [dict(terms) for terms in equations]
+    problem._valid_within = min(map(_radius_of_underflow, equations))
     return problem
+
+
+def _radius_of_underflow(terms: Terms) -> float:
+    """The |z| from which a coefficient that is too small for doubles may outweigh the rounding of a lower term."""
+    sizes = [(sum(power), abs(x.evalf(DIGITS))) for power, matrix in terms.items() for x in matrix.flat if x]
+    lost = [(degree, size) for degree, size in sizes if 0 < size < np.finfo(float).tiny]
+    pairs = ((high - low, other / size) for high, size in lost for low, other in sizes if low < high)
+    return min((float((EPS * ratio) ** (1 / gap)) for gap, ratio in pairs if ratio * EPS > 1), default=np.inf)
 
 
 def _monomials(symbols: list[Any], entry: Any) -> Iterator[tuple[Any, Any]]:

@@ -226,10 +226,16 @@ def _require_match(problem: Problem, contour: Contour) -> None:
     if len(contour._scales) != d:
         raise InputError(f"the contour has {len(contour._scales)} coordinates, but the problem has {d} parameters")
     frame = None if contour._unbounded else contour._cover().frame
+    if frame and not (abs(frame.center) + frame.scale <= limits.LARGEST_REGION).all():
+        raise limits.LimitError(f"the region reaches beyond {limits.LARGEST_REGION:g}. For no bound, pass np.inf.")
     if frame and (frame.scale < limits.SMALLEST_REGION * abs(frame.center)).any():
         raise limits.LimitError(
             f"the region is smaller than {limits.SMALLEST_REGION:g} of its distance from the origin, "
             "which double precision cannot resolve. Shift the variables."
+        )
+    if (radius := problem._valid_within) < (max(abs(frame.center) + frame.radius) if frame else np.inf):
+        raise limits.LimitError(
+            f"a coefficient is too small for doubles, and matters beyond |z| = {radius:.3g}. Rescale the variables."
         )
     if not isinstance(problem, LinearMEP):
         limits.require(subproblems(d, 8), limits.MAX_SUBPROBLEMS, f"the number of slices for {d} parameters")

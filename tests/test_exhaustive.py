@@ -170,3 +170,11 @@ def test_workers_prove_the_same():
     short = replace(result, eigenvalues=result.eigenvalues[1:])
     one, two = (certify(problem, short, n_jobs=n_jobs) for n_jobs in (1, 2))
     assert repr(one) == repr(two) and (one.undecided == two.undecided).all() and len(one.undecided) == 1
+
+
+def test_a_constant_below_the_cut_is_not_taken_for_the_one_above():
+    above, below = (AnalyticMEP(lambda z, base=base: base**z - 3) for base in (-2, -(2 + 0j)))
+    result = mepops.MultiBeyn(above, Polydisc(0, 1)).run()
+    assert len(result) == 1 and certify(above, result).exhaustive
+    with pytest.raises(mepops.MepopsError, match="differs from its value"):
+        certify(below, result)

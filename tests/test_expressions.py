@@ -181,3 +181,10 @@ def test_a_wide_matrix():
     problem = from_expressions(Matrix([[x - 1, 0, x**2 - 1], [0, x + 2, 0]]), x)
     assert type(problem) is mepops.RectangularMEP
     assert_finds(solve(problem, mepops.Polydisc([0], 3)), np.array([[1], [-2]]))
+
+
+def test_a_coefficient_does_not_underflow_in_silence():
+    problem = from_expressions(x**180 / sympy.factorial(180) + x - 1, x)
+    assert_finds(solve(problem, mepops.RealBox((0, 2))), [1])
+    with pytest.raises(mepops.LimitError, match="too small for doubles"):
+        solve(problem, mepops.RealBox((-100, 0)))

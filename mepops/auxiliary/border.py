@@ -53,7 +53,7 @@ class Border:
         return self.equation.mapped(partial(_padded, m + q), self._weight() * border)
 
     def _weight(self) -> float:
-        """A factor that moves no eigenvalue. A border that outweighs a polynomial's lowest term would hide its scales."""
+        """It moves no eigenvalue. A border that outweighs a polynomial's lowest term would hide its scales."""
         if not isinstance(self.equation, PolynomialEquation):
             return 1.0
         norms = (norm_bound(scaled(matrix, self.rows, self.columns)) for matrix in self.equation.matrices)

@@ -48,7 +48,9 @@ class RankDrop:
         ratios = np.zeros(len(pairs))
         for k, (point, radii) in enumerate(zip(pairs.points, pairs.radii, strict=True)):
             ratios[k], left[k], right[k] = self.relative_sigma(point, radii, left[k], right[k])
-        widths = (pairs.radii / self.radius).max(axis=1) / np.clip(abs(pairs.points / self.radius).max(axis=1), SHRUNK, 1)
+        widths = (pairs.radii / self.radius).max(axis=1) / np.clip(
+            abs(pairs.points / self.radius).max(axis=1), SHRUNK, 1
+        )
         drops = (ratios <= 1) & (np.maximum(ratios * widths, ROUNDING) * widths <= DECISIVE)
         for k in np.flatnonzero(drops).tolist():
             if own := self.balanced_at(pairs.points[k]):  # where a row is tiny, any point passes

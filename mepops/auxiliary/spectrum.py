@@ -171,7 +171,7 @@ def _sharp(equations: list[LocalEquation], candidates: Points, pool: Pool) -> Ei
 
 
 def _isolated(equations: list[LocalEquation], pairs: Eigenpairs) -> Eigenpairs:
-    """The eigenpairs that lie on no curve of solutions. An exact count rules out a true one, but not one to rounding."""
+    """The eigenpairs that lie on no curve of solutions. An exact count does not rule out one to working precision."""
     system, (points, errors) = [equation.whole for equation in equations], _local(equations, pairs)
     isolated, multiple = has_single_null_vectors(system, points, errors), pairs.multiplicities > 1
     isolated[multiple] = ~on_component(system, points[multiple], np.ones(multiple.sum()))

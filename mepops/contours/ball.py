@@ -65,4 +65,4 @@ class Ball(Contour):
         return bool(self._admits(cell.center[None], abs(cell.box))[0])
 
     def _admits(self, points: Array, slack: Array) -> Array:
-        return np.linalg.norm(np.maximum(abs(points - self.center) - slack, 0), axis=1) <= self.radius
+        return np.hypot.reduce(np.maximum(abs(points - self.center) - slack, 0), axis=1) <= self.radius

@@ -164,14 +164,15 @@ class Audit:
         return hulls[~((hulls.strikes >= STRIKES) & (listed | pole))]
 
     def _searched(self, hulls: Tiles, result: Result) -> Survey:
-        """What the solver finds in a small region round each cluster that is narrow, analytic and away from the list.
+        """What the solver finds in a small region round each narrow cluster that holds no singular or listed point.
 
         In a stuck one the equations hold to working precision, so it is a doubt unless that search settles it, or it
         may be a part of what rounding blurs round a listed eigenvalue.
         """
         z, system, more, done = hulls.discs(), self.sweep.system, Survey(), list[int]()
         rows = (z.radius < NARROW * self.scales).all(axis=1) & self.contour._admits(z.center, z.radius)
-        rows &= system.is_analytic(z) & ((hulls.strikes >= STRIKES) | (rows.sum() <= MOST_SEARCHES))
+        rows &= system.is_bounded(z) & ~system.has_branch_point(z)
+        rows &= (hulls.strikes >= STRIKES) | (rows.sum() <= MOST_SEARCHES)
         blur = BLUR ** (1 / result.multiplicities[:, None]) * np.maximum(self.scales, abs(result.eigenvalues))
         z, listed = z[rows], Disc(result.eigenvalues, result.radii + blur)
         stuck = (hulls.strikes[rows] >= STRIKES) & np.all(apart(z[:, None], listed), axis=1)

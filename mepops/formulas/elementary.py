@@ -39,7 +39,13 @@ def _primitive(op: str) -> Callable[[Node], Node]:
     return lambda z: z.apply(op)
 
 
-exp, log, sin, cos, tanh = map(_primitive, ["exp", "log", "sin", "cos", "tanh"])
+exp, sin, cos, tanh = map(_primitive, ["exp", "sin", "cos", "tanh"])
+
+
+def log(z: Node) -> Node:
+    """The principal logarithm. That of a negative constant has no cut, so it can be checked against the function."""
+    negative = not z.args and isinstance(z.parameter, float | Fraction) and z.parameter < 0
+    return z.graph.exactly(-Fraction(z.parameter)).apply("log") + 1j * pi(z) if negative else z.apply("log")
 
 
 def sqrt(z: Node) -> Node:

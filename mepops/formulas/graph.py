@@ -1,5 +1,6 @@
 """Scalar expressions, as a graph in which equal ones are one node."""
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from numbers import Number
@@ -124,6 +125,8 @@ class Graph:
 
     def exactly(self, number: Fraction) -> Node:
         """A rational number, which need not be a double."""
+        if abs(number) > sys.float_info.max:
+            raise NoFormula("it has a constant beyond the range of doubles")
         return self.lifted(float(number)) if float(number) == number else self.node("written", (), number)
 
     def lifted(self, value: Any) -> Node:

@@ -23,7 +23,7 @@ from .tiles import Tiles
 from .values import Doubles
 
 ROOT_WORK = 1_000.0  # that each root adds to the budget; the solver takes longer over one
-USUAL_ACCURACY = 16 * EPS  # of a special function, for the error that is reported
+USUAL_ACCURACY = 256 * EPS  # of a special function, for the error that is reported; SciPy's K_v is off by half of it
 SHARP = 1e-12  # of the region: a root with a larger error may be sharper from the function's own values, as of expm1
 
 

@@ -132,7 +132,9 @@ def _versions() -> dict[int, Any]:
 
 def library_twin(value: Any, graph: Graph) -> Any:
     """The version of a pure function, or None."""
-    if isinstance(value, np.ufunc) or (inspect.isbuiltin(value) and value.__module__ in ("math", "cmath")):
+    if isinstance(value, np.ufunc):  # one from `np.frompyfunc` runs the user's own code
+        return value if any(getattr(module, value.__name__, None) is value for module in (np, special)) else None
+    if inspect.isbuiltin(value) and value.__module__ in ("math", "cmath"):
         return value
     if type(value) is np.poly1d:
         return partial(_horner, value.coeffs.tolist())

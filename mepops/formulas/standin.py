@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from scipy import sparse
 
+from .. import limits
 from ..numerics.arrays import dense
 from .elementary import FUNCTIONS
 from .graph import Graph, Node, NoFormula
@@ -173,6 +174,8 @@ def terms(value: Any, graph: Graph) -> list[Term]:
         )
         if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
             raise NoFormula("it computes with NaN or Inf")
+        if not np.can_cast(matrix.dtype, complex):
+            raise NoFormula("it computes in more than double precision")
         return [Term(graph.lifted(1), (matrix.astype(np.result_type(matrix.dtype, float), copy=False),))]
     content = value._content
     return content if isinstance(content, list) else gathered(content.reshape(value.shape[-2:]), graph)
@@ -194,6 +197,8 @@ def on_entries(function: Callable[..., Any], *args: Any, **options: Any) -> Stan
     result = function(*map(unwrapped, args), **{name: unwrapped(value) for name, value in options.items()})
     if not isinstance(result, np.ndarray | Node):
         raise NoFormula(f"it calls {function.__name__} in an unusual way")
+    if getattr(result, "size", 1) > limits.MAX_FORMULA_ENTRIES:
+        raise NoFormula(f"it fills a matrix of more than {limits.MAX_FORMULA_ENTRIES:,} entries one by one")
     return StandIn(graph, result)
 
 

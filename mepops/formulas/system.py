@@ -116,11 +116,10 @@ class System:
             return np.zeros(len(z.center), bool)
         return np.any(Bounds(self.library, z).of(self._radicands).lower == 0, axis=1)
 
-    def is_analytic(self, z: Disc) -> Array:
+    def is_bounded(self, z: Disc) -> Array:
         """In which polydiscs all formulas surely are."""
-        bounds = Bounds(self.library, z)
-        discs = bounds.of([factor for equation in self.equations for factor in equation.factors])
-        return np.isfinite(discs.radius).all(axis=1) & ~bounds.rough
+        discs = Bounds(self.library, z).of([factor for equation in self.equations for factor in equation.factors])
+        return np.isfinite(discs.radius).all(axis=1)
 
     def sensitivities(self, z: Disc) -> Array:
         """Roughly, the modulus of each equation's derivative by each coordinate."""

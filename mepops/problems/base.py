@@ -44,6 +44,7 @@ class Problem:
     """
 
     _equations: tuple[Any, ...]  # each an `Equation`, or the solver's own model of one
+    _valid_within = np.inf  # the |z| beyond which its coefficients in doubles are not those that were written
 
     def __init__(self, equations: Sequence[Any], dimension: int) -> None:
         limits.require(dimension, limits.MAX_PARAMETERS, "the number of parameters")

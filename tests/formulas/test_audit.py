@@ -4,6 +4,7 @@ import cmath
 import warnings
 from dataclasses import replace
 
+import mpmath
 import numpy as np
 import pytest
 from helpers import assert_finds, matrices, reference
@@ -228,3 +229,34 @@ def test_no_polydisc_with_an_eigenvalue_is_excluded_and_none_with_two_is_isolati
 def test_a_formula_that_cancels_leaves_its_roots_to_the_function_itself(function):
     problem = AnalyticMEP(lambda x: 1e12 * function(1e-12 * x) - 0.3)
     assert_finds(mepops.MultiBeyn(problem, RealBox((0, 1))).run(), [0.3], tolerance=1e-11)
+
+
+def test_a_spike_is_found_on_an_interval_that_is_a_cut():
+    problem = AnalyticMEP(lambda x: (1 - 2 * np.exp(-(((x - 0.37) * 1e6) ** 2))) * np.sqrt(x - 2 + 0j))
+    assert_finds(mepops.MultiBeyn(problem, RealBox((0, 1))).run(), 0.37 + np.array([-1e-6, 1e-6]) * np.log(2) ** 0.5)
+
+
+def test_the_error_of_a_root_covers_that_of_scipys_bessel_function():
+    result = mepops.MultiBeyn(AnalyticMEP(lambda z: special.kv(0.125, z) - 0.115), Polydisc(2, 0.5)).run()
+    with mpmath.workdps(30):
+        root = complex(mpmath.findroot(lambda z: mpmath.besselk(0.125, z) - 0.115, 2))
+    assert abs(result.eigenvalues[0, 0] - root) <= result.radii[0, 0] < 1e-12
+
+
+def test_a_region_near_overflow_loses_nothing():
+    result = mepops.MultiBeyn(mepops.LinearMEP([[-5e154, 1]]), mepops.Ball([0], 1e155)).run()
+    assert result.complete and result.eigenvalues.tolist() == [[5e154]]
+    with pytest.raises(mepops.LimitError, match="beyond 1e"):
+        mepops.MultiBeyn(mepops.LinearMEP([[-1, 1]]), RealBox((-1e308, 1e308)))
+
+
+def test_a_matrix_in_extended_precision_is_left_to_the_solver():
+    matrix = np.diag([0.5, 3]).astype(np.longdouble)
+    assert_finds(mepops.MultiBeyn(AnalyticMEP(lambda z: matrix - z * np.eye(2)), DISC).run(), [0.5])
+
+
+def test_a_ufunc_of_the_users_sees_only_numbers():
+    log = []
+    logged = np.frompyfunc(lambda z: log.append(z) or z - 0.5, 1, 1)
+    assert_finds(mepops.MultiBeyn(AnalyticMEP(lambda z: logged([z])[0]), DISC).run(), [0.5])
+    assert set(map(type, log)) == {complex}
