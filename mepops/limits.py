@@ -33,3 +33,8 @@ def require(value: float, limit: int, what: str, advice: str = "") -> None:
     """Refuse `value` if it is above `limit`."""
     if value > limit:
         raise LimitError(f"{what} is {value:,.0f}, above the limit of {limit:,}. {advice}".strip())
+
+
+def require_few(eigenvalues: float) -> None:
+    """Refuse a region that holds too many."""
+    require(eigenvalues, MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")

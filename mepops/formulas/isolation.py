@@ -53,7 +53,7 @@ def by_bounds(problem: Problem, sweep: Sweep, budget: float) -> Survey | None:
         sweep.reopen()
         return None
     roots, unclear = sweep.distinct_roots()
-    limits.require(len(roots), limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
+    limits.require_few(len(roots))
     with clock.until(np.inf):
         found, left = outcome(problem, sweep, roots), Tiles.join([*sweep.open, sweep.stuck, unclear])
     if ended:

@@ -92,7 +92,7 @@ class Fitter:
             rims = list(map(Rim, cell.frame.q))
             try:
                 for axis in sorted(signs.cuts):
-                    rims[axis] = self.rim(function, cell, axis, axis in searched, axis in signs.curved)
+                    rims[axis] = self.rim(function, cell, axis, axis in searched)
                 return self.fit(function, cell, rims, signs), signs
             except Unresolved as error:
                 failure = singularities.diagnosis(function, error, cell, self.contour, self.rng, not signs.depth)
@@ -178,31 +178,25 @@ class Fitter:
                 raise
         return None
 
-    def rim(self, function: Function, cell: Cell, axis: int, anywhere: bool, rough: bool) -> Rim:
+    def rim(self, function: Function, cell: Cell, axis: int, anywhere: bool) -> Rim:
         """The ellipse if the function does not jump on it, or else the box's edge. Raises `Cut` if it jumps on both."""
         ellipse = Rim(cell.frame.q[axis])
-        if not (jump := self.jump(function, cell, axis, ellipse, anywhere, rough)):
+        if not (jump := self.jump(function, cell, axis, ellipse, anywhere)):
             return ellipse
         if cell.axes[axis].real > cell.box[axis].real:  # else it is the region's own ellipse, within its box
             edge = box_rim(cell, axis, self.margins[axis])
-            if not (jump := self.jump(function, cell, axis, edge, anywhere, rough)):
+            if not (jump := self.jump(function, cell, axis, edge, anywhere)):
                 return edge
         raise jump.cut(cell, self.anchor(cell))
 
-    def jump(
-        self, function: Function, cell: Cell, axis: int, rim: Rim, anywhere: bool, rough: bool = False
-    ) -> Jump | None:
+    def jump(self, function: Function, cell: Cell, axis: int, rim: Rim, anywhere: bool) -> Jump | None:
         """A jump on one coordinate's rim: on the known lines, or `anywhere`."""
         circuit = Circuit(function, rim, cell.frame, axis, self.anchor(cell), self.margins[axis])
         lines = self.lines[axis]
-        jump = circuit.jump(lines, rough and len(cell.center) == 1) if anywhere else circuit.jump_on(lines)
-        if (
-            jump
-            and len(jump.values.undefined)
-            and singularities.bad_spot(function, jump.values.undefined, self.contour)
-        ):
-            return None  # that is no cut
-        return jump
+        jump = circuit.jump(lines) if anywhere else circuit.jump_on(lines)
+        undefined = circuit.values.undefined
+        is_bad_spot = jump and len(undefined) and singularities.bad_spot(function, undefined, self.contour)
+        return None if is_bad_spot else jump
 
     def anchor(self, cell: Cell) -> Array:
         """A random point of a cell, in the region if one is found."""

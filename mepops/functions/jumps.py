@@ -59,16 +59,12 @@ class Cut(Unresolved):
 
 @dataclass(frozen=True, eq=False)
 class Jump:
-    """A point at which a function jumps along one coordinate. `margin` is four times what its place may be off.
-
-    One that is not `located` is known only roughly, and its cut is not parallel to an axis.
-    """
+    """A point at which a function jumps along one coordinate. `margin` is four times what its place may be off."""
 
     point: Array
     axis: int
     values: "Values"
     margin: float
-    located: bool = True
 
     def is_at(self, point: Array, normal: complex) -> bool:
         """Whether it jumps at a point when that is passed in this direction: the third difference across it shows."""
@@ -83,7 +79,7 @@ class Jump:
         """How its cut runs through a cell. It moves if it is gone when the other coordinates are those of `anchor`."""
         moved = np.where(np.arange(len(anchor)) == self.axis, self.point, anchor)
         moves = len(anchor) > 1 and not (self.is_at(moved, 1) or self.is_at(moved, 1j))
-        return Cut(self.point, self.axis, self._line(cell) if self.located and not moves else None, moves)
+        return Cut(self.point, self.axis, None if moves else self._line(cell), moves)
 
     def _line(self, cell: Cell) -> CutLine | None:
         """The line parallel to a side of a cell's box that the cut follows through it, if there is one."""
@@ -122,11 +118,8 @@ class Circuit:
                     return jump
         return None
 
-    def jump(self, lines: Sequence[CutLine] = (), rough: bool = False) -> Jump | None:
-        """A jump anywhere, by zooming in where divided differences are largest. They fall fast unless there is one.
-
-        If `rough`, it is located to the margin only if its cut may be parallel to an axis.
-        """
+    def jump(self, lines: Sequence[CutLine] = ()) -> Jump | None:
+        """A jump anywhere, by zooming in where divided differences are largest. They fall fast unless there is one."""
         turns = np.arange(FIRST_STEPS + ORDER + 1) / FIRST_STEPS + 0.01
         z = self.places(turns)
         values = self.values(self.points(z))
@@ -140,22 +133,12 @@ class Circuit:
             if last > first + 1 and abs(z[-1] - z[0]) < 16 * self.margin:  # rounding decides the side here
                 return jump
             point, ends = self.points(z[[first]])[0], z[[first, last]]
-            if rough and jump and last == first + 1:
-                if not self._may_be_straight(ends, height):
-                    return Jump(point, self.axis, self.values, self.margin, located=False)
-                rough = False
             jump = Jump(point, self.axis, self.values, self.margin) if last == first + 1 else None
             if jump and abs(ends[1] - ends[0]) < self.margin / 4:
                 return jump
             turns, highest = np.linspace(turns[first], turns[last], STEPS + 1), max(highest, height)
             z = self.places(turns)
             values = self.values(self.points(z))
-
-    def _may_be_straight(self, ends: Array, height: float) -> bool:
-        """Whether the jump is still between two points when both are moved along an axis."""
-        shifts = ALONG * self.frame.scale[self.axis] * np.array([1, -1, 1j, -1j])
-        before, after = np.split(self.values(self.points((ends[:, None] + shifts).ravel())), 2)
-        return bool(abs(after - before).max() > height / 2)
 
 
 def _roughest(z: Array, values: Array) -> tuple[int, int, float]:

@@ -264,9 +264,10 @@ def _directions(flat: Array, accuracy: float) -> Array | None:
         if short is flat or not sizes[0]:
             return basis[:rank] if short is flat else np.eye(1, flat.shape[1])
         nearly = (mixtures[:, :rank] / sizes[:rank]).T @ np.r_[flat.real, flat.imag]
-        squares, turn = np.linalg.eigh(nearly @ nearly.T)
-        true = squares > 1 / SHORTENED  # the others are only the rounding errors of the shortening
-        return (turn[:, true] / np.sqrt(squares[true])).T @ nearly
+        gram = nearly @ nearly.T
+        while np.linalg.eigvalsh(gram[:rank, :rank])[0] < 1 / SHORTENED:  # the last is only the shortening's rounding
+            rank -= 1
+        return np.linalg.inv(np.linalg.cholesky(gram[:rank, :rank])) @ nearly[:rank]
     return None
 
 

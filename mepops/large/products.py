@@ -1,4 +1,4 @@
-"""Products of a few long vectors with many, in the forms that BLAS and SciPy take fastest."""
+"""Products of matrices with a few long vectors, in the forms that SciPy takes fastest."""
 
 from collections.abc import Sequence
 
@@ -7,29 +7,7 @@ from scipy import sparse
 
 from ..numerics.arrays import Array, Matrix
 
-UNPACKED = 900_000  # multiplications up to which OpenBLAS reads its real factors in place, at twice the speed
-SHORTEST = 512  # entries of a piece; below it the calls cost more than that gains
 SINGLY, THIN = 3, 5  # vectors below which, or entries a column up to which, a sparse matrix takes them one by one
-
-
-def _pieces(few: Array, many: Array) -> list[slice]:
-    length = UNPACKED // max(len(few) * len(many), 1)
-    if length < SHORTEST or np.iscomplexobj(many):
-        return [slice(None)]
-    return [slice(start, start + length) for start in range(0, many.shape[1], length)]
-
-
-def overlaps(rows: Array, basis: Array) -> Array:
-    """The matrix rows basis^T."""
-    return sum((rows[:, piece] @ basis[:, piece].T for piece in _pieces(rows, basis)), np.zeros(1))
-
-
-def combined(coordinates: Array, basis: Array) -> Array:
-    """The matrix coordinates basis."""
-    rows = np.empty((len(coordinates), basis.shape[1]), np.result_type(coordinates, basis))
-    for piece in _pieces(coordinates, basis):
-        np.matmul(coordinates, basis[:, piece], out=rows[:, piece])
-    return rows
 
 
 def products_with(matrices: Sequence[Matrix], rows: Array) -> Array:

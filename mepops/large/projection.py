@@ -66,8 +66,7 @@ class Projector:
         size, self.lu, self.rng = len(symmetry), lu, np.random.default_rng(seed)
         real = lu.real and not any(map(np.iscomplexobj, matrices))
         self.terms = Terms(list(matrices), norms, lu.solve, real, sign_embedding(SKETCH_ROWS, size, self.rng))
-        affordable = max(min(HELD_ENTRIES // size, most), FEWEST_COLUMNS)
-        self.most = int(min(MOST_COLUMNS[dimension > 1], size // 2, affordable))
+        self.most = most_columns(size, dimension, most)
         self.search, self.start = self.started(WIDTH)
         self.witness = self.started(WIDTH)
         self.vectors = NullVectors(self.search, lu, symmetry, self.rng)
@@ -161,6 +160,11 @@ class Projector:
         basis = basis @ turn
         small = basis.conj().T @ self.search.projected.small @ basis * (noises[-1] / noises)
         return MatrixPolynomial.of(polynomial.frame, polynomial.weights, small, float(noises[-1]))
+
+
+def most_columns(size: int, dimension: int, worthwhile: float = np.inf) -> int:
+    """How many a space may have, for an equation of this size."""
+    return int(min(MOST_COLUMNS[dimension > 1], size // 2, max(min(HELD_ENTRIES // size, worthwhile), FEWEST_COLUMNS)))
 
 
 def _require_change(polynomial: MatrixPolynomial) -> None:

@@ -19,7 +19,7 @@ from ..errors import Unresolved
 from ..numerics.arrays import EPS, Array, Matrix
 from ..numerics.linalg import batches, solutions
 from ..runtime import clock
-from .products import combined, overlaps, product, products_with
+from .products import product, products_with
 
 SKETCH_ROWS = 48  # they give a norm to about a fifth
 ROUNDING = 4 * EPS  # of ||P|| ||x||: the residual that forming x and P x leaves
@@ -178,10 +178,10 @@ class Space:
         kept = values >= min(max(share * values[0], 1), values[0])
         chosen = combinations @ (residuals.conj().T @ turn[:, kept] / values[kept])
         images = np.zeros((chosen.shape[2], self.trial.shape[1]), self.trial.dtype)
-        parts = np.split(combined(chosen.mT.reshape(-1, self.size), self.trial), len(chosen))
+        parts = np.split(chosen.mT.reshape(-1, self.size) @ self.trial, len(chosen))
         for matrix, part in zip(self.terms.matrices, parts, strict=True):
             images += products_with([matrix], part)[0]
-        block = images - combined((self.projected.small @ chosen).sum(axis=0).T, self.test)
+        block = images - (self.projected.small @ chosen).sum(axis=0).T @ self.test
         old, coordinates = self.size, self.add(block)
         coordinates[:old] = 0
         return coordinates
@@ -211,8 +211,8 @@ class Space:
         last = slice(new - width, new)
         images = products_with(terms.matrices, trial).reshape(-1, trial.shape[1])
         coimages = products_with(terms.transposes, test.conj()).reshape(images.shape)
-        columns = overlaps(images.conj(), self.test).conj().reshape(-1, width, new).mT
-        rows = overlaps(np.concatenate([coimages, trial.conj()]), self.trial).reshape(-1, width, new)
+        columns = (images.conj() @ self.test.T).conj().reshape(-1, width, new).mT
+        rows = (np.concatenate([coimages, trial.conj()]) @ self.trial.T).reshape(-1, width, new)
         sketches = products_with([terms.sketch], np.concatenate([images, test]))[0]
         self._small[:, :new, last], self._small[:, last, :new] = columns, rows[:-1]
         self._gram[last, :new], self._gram[:new, last] = rows[-1], rows[-1].conj().T
@@ -224,9 +224,9 @@ class Space:
         triangle = np.eye(len(block))
         for _ in range(3):
             before = np.linalg.norm(block, axis=1)
-            overlap = overlaps(block.conj(), self.test).conj().T
+            overlap = (block.conj() @ self.test.T).conj().T
             basis, factor = linalg.qr(
-                (block - combined(overlap.T, self.test)).T, mode="economic", overwrite_a=True, check_finite=False
+                (block - overlap.T @ self.test).T, mode="economic", overwrite_a=True, check_finite=False
             )
             inside, triangle, block = inside + overlap @ triangle, factor @ triangle, basis.T
             if (abs(factor.diagonal()) > before / 2).all():

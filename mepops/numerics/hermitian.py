@@ -1,15 +1,23 @@
-"""Sparse Hermitian pencils K - z M with a positive definite M: Sylvester's inertia, and Lanczos's method."""
+"""Sparse Hermitian pencils K - z M with a positive definite M: counts by inertia, and bounds from residuals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from .. import limits
+from ..errors import Unresolved
 from .arrays import EPS, Array, Matrix
-from .linalg import LU, symmetric_factors
+from .balance import scaled
+from .linalg import dots, ranks, symmetric_factors
 
 FAITHFUL = 1e-4  # ||E x|| for two random x of unit variance; then ||E|| < 1/3, but for a chance of 1e-7
-FIRST_WIDTH = 2  # start vectors; symmetric models have many double eigenvalues
-LOOKS = 6  # new columns between two looks at the Ritz values
-CONVERGED = 100 * EPS  # of a Ritz value: its residual, beside the rounding of the largest
+ASYMMETRY = 8 * EPS  # of a row's sum: what assembly may leave
+JITTER = 1e-3  # of an interval: how far its ends are moved at random, so that no eigenvalue lies on them by design
 
 
 def negative_eigenvalues(matrix: Matrix, rng: np.random.Generator) -> int | None:
@@ -27,80 +35,64 @@ def negative_eigenvalues(matrix: Matrix, rng: np.random.Generator) -> int | None
     return int((pivots < 0).sum()) if np.linalg.norm(errors, axis=0).max() <= FAITHFUL else None
 
 
-class Lanczos:
-    """A Krylov space of (K - shift M)^-1 M, whose M-orthonormal `basis` lies in rows.
+@dataclass(frozen=True, eq=False)
+class DefinitePencil:
+    """K and M, with their rows and columns multiplied by `factors`, and the Cholesky factors of M."""
 
-    The operator has been applied to the first `done` rows, and `small` holds the coordinates of their images.
-    `newest` holds M times the other rows.
-    """
+    stiffness: Matrix
+    mass: Matrix
+    factors: Array
+    cholesky: Any
+    rng: np.random.Generator
 
-    def __init__(self, stiffness: Matrix, mass: Matrix, shift: float, most: int, rng: np.random.Generator) -> None:
-        self.lu, self.mass, self.rng = LU(stiffness - shift * mass), mass, rng
-        kind = np.result_type(stiffness.dtype, mass.dtype)
-        self.basis, self.small = np.empty((most, mass.shape[0]), kind), np.zeros((most, most), kind)
-        self.newest, self.done, self.size = self.basis[:0], 0, 0
+    @classmethod
+    def of(cls, constant: Matrix, slope: Matrix, reach: float, rng: np.random.Generator) -> "DefinitePencil | None":
+        """The pencil constant + z slope, balanced for |z| up to `reach`. None unless it is Hermitian and definite."""
+        sums = (abs(constant) + reach * abs(slope)).sum(axis=1)
+        factors, sign = 2 ** -np.round(np.log2(sums) / 2), np.sign(slope.diagonal()[0].real)
+        stiffness, mass = scaled([-sign * constant, sign * slope], factors, factors)
+        if not all(abs(a - a.conj().T).max() <= ASYMMETRY for a in (stiffness, reach * mass)):
+            return None
+        cholesky = symmetric_factors(mass.astype(np.result_type(stiffness.dtype, mass.dtype)))
+        definite = cholesky is not None and (cholesky.U.diagonal().real > 0).all()
+        return cls(stiffness, mass, factors, cholesky, rng) if definite else None
 
-    def modes(self, radius: float, count: int) -> Array | None:
-        """In rows, the vectors of the `count` eigenvalues within a radius of the shift. None if the space fills first.
+    def below(self, point: float) -> int:
+        """The number of eigenvalues below a point, by Sylvester's law of inertia."""
+        if (count := negative_eigenvalues(self.stiffness - point * self.mass, self.rng)) is None:
+            raise Unresolved("elimination without pivoting is unstable")
+        return count
 
-        The space holds no more copies of an eigenvalue than it had start vectors. So if all its Ritz values have
-        converged and yet some are missing, it gets more.
+    def intervals(self, low: float, high: float, most: int) -> Iterator[tuple[float, float, int]]:
+        """Intervals that cover one, each with its number of eigenvalues. Only a narrow one has above the `most`."""
+        ends = [low, high] + JITTER * (high - low) * (1 + self.rng.random(2)) * [-1, 1]
+        waiting = [(*ends, *map(self.below, ends))]
+        while waiting:
+            low, high, first, last = waiting.pop()
+            limits.require(
+                last - first, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region."
+            )
+            if last - first <= most or high - low < JITTER * max(abs(low), abs(high)):
+                yield low, high, last - first
+                continue
+            pieces = ceil((last - first) / most)
+            cuts = low + (high - low) * (np.arange(1, pieces) + JITTER * self.rng.random(pieces - 1)) / pieces
+            spans, counts = pairwise([low, *cuts, high]), pairwise([first, *map(self.below, cuts), last])
+            waiting += [(*span, *count) for span, count in zip(spans, counts, strict=True)][::-1]
+
+    def clusters(self, columns: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """The Ritz values of some columns, in clusters: their means, errors, radii and numbers, and a vector in rows.
+
+        If m vectors are M-orthonormal, m eigenvalues lie within ||M^(-1/2) R|| of their Ritz values, where R holds
+        their residuals (Kahan). The rounding of each Ritz value is added to that.
         """
-        self.add_starts(FIRST_WIDTH)
-        while 3 * (width := len(self.newest)) + LOOKS + self.size <= len(self.basis):  # room for steps and starts
-            for _ in range(max(LOOKS // width, 1)):
-                self.step()
-            values, vectors = linalg.eigh(self.small[: self.done, : self.done], lower=False, check_finite=False)
-            residuals = np.linalg.norm(self.small[self.done : self.size, : self.done] @ vectors, axis=0)
-            inside, rough = abs(values) * radius > 1, residuals > CONVERGED * abs(values) + EPS * abs(values).max()
-            if (inside & ~rough).sum() == count:
-                images = self.small[: self.size, : self.done] @ vectors[:, inside & ~rough]  # they are smoother
-                return (images / values[inside & ~rough]).T @ self.basis[: self.size]
-            if inside.any() and not (inside & rough).any() and self.done >= self.patience:
-                self.add_starts(min(2 * width, max(count - inside.sum(), 1)))
-        return None
-
-    def add_starts(self, width: int) -> None:
-        """Add the images of random vectors. They get some steps to show whether they bring anything."""
-        self.append(self.lu.solve(self.weighted(self.rng.standard_normal((width, self.basis.shape[1]))).T).T)
-        self.patience = self.done + LOOKS * len(self.newest)
-
-    def step(self) -> None:
-        """Apply the operator to the newest rows."""
-        images, self.newest = self.lu.solve(self.newest.T).T, self.newest[:0]
-        columns, self.done = slice(self.done, self.size), self.size
-        coordinates = self.append(images)
-        self.small[: self.size, columns] = coordinates
-
-    def append(self, block: Array) -> Array:
-        """Extend the basis by Gram-Schmidt. Returns the coordinates of the block's rows, in columns.
-
-        Only the last two blocks have large parts in an image. So a pass over those comes before the one over all.
-        """
-        inside, triangle = np.zeros((self.size, len(block)), self.basis.dtype), np.eye(len(block))
-        weighted = self.weighted(block)
-        for first in max(self.size - 2 * len(block), 0), 0, 0, 0:
-            old = self.basis[first : self.size]
-            overlap = (weighted.conj() @ old.T).conj()
-            block, weighted, factor = self.orthonormal(block - overlap @ old)
-            inside[first:] += overlap.T @ triangle
-            triangle = factor @ triangle
-            if abs(factor.conj().T @ factor - np.eye(len(block))).sum() < 1 / 2 and not first:
-                break
-        self.basis[self.size : self.size + len(block)], self.newest = block, np.r_[self.newest, weighted]
-        self.size += len(block)
-        return np.concatenate([inside, triangle])
-
-    def orthonormal(self, block: Array) -> tuple[Array, Array, Array]:
-        """Nearly M-orthonormal rows that span a block's, M times them, and the block's coordinates.
-
-        Rounding errors fill in for a lost rank, and become orthonormal in the next passes.
-        """
-        weighted = self.weighted(block)
-        squares, turn = np.linalg.eigh(block.conj() @ weighted.T)
-        lengths = np.sqrt(np.maximum(squares, EPS * squares[-1]) + np.finfo(float).tiny)
-        return (turn / lengths).T @ block, (turn / lengths).T @ weighted, (turn * lengths).conj().T
-
-    def weighted(self, rows: Array) -> Array:
-        """M times each row."""
-        return np.array([self.mass @ row for row in rows])
+        values, turn = linalg.eigh(*(columns.conj().T @ (a @ columns) for a in (self.stiffness, self.mass)))
+        vectors = columns @ turn
+        residuals = self.stiffness @ vectors - values * (self.mass @ vectors)
+        terms = abs(self.stiffness) @ abs(vectors) + abs(values) * (abs(self.mass) @ abs(vectors))
+        bounds = np.sqrt(abs(dots(residuals.T, self.cholesky.solve(residuals).T))) + EPS * dots(abs(vectors.T), terms.T)
+        labels = ranks(values, 2 * np.linalg.norm(bounds))
+        _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
+        means, errors = np.bincount(labels, values) / sizes, np.sqrt(np.bincount(labels, bounds**2))
+        spreads = np.maximum.reduceat(abs(values - means[labels]), firsts)
+        return means, errors, errors + spreads, sizes, vectors.T[firsts] * self.factors

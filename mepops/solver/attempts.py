@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,7 @@ from . import sizes
 from .nested import ScheduleKind, run_loop, solve_slice
 from .nodes import finer_nodes, forecast_nodes
 from .polisher import Polisher
-from .schedule import Deflation, Thinning, Truncation
+from .schedule import Deflation, Truncation
 from .slicing import PERTURBATIONS, make_slices
 
 CHEAP_TRY = 48  # eigenvalues up to which a crowded cell is still tried: they may be one multiple eigenvalue
@@ -120,7 +121,7 @@ class FrameSearch:
             earlier = self.found.all
             starts = np.r_[self.starts, earlier.points[~earlier.guessed]]
             self.found = Found.none(self.system)
-            self.loop((Thinning, Deflation), method, starts=starts)
+            self.loop(Deflation, method, starts=starts)
         if crowded and not self.is_explained():
             self.doubts.append(Oversized("a cell holds too many eigenvalues"))
 
@@ -154,7 +155,7 @@ class FrameSearch:
         local = local_contour(contour, self.system[0].frame)
         inside = wanted(known) | local._admits(known.points, np.zeros(known.points.shape))
         rank = int(known.multiplicities[inside].sum())
-        self.loop([partial(Truncation, rank=rank, known=roots)], method, contour)
+        self.loop(partial(Truncation, rank=rank, known=roots), method, contour)
 
     def count_on(self, nodes: Array, attempt: int) -> None:
         """Solve a set of slices, and take their count."""
@@ -163,19 +164,13 @@ class FrameSearch:
         self.work.slices += self.slices.work
         self.work.count = self.count.total
 
-    def loop(
-        self,
-        schedules: Sequence[ScheduleKind],
-        method: Method,
-        contour: Contour | None = None,
-        starts: Array | None = None,
-    ) -> None:
+    def loop(self, kind: ScheduleKind, method: Method, contour: Contour | None = None, starts: Any = ()) -> None:
         """Run the loop, and take the count's leftover as evidence."""
         self.evidence = None
         polisher = Polisher(self.system, self.count, self.found, self.multiplicities().settle, pool=self.pool)
-        if starts is not None and len(starts):
+        if len(starts):
             polisher.add(starts)
-        schedule = run_loop(schedules, method.quadrature, method.extractor, self.slices, polisher, self.rng, contour)
+        schedule = run_loop(kind, method.quadrature, method.extractor, self.slices, polisher, self.rng, contour)
         self.evidence = self.count.tally(self.found)
         self.work.nodes += schedule.integral.problem.nodes
         self.work.singular_values = schedule.singular_values

@@ -157,7 +157,7 @@ class CellSolver:
         system, count = [equation.model for equation in self.equations], outcome.work.count
         axis = busiest_axis(system, self.frame, self.rng)
         if any(isinstance(doubt, Oversized) for doubt in against):
-            limits.require(count, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
+            limits.require_few(count)
             aim = min(sizes.AIMED_PER_CELL, PROGRESSING * sizes.capacity(system, usual_nodes(system)))
             overlap = 2 if self.cell.has_area[axis] else 1  # of the pieces' ellipses
             number = np.clip(ceil(overlap * count / aim), 2, MOST_PIECES)

@@ -1,20 +1,16 @@
 """The loop: integrate, extract, polish and count, until the count is explained."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
-from ..extractors import Extractor, HankelExtractor, MixedMomentExtractor, RecursiveExtractor
+from ..extractors import Extractor
 from ..extractors.base import Subsolve
 from ..numerics.arrays import Array, numbers
 from ..numerics.moments import Moments
-from ..runtime.parallel import SERIAL, Pool
 from .polisher import Polisher
 from .schedule import Schedule
-
-STATELESS = HankelExtractor, MixedMomentExtractor, RecursiveExtractor  # a copy on a worker does the same as these
 
 
 @dataclass(frozen=True)
@@ -36,11 +32,6 @@ class Extraction:
         points = points.reshape(-1, moments.dimension) + 0j
         return points[np.isfinite(points).all(axis=1)]
 
-    def from_each(self, offered: Sequence[Moments], pool: Pool) -> Array:
-        """The candidates from several sets of moments, side by side unless the extractor is the user's."""
-        pool = pool if type(self.extractor) in STATELESS else SERIAL
-        return np.concatenate(list(pool.map(self, [(moments,) for moments in offered])))
-
 
 def search(schedule: Schedule, extract: Extraction, polisher: Polisher) -> None:
     """Add eigenvalues to ``polisher.found`` until they explain the count, or the schedule ends.
@@ -50,8 +41,8 @@ def search(schedule: Schedule, extract: Extraction, polisher: Polisher) -> None:
     suggest points of its own, and those are marked as guessed.
     """
     while not polisher.is_done() and schedule.draw():
-        while offered := schedule.offer():
-            gain = polisher.add(extract.from_each(offered, polisher.pool))
+        while (moments := schedule.offer()) is not None:
+            gain = polisher.add(extract(moments))
             if polisher.is_done():
                 return
             schedule.record(gain)

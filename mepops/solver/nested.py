@@ -26,7 +26,7 @@ from ..slices.sums import SUM_ROUNDING, Slices
 from .integral import Integral
 from .loop import Extraction, search
 from .polisher import Polisher
-from .schedule import Deflation, Schedule, Thinning
+from .schedule import Deflation, Schedule
 
 TOLERATED = 1e-3  # leftover of a slice's count that is accepted when no further root can be found
 DISTINCT = 1e-9  # local distance from which two solutions of a subset of the equations are two
@@ -78,14 +78,14 @@ def _searched(slices: Slices, rng: np.random.Generator) -> Polisher:
     count = Count(slices, max(slices.plan.goal, 10 * slices.inexact, SUM_ROUNDING * abs(slices.counts).sum()))
     found = Found.none(system)
     polisher = Polisher(system, count, found, _pass_over if slices.problem.perturbed else _give_up)
-    schedules = Thinning, partial(Deflation, tolerated=TOLERATED)
+    kind = partial(Deflation, tolerated=TOLERATED)
     with suppress(_NotSimple):
-        run_loop(schedules, SliceQuadrature(), MixedMomentExtractor(), slices, polisher, rng)
+        run_loop(kind, SliceQuadrature(), MixedMomentExtractor(), slices, polisher, rng)
     return polisher
 
 
 def run_loop(
-    schedules: Sequence[ScheduleKind],
+    kind: ScheduleKind,
     quadrature: Quadrature,
     extractor: Extractor,
     slices: Slices,
@@ -93,13 +93,11 @@ def run_loop(
     rng: np.random.Generator,
     contour: Contour | None = None,
 ) -> Schedule:
-    """Set the loop up on some slices, and run it with one kind of schedule after another. Returns the last."""
+    """Set the loop up on some slices, and run it with one kind of schedule, which it returns."""
     system = polisher.newton.system
     integral = Integral(quadrature, system, lambda: slices, contour, polisher.pool)
-    extract = extraction(extractor, system, slices.filters, slices.plan)
-    for kind in schedules:
-        schedule = kind(integral, polisher.count, polisher.found, rng)
-        search(schedule, extract, polisher)
+    schedule = kind(integral, polisher.count, polisher.found, rng)
+    search(schedule, extraction(extractor, system, slices.filters, slices.plan), polisher)
     return schedule
 
 

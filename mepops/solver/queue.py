@@ -119,7 +119,7 @@ class _Queue:
             if reply.outcome and INTERRUPTED in reply.outcome.doubts:
                 return
         found = sum(len(outcome.pairs) for outcome in self.survey.final)
-        limits.require(found, limits.MAX_EIGENVALUES, "the number of eigenvalues", "Choose a smaller region.")
+        limits.require_few(found)
         logger.info("%d eigenvalues from %d cells; %d cells to go", found, len(self.survey.final), len(self.open))
         doubt = verdict([reply.outcome]) if reply.outcome else None
         if cause := reply.patch.failure or (doubt and doubt.reason):

@@ -6,7 +6,6 @@ Ranks are cut freely here. That costs candidates only, since no sketch or Hankel
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 from opt_einsum import contract
@@ -17,7 +16,6 @@ from ..numerics.basis import exponents, monomials
 from ..numerics.moments import Moments
 from ..numerics.sketch import sketched
 from ..polishing.roots import Roots
-from ..slices.sums import PRODUCT_SECONDS
 from . import sizes
 from .integral import Integral
 from .polisher import FOLLOWED
@@ -26,9 +24,6 @@ SKETCHES = 100  # on one set of slices; all but a few must bring new roots
 IDLE_SKETCHES = 2  # that may bring nothing, though they had room, before the slices are given up
 SATURATED = 1e-2  # least over median singular value above which a Hankel matrix is too small
 FRUITFUL = 0.25  # new roots, over the size of a full-rank Hankel matrix, from which it is used again
-FULL = 0.7  # missing eigenvalues, over the size of the largest Hankel matrix, that it can tell apart
-SMALL_RANK, THINNING = 165, 0.15  # the size used while more are missing, as long as it brings this share of new roots
-SIDE_BY_SIDE = 8  # the most small Hankel matrices in one round
 CHANCE = 4.0  # times what a fit explains of random numbers: the least that it must explain of moments
 ROOM = 2.0  # size of a rough Hankel matrix over the number of eigenvalues in the contour
 EXTRA_RANKS = 0, 1, 2, 4, 8  # tried beyond the number of eigenvalues, since rough moments show no gap
@@ -58,8 +53,8 @@ class Schedule(ABC):
         """Go on to a new sketch. False if none would help."""
 
     @abstractmethod
-    def offer(self) -> list[Moments]:
-        """The moments to extract from next. None are left when the sketch is spent."""
+    def offer(self) -> Moments | None:
+        """The moments to extract from next, or None when the sketch is spent."""
 
     def record(self, gain: int) -> None:  # noqa: B027
         """Note how many new roots the last offer brought."""
@@ -136,14 +131,14 @@ class Deflation(Schedule):
         self.rank = min(2 * self.rank, self.largest)
         return True
 
-    def offer(self) -> list[Moments]:
+    def offer(self) -> Moments | None:
         if not self.repeats:
             self.whole = next(self.approximations, None)
         if self.whole is None:
-            return []
+            return None
         self.offered = self.deflated(self.whole)
         self.singular_values = max(self.singular_values, self.offered.singular_values, key=len)
-        return [self.offered]
+        return self.offered
 
     def record(self, gain: int) -> None:
         values = self.offered.singular_values
@@ -164,42 +159,6 @@ class Deflation(Schedule):
         least = values[-1] if self.rank < self.largest else values[len(values) // 2]
         can_rise = not self.integral.quadrature.degree and self.degree < sizes.highest_degree(self.nodes)
         return can_rise and not least > self.offered.error and 0 < self.gain < FRUITFUL * self.missing()
-
-
-class Thinning(Schedule):
-    """For such moments too, while more eigenvalues are missing than the largest Hankel matrix can tell apart.
-
-    All candidates are rough then, and those of small matrices cost least. Different sketches lead to different roots,
-    so several serve in each round: as many as give about one candidate for each missing root.
-    """
-
-    exhausted = False
-    fruitful = True  # whether the last round brought enough roots
-    wholes: list[Moments]  # one for each sketch
-    offered: list[Moments]  # the first of those, less the roots found
-
-    def draw(self) -> bool:
-        if self.drawn or self.largest < 2 * SMALL_RANK or not (width := self.width()):
-            return False
-        self.wholes = [whole for _ in range(width) for whole in islice(self.integrate(SMALL_RANK), 1)]
-        return True
-
-    def width(self) -> int:
-        """How many sketches the next round takes."""
-        missing = self.missing()
-        if not (self.fruitful and missing > FULL * self.largest):
-            return 0
-        return int(np.clip(missing / SMALL_RANK, 1, SIDE_BY_SIDE))
-
-    def offer(self) -> list[Moments]:
-        wholes = self.wholes[: self.width()]
-        seconds = PRODUCT_SECONDS * len(self.found.roots) * sum(whole._values.size for whole in wholes)
-        self.offered = self.integral.problem.pool.share(self.deflated, [(whole,) for whole in wholes], seconds)
-        return self.offered
-
-    def record(self, gain: int) -> None:
-        logger.debug("%d small Hankel matrices brought %d roots", len(self.offered), gain)
-        self.fruitful = gain >= THINNING * SMALL_RANK * len(self.offered)
 
 
 class Truncation(Schedule):
@@ -225,17 +184,17 @@ class Truncation(Schedule):
         self.approximations = self.integrate(int(ROOM * self.rank) + EXTRA_RANKS[-1])
         return True
 
-    def offer(self) -> list[Moments]:
+    def offer(self) -> Moments | None:
         while not self.cuts:
             if (moments := next(self.approximations, None)) is None:
-                return []
+                return None
             self.moments, self.singular_values = moments, moments.singular_values
             if self.known is None or not _is_noise(moments, self.known):
                 values = np.append(self.singular_values, 0)
                 ranks = np.minimum(self.rank + np.array(EXTRA_RANKS), len(values) - 1)
                 self.cuts = values[np.union1d(ranks, len(values) - 1)].tolist()
         self.moments.error = self.cuts.pop(0)
-        return [self.moments]
+        return self.moments
 
 
 def _is_noise(moments: Moments, roots: Roots) -> bool:

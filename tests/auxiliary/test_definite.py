@@ -7,7 +7,8 @@ from scipy import sparse
 
 import mepops
 from mepops.auxiliary import definite
-from mepops.numerics.hermitian import Lanczos, negative_eigenvalues
+from mepops.numerics.hermitian import negative_eigenvalues
+from mepops.numerics.lanczos import Lanczos
 
 N = 1000
 

@@ -7,7 +7,7 @@ from helpers import SQUARE, UNIT, assert_finds, matrices, reference, solve
 import mepops
 from mepops.local.source import LocalEquation, Source
 from mepops.numerics.polynomial import MatrixPolynomial
-from mepops.solver import attempts, loop, schedule
+from mepops.solver import attempts
 from mepops.solver.nodes import forecast_nodes, permanent, windings
 
 
@@ -57,15 +57,8 @@ def test_the_coordinates_may_differ_in_their_nodes(nodes, contour, monkeypatch):
 
 
 @pytest.mark.slow
-def test_many_eigenvalues_are_thinned_out_by_several_small_hankel_matrices_a_round(monkeypatch):
-    rounds, from_each = [], loop.Extraction.from_each
-
-    def recorded(self, offered, pool):
-        rounds.append([len(moments.singular_values) for moments in offered])
-        return from_each(self, offered, pool)
-
-    monkeypatch.setattr(loop.Extraction, "from_each", recorded)
+def test_more_eigenvalues_than_one_hankel_matrix_holds():
     problem, contour = mepops.LinearMEP(matrices(0, 25, 25)), mepops.Polydisc((0, 0), 2)
-    assert_finds(solve(problem, contour), reference(problem, contour), tolerance=1e-8)
-    assert len(rounds[0]) > 1
-    assert max(rounds[0]) < 1.1 * schedule.SMALL_RANK < max(map(max, rounds))
+    result = solve(problem, contour)
+    assert_finds(result, reference(problem, contour), tolerance=1e-8)
+    assert result.diagnostics.cells == 1 and len(result) > len(result.diagnostics.singular_values)
