@@ -53,12 +53,12 @@ class Border:
         return self.equation.mapped(partial(_padded, m + q), self._weight() * border)
 
     def _weight(self) -> float:
-        """It moves no eigenvalue. A border that outweighs a polynomial's lowest term would hide its scales."""
+        """A power of two. A border that outweighs a polynomial's lowest term would hide its scales."""
         if not isinstance(self.equation, PolynomialEquation):
             return 1.0
         norms = (norm_bound(scaled(matrix, self.rows, self.columns)) for matrix in self.equation.matrices)
         terms = sorted(zip(self.equation.exponents.sum(axis=1), norms, strict=True))
-        return min(next((norm for _, norm in terms if norm), 1.0), 1.0)
+        return float(2 ** min(np.ceil(np.log2(next((norm for _, norm in terms if norm), 1.0))), 0))
 
     def sides(self, point: Array) -> tuple[Matrix, Matrix, Array]:
         """The balanced [P, U]^H and [P; V], and the slopes of P."""

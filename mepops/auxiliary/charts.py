@@ -7,6 +7,7 @@ of degree D in the free coordinates stays a polynomial when multiplied by w_k^D.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,20 +32,28 @@ SIBLINGS = 100.0  # times the w_k of a point that may be infinite: how far its d
 
 
 def natural_scales(problem: Problem) -> Array:
-    """For each coordinate, the size at which the terms of the polynomial equations are most nearly equal."""
-    logs = np.zeros(problem.dimension)
-    for _ in range(2):  # the balancing depends on the scales
-        powers, sizes = [], []
-        for equation in problem._equations:
-            factors = np.exp(equation.exponents @ logs)
-            rows, columns = balance(combine(factors, [abs(matrix) for matrix in equation.matrices]))
-            norms = np.array([abs(scaled(matrix, rows, columns)).sum() for matrix in equation.matrices])
-            if (used := norms > 0).any():
-                powers.append(equation.exponents[used] - equation.exponents[used].mean(axis=0))
-                sizes.append(np.log(norms[used]) - np.log(norms[used]).mean())
-        if powers:
-            logs = -np.linalg.lstsq(np.concatenate(powers), np.concatenate(sizes))[0]
+    """For each coordinate, the size at which the terms of the polynomial equations are most nearly equal.
+
+    The balancing depends on the scales. So they are first taken from each row by itself, which no unit changes.
+    """
+    equations = problem._equations
+    logs = _evening(equations, [[abs(matrix).sum(axis=1) for matrix in e.matrices] for e in equations])
+    for _ in range(2):
+        factors = [balance(combine(np.exp(e.exponents @ logs), list(map(abs, e.matrices)))) for e in equations]
+        sums = [[[abs(scaled(a, *f)).sum()] for a in e.matrices] for e, f in zip(equations, factors, strict=True)]
+        logs = _evening(equations, sums)
     return np.exp(logs) * (1 + generic(problem.dimension) / 20)  # no eigenvalue lies on a seam by design
+
+
+def _evening(equations: Sequence[PolynomialEquation], sizes: Sequence[Any]) -> Array:
+    """By least squares, the log |z_j| that even out the terms in each column of each equation's `sizes`."""
+    powers, logs = [], []
+    for equation, table in zip(equations, map(np.array, sizes), strict=True):
+        used = table > 0
+        means = used.T @ equation.exponents / np.maximum(used.sum(axis=0), 1)[:, None]
+        powers.append((equation.exponents[:, None] - means)[used])
+        logs.append(np.log(table[used]))
+    return -np.linalg.lstsq(np.concatenate(powers), np.concatenate(logs))[0]
 
 
 def atlas(problem: Problem, contour: Contour) -> list["Chart"]:

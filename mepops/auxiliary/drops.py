@@ -3,7 +3,7 @@
 Let sigma be the larger of the least singular values of [P, U] and [P; V]. It vanishes exactly where the rank drops, and
 within an eigenvalue's box it changes by at most the slopes of P times the radii. So a larger sigma rules a point out.
 Sigma is also small at spurious points beside a defective one, but rounding moves those by about EPS / sigma. So a small
-sigma decides only if its product with the box's width is far below EPS.
+sigma decides only if the box is tiny, and the product of the two is far below EPS.
 """
 
 from dataclasses import dataclass, replace
@@ -48,10 +48,9 @@ class RankDrop:
         ratios = np.zeros(len(pairs))
         for k, (point, radii) in enumerate(zip(pairs.points, pairs.radii, strict=True)):
             ratios[k], left[k], right[k] = self.relative_sigma(point, radii, left[k], right[k])
-        widths = (pairs.radii / self.radius).max(axis=1) / np.clip(
-            abs(pairs.points / self.radius).max(axis=1), SHRUNK, 1
-        )
-        drops = (ratios <= 1) & (np.maximum(ratios * widths, ROUNDING) * widths <= DECISIVE)
+        remoteness = np.clip(abs(pairs.points / self.radius).max(axis=1), SHRUNK, 1)
+        widths = (pairs.radii / self.radius).max(axis=1) / remoteness
+        drops = (ratios <= 1) & (widths <= np.sqrt(EPS)) & (ratios * widths**2 <= DECISIVE)
         for k in np.flatnonzero(drops).tolist():
             if own := self.balanced_at(pairs.points[k]):  # where a row is tiny, any point passes
                 drops[k] = own.relative_sigma(pairs.points[k], pairs.radii[k], left[k], right[k])[0] <= 1

@@ -37,6 +37,8 @@ def deflated(equation: PolynomialEquation, axis: int, units: Array) -> tuple[Pol
     if equation.shape[0] > limits.MAX_UNREDUCED_SIZE:
         return equation, False
     in_units, stiff = rescaled(equation, units), False
+    if len(units) == 1 and not _is_singular(PolynomialEquation(np.zeros((1, 1), int), (equation.value(np.zeros(1)),))):
+        return equation, True  # no eigenvalue is infinite, however close to w = 0
     for divided, power in reversed([] if _is_singular(in_units) else list(_passes(in_units, axis))):
         if _keeps_determinant(in_units, divided, axis, power):
             return rescaled(divided, 1 / units), stiff

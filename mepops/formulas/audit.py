@@ -43,6 +43,8 @@ NARROW = 1e-2  # of the region: a cluster of open boxes that is worth a search
 BLUR = 1e5 * EPS  # of the region: its m-th root is the widest that rounding may blur an m-fold eigenvalue, or a pole
 
 UNSETTLED = "the equations hold to working precision near z = {}, but a search there did not settle"
+BESIDE_POLE = "an eigenvalue may lie so close to the pole at z = {} that doubles cannot tell them apart"
+CLEAR_IT = "Multiply the function by its denominator."
 
 Search = Callable[[Contour], Survey]
 
@@ -117,7 +119,7 @@ class Audit:
                 return
             if not len(left):
                 return surveys.append(surveys[-1] + self._coverage())
-            more = self._searched(left, result)
+            more = self._searched(left, result) + self._beside_poles(left, result)
             surveys.append(surveys[-1] + more)
             if not any(len(outcome.pairs) or outcome.doubts for outcome in more.final):
                 return
@@ -161,6 +163,7 @@ class Audit:
         beside = ~apart(z[:, None], Disc(result.eigenvalues, result.radii)[blurred])
         listed = (beside & (sizes[:, None] <= BLUR ** (1 / result.multiplicities[blurred]))).any(axis=1)
         pole = self.sweep.system.has_pole(z) & (sizes <= BLUR**0.5)
+        pole &= ~(self.sweep.system.has_sure_pole(z) & _is_new(z, result))
         return hulls[~((hulls.strikes >= STRIKES) & (listed | pole))]
 
     def _searched(self, hulls: Tiles, result: Result) -> Survey:
@@ -192,6 +195,15 @@ class Audit:
                 doubt = Permanent(UNSETTLED.format(point_text(z.center[k])), "Search that box by itself.")
                 more += Survey([unsearched(self.problem, doubt, Tiles.around(z[[k]]).corners)])
         return more
+
+    def _beside_poles(self, hulls: Tiles, result: Result) -> Survey:
+        """A doubt for each stuck cluster with a sure pole, since the numerator may vanish there too."""
+        z = hulls.discs()
+        z = Disc(z.center, 2 * z.radius)
+        rows = (hulls.strikes >= STRIKES) & self.sweep.system.has_sure_pole(z) & _is_new(z, result)
+        z = z[rows & self.contour._admits(z.center, z.radius)]
+        doubts = [Permanent(BESIDE_POLE.format(point_text(point)), CLEAR_IT) for point in z.center[:1]]
+        return Survey([unsearched(self.problem, doubt, Tiles.around(z).corners) for doubt in doubts])
 
     def _near(self, z: Disc) -> Survey:
         """The solver's survey of one polydisc, or an empty one if it refuses."""

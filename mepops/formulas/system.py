@@ -22,7 +22,7 @@ from .bounds import Bounds, has_cut, on_all_sheets
 from .calculus import derivatives
 from .discs import TINY, UP, Disc, product
 from .equations import Equation, equation_of, without_poles
-from .graph import Node, ordered
+from .graph import Node, evaluate, ordered
 from .terms import Formula
 from .values import Library
 
@@ -103,6 +103,18 @@ class System:
             return np.zeros(len(z.center), bool)
         discs = Bounds(self.library, z).of(nodes)
         return (discs.size <= discs.radius).any(axis=1, where=np.isfinite(discs.radius))
+
+    def has_sure_pole(self, z: Disc) -> Array:
+        """In which discs one scalar equation has a denominator that may vanish, and nothing that could cancel it."""
+        if not self.scalar or self.dimension > 1:
+            return np.zeros(len(z.center), bool)
+        bounds = Bounds(self.library, z)
+
+        def rule(node: Node, *args: tuple[Disc, Array]) -> tuple[Disc, Array]:
+            disc = bounds.rule(node, *(arg[0] for arg in args))
+            return disc, _blows_up(node.op, *args) if args else np.zeros(len(z.center), bool)
+
+        return evaluate(self.equations[0].factors, rule)[0][1]
 
     @cached_property
     def _radicands(self) -> list[Node]:
@@ -240,3 +252,17 @@ def approximate_inverse(stack: Array) -> Array:
         (a, b), (c, d) = stack.transpose(1, 2, 0)
         return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
     return invert(np.nan_to_num(stack, posinf=0, neginf=0)) if len(stack) else stack
+
+
+def _blows_up(op: str, *args: tuple[Disc, Array]) -> Array:
+    """Where an operation is surely infinite if its denominators vanish. Each argument is a disc, and the same of it."""
+    (x, x_infinite), (y, y_infinite) = args[0], args[-1]
+    x_bounded, y_bounded = x.upper < np.inf, y.upper < np.inf
+    match op:
+        case "add" | "subtract":
+            return (x_infinite & y_bounded) | (y_infinite & x_bounded)
+        case "multiply":
+            return (x_infinite | (x.lower > 0)) & (y_infinite | (y.lower > 0)) & (x_infinite | y_infinite)
+        case "divide":
+            return y_bounded & (x_infinite | ((x.lower > 0) & (y.lower <= 0)))
+    return x_infinite & (op in ("negative", "power"))

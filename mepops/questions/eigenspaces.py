@@ -5,24 +5,28 @@ says that P(z)^-1 - V (W^H P'(z0) V)^-1 W^H / (z - z0) is analytic.
 """
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..auxiliary.border import entry_sizes
-from ..numerics.arrays import EPS, Array, Matrix, real_if_close
+from ..errors import InputError
+from ..numerics.arrays import EPS, Array, Matrix, point_text, real_if_close
 from ..numerics.balance import balance, scaled
 from ..numerics.linalg import generic, norm_bound, normalized
 from ..problems import Problem
+from ..problems.analytic import AnalyticEquation
 from ..results.result import Result
 from ..runtime.parallel import single_threaded
 from .null_spaces import least_singular_vectors
-from .perturbation import require_own
+from .perturbation import require_like, require_own
 
 ROUNDING = 300 * EPS  # of the sum of a balanced matrix's terms: a singular value that is zero to working precision
 SAFETY = 2.0  # over the first-order change of P v within the eigenvalue's box
 AT_ZERO = 1e3  # radii within which a coordinate tells nothing of its own scale
+OUTSIDE = 100.0  # radii: where a function is far smaller than at an eigenvalue on its pole
 ASIDE = 1e-5  # of that scale: how far from the eigenvalue a user's inverse is called
 
 
@@ -81,10 +85,13 @@ def eigenspaces(problem: Problem, result: Result) -> tuple[Eigenspace, ...]:
     (True, True)
     """
     with single_threaded():
-        require_own(problem, result)
-        if not len(result):
-            return ()
+        require_like(problem, result, "result", Result)
         places = [_Place.of(result, row) for row in range(len(result))]
+        for equation, place in product(problem._equations, places):
+            _refuse_pole(equation, place)
+        require_own(problem, result)
+        if not places:
+            return ()
         usual = [_usual_nullity(equation, places[0]) for equation in problem._equations]
         return tuple(_eigenspace(problem, result, row, place, usual) for row, place in enumerate(places))
 
@@ -119,6 +126,19 @@ def _eigenspace(problem: Problem, result: Result, row: int, place: _Place, usual
         dual = left[0] @ np.linalg.inv(left[0].conj().T @ (slope @ right[0])).conj().T
         left = (dual,)
     return Eigenspace(result.eigenvalues[row], right, left, vectors == multiplicity)
+
+
+def _refuse_pole(equation: Any, place: _Place) -> None:
+    """Raise if a function has a pole in an eigenvalue's box: if it is undefined there, or far smaller just outside."""
+    if not isinstance(equation, AnalyticEquation):
+        return
+    beside = place.point + OUTSIDE * (place.radii + EPS * place.scales)
+    here, there = (norm_bound(equation.function.sample(z[None])[0]) for z in (place.point, beside))
+    if not np.isfinite(here) or here > OUTSIDE**0.5 * there:
+        raise InputError(
+            f"the eigenvalue z = {point_text(place.point)} lies on a pole of {equation.function.name}, so no null "
+            "vectors give its residue. Give the terms with poles unknowns of their own."
+        )
 
 
 def _usual_nullity(equation: Any, place: _Place) -> int:

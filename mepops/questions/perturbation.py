@@ -122,8 +122,8 @@ def _left_null_space(equation: Equation, points: Array) -> list[Array]:
 
 
 def _require_match(problem: Problem, result: Result, change: Problem) -> None:
-    _require_like(problem, result, "result", Result)
-    _require_like(problem, change, "change", Problem)
+    require_like(problem, result, "result", Result)
+    require_like(problem, change, "change", Problem)
     d, count, (rows, columns) = problem.dimension, len(problem._equations), problem._shapes[0]
     if rows - columns != d - count:
         raise InputError(
@@ -131,7 +131,7 @@ def _require_match(problem: Problem, result: Result, change: Problem) -> None:
         )
 
 
-def _require_like(problem: Problem, other: Any, name: str, kind: type) -> None:
+def require_like(problem: Problem, other: Any, name: str, kind: type) -> None:
     """Refuse a result or a change that has other numbers of parameters or equations than the problem."""
     for label, value, wanted in ("problem", problem, Problem), (name, other, kind):
         if not isinstance(value, wanted):
@@ -147,7 +147,7 @@ def _require_like(problem: Problem, other: Any, name: str, kind: type) -> None:
 
 def require_own(problem: Problem, result: Result) -> None:
     """Refuse a result whose vectors are no eigenvectors of the problem, as after an earlier step of a design loop."""
-    _require_like(problem, result, "result", Result)
+    require_like(problem, result, "result", Result)
     if not len(result):
         return
     sides = zip(problem._equations, result.left_vectors, result.right_vectors, strict=True)

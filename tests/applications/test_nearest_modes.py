@@ -1,5 +1,7 @@
 """The lowest modes, with no box."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy import special
@@ -55,3 +57,16 @@ def test_bad_questions_and_no_time():
         string.nearest((0, 0))
     with pytest.warns(mepops.IncompleteWarning, match="time limit"):
         assert not string.nearest(0, max_seconds=1e-9).complete
+
+
+@pytest.mark.slow
+def test_a_deeper_well_far_out_on_an_infinite_interval():
+    """The wells of Poeschl and Teller have the levels -1, and -9, -4 and -1."""
+
+    def wells(x):
+        return -2 / np.cosh(np.clip(x, -300, 300)) ** 2 - 12 / np.cosh(np.clip(x - 200, -300, 300)) ** 2
+
+    system = SturmLiouville([Ode((-INF, INF), [1], q=wells, left="bounded", right="bounded")])
+    with warnings.catch_warnings(action="ignore"):
+        modes = system.modes(mepops.RealBox([(-12, -8)]))
+    assert not modes.complete or values(modes) == pytest.approx([-9])

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 from operator import mul
 
@@ -199,6 +200,7 @@ def test_a_finite_curve_far_out_does_not_pass_for_one_at_infinity(far):
 def from_a_chart(w, errors, multiplicities=1, **fields):
     """What becomes of some points w = 1 / x of the outer chart."""
     chart = atlas(PolynomialMEP([{2: 1, 0: -1}]), Polydisc(0, np.inf))[1]
+    chart = replace(chart, stiff=False)  # as if it could have infinite eigenvalues
     return chart.restored(Outcome(listed(w, errors, multiplicities, **fields)))
 
 
@@ -369,3 +371,15 @@ def test_a_determinant_that_is_not_a_number_excuses_no_deflation(monkeypatch):
     monkeypatch.setattr(infinity, "_log_determinant", lambda *arguments: (determinant(*arguments)[0], np.nan))
     assert not infinity._keeps_determinant(whole, short, 0, 1)
     assert infinity._keeps_determinant(with_roots(2, 0)._equations[0], short, 0, 1)
+
+
+@pytest.mark.parametrize(("values", "unit"), [([0, 0, 0, 1e11], 1), ([0, 0, 0, 1], 1e-12), ([-1, 1e13], 1)])
+def test_the_largest_eigenvalue_of_a_matrix_is_not_infinite(values, unit):
+    result = solve(LinearMEP([[np.diag(values), -unit * np.eye(len(values))]]), Polydisc([0], np.inf))
+    assert result.complete and result.multiplicities.sum() == len(values)
+    assert result.eigenvalues[-1, 0] == pytest.approx(values[-1] / unit, rel=1e-12)
+
+
+def test_with_a_regular_leading_coefficient_a_point_near_infinity_is_a_doubt():
+    with pytest.warns(mepops.IncompleteWarning, match="may be infinite"):
+        solve(LinearMEP([[np.diag([1, 1, 1, 2, 2, 2, 3, 3, 3, 1e25]), -np.eye(10)]]), Polydisc([0], np.inf))

@@ -162,7 +162,7 @@ def test_a_real_box_takes_them_by_their_real_values(function, roots):
     [(lambda x, y: np.exp(0.01 / (x - 0.3)), [], 0.3), (lambda x, y: np.nan if x.real > 0.5 else x, [[0, 0]], 0.7)],
 )
 def test_a_part_without_values_is_skipped(function, roots, bad, contour):
-    result = incomplete("equation 2 is NaN or Inf", AnalyticMEP([lambda x, y: y, function]), contour)
+    result = incomplete("NaN or Inf|to working precision", AnalyticMEP([lambda x, y: y, function]), contour)
     assert result.eigenvalues.tolist() == roots
     assert boxes.holds(result.skipped, np.array([[bad, 0], [0.2, 0]])).tolist() == [True, False]
 

@@ -12,6 +12,7 @@ from scipy import special
 
 import mepops
 from mepops import AnalyticMEP, Polydisc, RealBox
+from mepops.contours.boxes import holds
 from mepops.formulas import audit
 from mepops.formulas.discs import Disc
 from mepops.formulas.formula import formulas_of
@@ -260,3 +261,17 @@ def test_a_ufunc_of_the_users_sees_only_numbers():
     logged = np.frompyfunc(lambda z: log.append(z) or z - 0.5, 1, 1)
     assert_finds(mepops.MultiBeyn(AnalyticMEP(lambda z: logged([z])[0]), DISC).run(), [0.5])
     assert set(map(type, log)) == {complex}
+
+
+def test_a_root_that_doubles_cannot_tell_from_its_pole_is_a_doubt():
+    """It lies 1e-14 from s = 33."""
+    with pytest.warns(mepops.IncompleteWarning, match="so close to the pole"):
+        result = mepops.rightmost(AnalyticMEP(lambda s: 1 + 2 * np.exp(-s) / (s - 33)))
+    assert holds(result.skipped, np.array([[33 + 0j]])).all()
+
+
+@pytest.mark.parametrize(
+    "function", [lambda z: (1 - np.exp(-z)) / z, lambda z: np.sin(z) * z**-1, lambda z: 1 / np.sin(z) - 1 / z + 3]
+)
+def test_a_pole_that_cancels_is_no_doubt(function):
+    assert_finds(mepops.MultiBeyn(AnalyticMEP(function), DISC).run(), [])

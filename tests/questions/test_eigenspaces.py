@@ -128,3 +128,12 @@ def test_another_problems_result_is_refused():
         eigenspaces(LinearMEP([[2, -1]]), result)
     with pytest.raises(mepops.MepopsError, match="problem must be"):
         eigenspaces(result, result)
+
+
+@pytest.mark.parametrize(
+    "function", [lambda s: [[1 / (s - 1), 1], [1, 2 * (s - 1)]], lambda s: [[1, 1 / (s - 1)], [0, 1]]]
+)
+def test_an_eigenvalue_on_a_pole_is_refused_by_name(function):
+    problem = AnalyticMEP(function)
+    with pytest.raises(mepops.MepopsError, match="lies on a pole"):
+        eigenspaces(problem, solve(problem, Polydisc([0], 3)))

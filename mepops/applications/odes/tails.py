@@ -11,7 +11,9 @@ from ...runtime import clock
 from .ode import Ode
 
 DISTANCES = np.geomspace(1e-14, 1e14, 1400)  # from the centre, at which the wave number is read; any unit is among them
+TAIL = np.linspace(1, 100, 4000)  # times the distance of a first cut: where it is read as well
 ZOOMS = 3  # on the deepest point of the potential, each about thirty times closer
+PARTS = 40  # into which points are split if a coefficient fails at one of them
 DECAY = 20.0  # the integral of the decay rate up to the cut; the eigenvalue is then off by about exp(-2 DECAY)
 
 
@@ -30,14 +32,14 @@ def finite_interval(ode: Ode, frame: Frame) -> tuple[float, float]:
 
 def squared_wave_numbers(ode: Ode, frame: Frame, x: Array) -> Array:
     """The largest real part of (z . w - q) / p for z in the frame. Minus infinity where a coefficient overflows."""
-    values = np.full(len(x), -np.inf)
-    with np.errstate(all="ignore"):
-        for index, point in enumerate(x):
-            clock.check()
-            with suppress(InputError, ArithmeticError):
-                p, q, weights = ode._coefficients(np.array([point]))
-                values[index] = (((frame.center @ weights - q) / p).real + frame.radius @ abs(weights / p))[0]
-    return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
+    clock.check()
+    with np.errstate(all="ignore"), suppress(InputError, ArithmeticError):
+        p, q, weights = ode._coefficients(x)
+        values = ((frame.center @ weights - q) / p).real + frame.radius @ abs(weights / p)
+        return np.nan_to_num(values, nan=-np.inf, neginf=-np.inf)
+    if len(x) == 1:
+        return np.array([-np.inf])
+    return np.concatenate([squared_wave_numbers(ode, frame, part) for part in np.array_split(x, min(len(x), PARTS))])
 
 
 def _deepest(ode: Ode, frame: Frame) -> float:
@@ -51,9 +53,15 @@ def _deepest(ode: Ode, frame: Frame) -> float:
 
 
 def _cut(ode: Ode, frame: Frame, center: float, direction: float) -> float:
-    """The cut on one side, beyond the last point at which a solution can oscillate."""
-    x = center + direction * DISTANCES[abs(center) * 1e-12 < DISTANCES]
-    squares = squared_wave_numbers(ode, frame, x)
+    """The cut on one side. Far out, a second well could hide between the DISTANCES, so it is sought more densely."""
+    distances = DISTANCES[abs(center) * 1e-12 < DISTANCES]
+    first = abs(_decayed(ode, frame, center + direction * distances) - center)
+    return _decayed(ode, frame, center + direction * np.union1d(distances, first * TAIL))
+
+
+def _decayed(ode: Ode, frame: Frame, x: Array) -> float:
+    """The one of some points, in order outwards, at which solutions have decayed after they last could oscillate."""
+    squares, direction = squared_wave_numbers(ode, frame, x), np.sign(x[-1] - x[0])
     turning = np.flatnonzero(squares >= 0).max(initial=0)
     decay = np.cumsum(np.sqrt(np.maximum(-squares[turning:-1], 0)) * abs(np.diff(x[turning:])))
     if not (decay >= DECAY).any():
