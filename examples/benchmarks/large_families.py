@@ -92,9 +92,24 @@ def square_membrane(rng):
     single = linalg.eigvalsh(k.toarray(), m.toarray()) * 6 * (n + 1) ** 2
     rows, columns = np.triu_indices(n)
     problem = mepops.LinearMEP([[6 * (n + 1) ** 2 * (sparse.kron(k, m) + sparse.kron(m, k)), -sparse.kron(m, m)]])
+    if n % 2:  # with its rows scaled it is no longer Hermitian, and so is projected
+        rows_scaled = sparse.diags_array(np.linspace(1, 2, n * n))
+        problem = mepops.LinearMEP([[rows_scaled @ a for a in (*problem.evaluate([0]), *problem.jacobian([0])[0])]])
     low, radius = rng.uniform(0, 300), rng.uniform(30, 200)
     contour = mepops.RealBox([(low, low + 2 * radius)]) if rng.random() < 0.6 else mepops.Polydisc([low], radius)
     return known(problem, contour, single[rows] + single[columns], 2 - (rows == columns), radius=radius)
+
+
+def definite_pencil(rng):
+    """Hard values, of a Hermitian pencil whose unknowns have units up to eight decades apart."""
+    (values, copies), n = hard_values(rng), rng.choice(SIZES[3:])
+    others = rng.choice([-1, 1], n) * (2.5 + 0.5 * np.arange(n))
+    diagonal = sparse.diags_array(rng.permutation(np.r_[np.repeat(values, copies), others][:n]))
+    units = 10 ** (rng.uniform(0, 4) * rng.uniform(-1, 1, n))
+    turn = sparse.diags_array(units) @ mixing(rng, n, 2) @ sparse.diags_array(rng.choice([1, 1j]) ** np.arange(n))
+    turn = turn @ mixing(rng, n, 2)
+    problem = mepops.LinearMEP([[turn @ diagonal @ turn.conj().T, -turn @ turn.conj().T]])
+    return known(problem, region(rng, 1), values, copies)
 
 
 def large_nonnormal(rng):
@@ -136,4 +151,4 @@ def row_of_wide_range(rng, values=None):
     return known(mepops.SplitMEP([terms]), mepops.RealBox([(-1.4, 1.4)]), values, copies, tolerance=1e-8)
 
 
-FAMILIES = [every_form, square_membrane, large_nonnormal, large_quadratic, row_of_wide_range]
+FAMILIES = [every_form, square_membrane, definite_pencil, large_nonnormal, large_quadratic, row_of_wide_range]

@@ -1,7 +1,11 @@
 """Families whose eigenvalues are far closer together than the region is wide."""
 
+from itertools import product
+from math import prod
+
+import flint
 import numpy as np
-from families import known
+from families import Known, known
 from scipy import linalg, sparse
 
 import mepops
@@ -86,4 +90,23 @@ def exceptional_point(rng):
     return known(problem, mepops.RealBox([(-1, 1)]), [center], [m], tolerance=1e-6, blur=1e-13)
 
 
+def multiple_in_three(rng):
+    """Polynomials with repeated roots in u1, u2 - u1^2 and u3 - u2, where u is an integer transform of z."""
+    shear = (np.eye(3, dtype=int) + np.triu(rng.integers(-1, 2, (3, 3)), 1))[rng.permutation(3)]
+    z = flint.fmpq_mpoly_ctx.get(("x", "y", "z")).gens()
+    u = [sum(int(c) * x for c, x in zip(row, z, strict=True)) for row in shear]
+    roots = [rng.integers(-2, 3, degree) for degree in rng.integers(1, [5, 3, 4])]
+    inner = u[0], u[1] - u[0] ** 2, u[2] - u[1]
+    products = [prod(2 * x - int(root) for root in row) for x, row in zip(inner, roots, strict=True)]
+    equations = [{tuple(map(int, power)): int(c) for power, c in p.terms()} for p in products]
+    a, b, c = np.transpose(list(product(*roots))) / 2
+    points, counts = np.unique(
+        np.linalg.solve(shear, [a, b + a * a, c + b + a * a]).T.round(9), axis=0, return_counts=True
+    )
+    contour = mepops.Polydisc(np.zeros(3), rng.choice([2.1, np.inf]))
+    inside = abs(points).max(axis=1) < contour.radius[0]
+    return Known(mepops.PolynomialMEP(equations), contour, points[inside] + 0j, counts[inside], tolerance=1e-8)
+
+
 FAMILIES = [generous_loop, generous_curve, generous_polynomial, pair_at_any_distance, exceptional_point]
+FAMILIES += [multiple_in_three]

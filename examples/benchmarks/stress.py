@@ -30,7 +30,7 @@ FAMILIES = [family for group in GROUPS for family in group.FAMILIES]
 MAX_SECONDS = 60  # for one problem; a slower one counts as incomplete
 # These take a second or so each, and get a third as many problems as the others.
 SLOW = {"close_poles", "not_analytic", "annulus", "row_of_wide_range", "branch_point_on_the_edge"}
-SLOW |= {"cut_along_the_edge", "straight_cut", "slanted_cut"}
+SLOW |= {"cut_along_the_edge", "straight_cut", "slanted_cut", "multiple_in_three"}
 VERDICTS = ("complete", "coarse", "sliver", "refused", "incomplete", "WRONG")
 
 

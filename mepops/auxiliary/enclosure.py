@@ -6,7 +6,6 @@ differential equations, whose spectra run off in opposite directions, little is 
 """
 
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -42,9 +41,6 @@ class Spectrum:
     def widened(self, radii: Array) -> "Spectrum":
         """The boxes that hold the eigenvalues of M + E, while the other coordinates stay within their radii."""
         return replace(self, halves=self.halves + MARGIN * (1 + 1j) * (self.slopes @ radii))
-
-
-_known: WeakKeyDictionary[PolynomialEquation, tuple[bytes, Spectrum | None]] = WeakKeyDictionary()
 
 
 def enclosed(problem: Problem, contour: Contour) -> ProductContour | None:
@@ -102,15 +98,12 @@ def _within(curve: Curve, low: complex, high: complex) -> Curve | None:
 
 
 def _spectrum(equation: PolynomialEquation, axis: int, center: Array) -> Spectrum | None:
-    """The boxes of one equation. They are kept for the next region, as `nearest` tries several."""
-    key = np.r_[center, axis].tobytes()
-    if _known.get(equation, (b"", None))[0] != key:
-        point = center if center.imag.any() else center.real
-        slopes = equation.derivatives(point)
-        others = [0 * slope if j == axis else slope for j, slope in enumerate(slopes)]
-        bound = _bauer_fike if equation.shape[0] <= limits.MAX_UNREDUCED_SIZE else _bendixson
-        _known[equation] = key, bound(equation.value(point), slopes[axis], others)
-    return _known[equation][1]
+    """The boxes of one equation."""
+    point = center if center.imag.any() else center.real
+    slopes = equation.derivatives(point)
+    others = [0 * slope if j == axis else slope for j, slope in enumerate(slopes)]
+    bound = _bauer_fike if equation.shape[0] <= limits.MAX_UNREDUCED_SIZE else _bendixson
+    return bound(equation.value(point), slopes[axis], others)
 
 
 def _bauer_fike(constant: Matrix, leading: Matrix, others: list[Matrix]) -> Spectrum | None:

@@ -5,11 +5,11 @@ from values in the box alone, and the count is made on that polynomial. Its zero
 sheet, and are dropped like any others outside a cell. A cut parallel to an axis can be made an edge of boxes.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from operator import sub
+from operator import mul, sub
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,6 @@ from .nodes import ROUND, BoxRim, Rim
 from .poles.denominators import FAINT_POLE
 from .poles.meromorphic import Demands, Fit, fit
 from .span import span_of
-from .weighted import weighted
 
 INSCRIBED = 0.99  # of a box: the ellipse in which it is searched for faint poles
 
@@ -89,14 +88,30 @@ def sides_on_edge(cell: Cell, axis: int, region: Region, margin: float) -> Itera
 
 def confined(function: Function, frame: Frame, halves: Array) -> Function:
     """The function in a box with these local half sides, and NaN outside it. There its polynomial stands in."""
-    part = weighted(function, partial(_one_inside, frame, halves))
+    if isinstance(function, SplitFunction):  # it stays a sum, since each term is searched for faint poles
+        factors = partial(_inside, function.factors, frame, halves)
+        part: Function = SplitFunction(
+            function.matrices, factors, function.name, function.noise, function.scalars, function.inverse
+        )
+    else:
+        part = _Confined(function, partial(_inside, function.sample, frame, halves))
     part.unconfined = function
     return part
 
 
-def _one_inside(frame: Frame, halves: Array, points: Array) -> Array:
-    local = frame.to_local(points)
-    return np.where(((abs(local.real) <= halves.real) & (abs(local.imag) <= halves.imag)).all(axis=1), 1, np.nan)
+class _Confined(Function):
+    def __init__(self, whole: Function, inside: Callable[[Array], Any]) -> None:
+        self.inside, self.origins = inside, [whole]
+        self.name, self.size, self.vectorized = whole.name, whole.size, whole.vectorized
+
+    def sample(self, points: Array) -> Any:
+        return self.inside(points)
+
+
+def _inside(sample: Callable[[Array], Any], frame: Frame, halves: Array, points: Array) -> Any:
+    local, values = frame.to_local(points), sample(points)
+    weights = np.where(((abs(local.real) <= halves.real) & (abs(local.imag) <= halves.imag)).all(axis=1), 1, np.nan)
+    return list(map(mul, weights, values)) if isinstance(values, list) else (weights * values.T).T
 
 
 def gaps_across(fit: Any, points: Array) -> list[Matrix]:

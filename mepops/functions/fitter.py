@@ -16,12 +16,10 @@ from ..problems.function import Function
 from . import singularities
 from .cuts import box_rim, fit_in_box, gaps_across, on_the_line, sides_on_edge
 from .fitting import FLAT, MISFIT, Divergent, OneSided, Peak
-from .growth import growth_of
 from .jumps import MARGIN, POLYGON, Circuit, Cut, CutLine, Jump
 from .landmarks import Feature, features
 from .nodes import BoxRim, Rim
 from .poles.meromorphic import Demands, Fit, fit
-from .weighted import weighted
 
 SMALLEST_FOR_RANGE = 2.0**-7  # of its scale: a wide range in a smaller patch comes from a multiple zero
 ALONG_EDGE = np.array([-0.9, 0.1, 0.9])  # of a half side; a cut that ends on a side leaves no fit
@@ -115,8 +113,7 @@ class Fitter:
         if any(type(rim) is not Rim for rim in rims):
             model = fit_in_box(function, cell, rims, self.rng, demands)
         else:
-            flattened = self.over_growth(function, cell, demands) if signs.depth else None
-            model = flattened or fit(function, cell.frame, self.rng, demands)
+            model = fit(function, cell.frame, self.rng, demands)
         _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
         found = list(features(model, cell, self.landmarks, self.root.frame.radius))
         if not all(self.is_harmless(feature, function, cell, model) for feature in found):
@@ -163,20 +160,6 @@ class Fitter:
                     beside = z + side * self.margins[axis] * line.across
                     points.append(np.where(np.arange(len(rims)) == axis, beside, cell.center))
         return points
-
-    def over_growth(self, function: Function, cell: Cell, demands: Demands) -> Fit | None:
-        """The fit of the function over its growth. None if the plain fit may do better.
-
-        The division magnifies errors where the function is small. Only a series that is still falling rules those out.
-        """
-        if (growth := growth_of(function, cell.frame)) is None:
-            return None
-        try:
-            return replace(fit(weighted(function, growth.reciprocal), cell.frame, self.rng, demands), growth=growth)
-        except Unresolved as cause:
-            if isinstance(cause, OneSided) or (isinstance(cause, Divergent) and not cause.noise):
-                raise
-        return None
 
     def rim(self, function: Function, cell: Cell, axis: int, anywhere: bool) -> Rim:
         """The ellipse if the function does not jump on it, or else the box's edge. Raises `Cut` if it jumps on both."""

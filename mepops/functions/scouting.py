@@ -8,13 +8,9 @@ from ..contours import Contour
 from ..contours.cell import Cell
 from ..errors import Unresolved
 from ..numerics.arrays import Array
-from ..numerics.basis import Frame
 from ..problems.function import Function
 from . import singularities
 from .fitting import Divergent, OneSided
-from .jumps import MARGIN, Circuit
-from .nodes import Rim
-from .poles.closeup import UnclearPoles
 from .poles.meromorphic import Demands, fit
 from .span import Undefined
 
@@ -43,30 +39,19 @@ def refuse_if_hopeless(function: Function, contour: Contour, rng: np.random.Gene
 def refuse_on_line(
     function: Function, cell: Cell, axis: int, contour: Contour, rng: np.random.Generator, smallest: Array
 ) -> None:
-    """Cover a line through a cell, on which a singularity is a point. Refuse one that cannot be left out."""
+    """Cover a line through a cell, on which a singularity is a point. Refuse one that moves with the line."""
     free, fits = np.arange(len(cell.center)) == axis, 0
     for anchor in contour._samples(cell, rng, 1):
         pieces = deque([Cell(cell.center[free], cell.box[free], cell.axes[free])])
         while pieces and (fits := fits + 1) <= MOST_FITS:
             piece = pieces.popleft()
             spot = Cell(np.where(free, piece.center, anchor), free * piece.box, free * piece.axes)
-            if not contour._may_meet(spot) or not (cause := _failure(function, anchor, axis, piece, rng)):
+            if not contour._may_meet(spot) or not _failure(function, anchor, axis, piece, rng):
                 continue
             if piece.frame.radius[0] >= smallest[axis]:
                 pieces += piece.split(0, 4, rng)
-            elif not singularities.at_edge(spot, axis, contour):
+            else:
                 refuse_if_moving(function, spot, axis, contour, rng, smallest)
-                if _is_essential(function, spot, axis, cause):
-                    raise singularities.not_analytic(function.name, spot, cause)
-
-
-def _is_essential(function: Function, spot: Cell, axis: int, cause: Unresolved) -> bool:
-    """Whether no cut, noise or poles explain a singular spot."""
-    if isinstance(cause, UnclearPoles) or function.accuracy or not spot.has_area[axis]:
-        return False
-    disc = Frame.polydisc(spot.center, AROUND * abs(spot.box))
-    margin = MARGIN * (abs(spot.center[axis]) + disc.scale[axis])
-    return Circuit(function, Rim(0), disc, axis, spot.center, margin).jump() is None
 
 
 def refuse_if_moving(

@@ -115,8 +115,6 @@ def check_derivatives(equation: AnalyticEquation, model: Fit, points: Array) -> 
                 if given.shape != (1, 1) or abs(given).max():  # a bare 0 stands for a zero matrix
                     raise NotAnalyticError(f"{partial.name} has the shape {given.shape}, not {slopes[axis].shape}")
                 given = sparse.csr_array(slopes[axis].shape)
-            if model.growth:  # the product rule
-                given = (given - model.growth.rates[axis] * equation.function(point)) / model.growth(point)
             gap = norm_bound(polynomial.frame.scale[axis] * scaled(given, model.rows, model.columns) - slopes[axis])
             # Markov's inequality: differentiation multiplies an error by up to the degree squared.
             blur = 10 * (polynomial.degrees[axis] + 2) ** 2 * polynomial.noise

@@ -1,24 +1,20 @@
 """An equation that is too large for the slices of a cell, and the choice of the small one that stands for it."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .. import limits
 from ..errors import Unresolved
 from ..local.source import REFIT, LocalEquation, Source
 from ..numerics.arrays import EPS, Array, Matrix, real_if_close
 from ..numerics.basis import Frame
-from ..numerics.implicit import Implicit
 from ..numerics.linalg import LU, dots, images, lengths, null_pairs
 from ..numerics.polynomial import SINGULAR, MatrixPolynomial
 from ..numerics.restriction import rebased, trimmed
-from ..runtime.parallel import Pool
 from .cores import CONTRACTION, FEW_COLUMNS
 from .expansion import off_center
 from .functions import LargeFunction, worthwhile_columns
@@ -33,25 +29,12 @@ STALLED = 1e3  # residual of a vector, over what is explained, from which its po
 MAGNIFIED = 10.0  # by which a projection may blur a cluster more than the least that rounding does
 SPOILT = 100.0  # by which undoing the balancing may raise a backward error
 MOST_PROJECTED = 3  # parameters up to which the grid of a projection's check is cheap
-ENTRY_SECONDS = 2e-7  # per stored entry of a matrix: a rough time for the part of a reduction that threads can share
 
 
 def local_equation(source: Source, frame: Frame, precise: bool = False, seed: Seed = (0,)) -> LocalEquation:
     """An equation in a frame. The seed is that of a projection's random vectors."""
     small = source.polynomial.size <= LARGEST_UNREDUCED[precise or len(frame.q) > 2]
     return LocalEquation(source, frame, precise) if small else LargeEquation(source, frame, precise, seed)
-
-
-def models(equations: Sequence[LocalEquation], pool: Pool) -> list[MatrixPolynomial]:
-    """The model of each equation. Large ones are reduced side by side, by threads, as their spaces stay here."""
-    large = [equation for equation in equations if isinstance(equation, LargeEquation) and equation.is_self_contained]
-    seconds = sum(equation.seconds for equation in large)
-    for equation in large if pool.shares(len(large), seconds) else ():
-        if sparse.issparse(equation.local.matrices[0]):
-            equation.factorisation()  # SuperLU's memory belongs to the thread that asked for it
-    for equation, model in zip(large, pool.share(LargeEquation.reduce, [(e,) for e in large], seconds), strict=True):
-        equation.model = model
-    return [equation.model for equation in equations]
 
 
 def close_up(equation: LocalEquation | Source, frame: Frame) -> MatrixPolynomial:
@@ -115,28 +98,13 @@ class LargeEquation(LocalEquation):
         super().__init__(source, frame, precise)
         self.seed = seed
         self.projection: Projection | None = None
-        self._lu: LU | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers confirm on the equation itself, and need no model."""
-        return {name: value for name, value in vars(self).items() if name not in ("model", "whole")} | {"_lu": None}
-
-    @property
-    def is_self_contained(self) -> bool:
-        """Whether reducing it calls no code of the user's, and changes no space that other cells share."""
-        is_operator = any(isinstance(matrix, Implicit) for matrix in self.local.matrices)
-        return not (is_operator or self.source.inverse or isinstance(self.source.function, LargeFunction))
-
-    @property
-    def seconds(self) -> float:
-        """A rough time for reducing it."""
-        return ENTRY_SECONDS * self.local.matrices[0].size
+        return {name: value for name, value in vars(self).items() if name not in ("model", "whole")}
 
     @cached_property
     def model(self) -> MatrixPolynomial:
-        return self.reduce()
-
-    def reduce(self) -> MatrixPolynomial:
         """A dense polynomial, as small as may be, with the equation's eigenvalues in the frame.
 
         That is a Schur complement if a few columns do, or else a projection, or else any complement or the whole.
@@ -182,7 +150,8 @@ class LargeEquation(LocalEquation):
                 return self._project(shared, self.source.polynomial)
             except Unresolved:
                 function.stop_sharing()
-        lu = self.factorisation()
+        shift = off_center(frame, SHIFTS[self.precise]) / frame.scale
+        lu = self._factorised(self.local.value(shift), frame.to_global(shift))
         if not lu.least_singular_value() > SINGULAR * self.local.noise:
             return MatrixPolynomial.constant(frame, 0.0, self.local.noise)
         symmetry, most = self.columns / self.rows, self._most_columns(lu)
@@ -196,14 +165,6 @@ class LargeEquation(LocalEquation):
         """
         beside_singularity = self.local.degrees.max() > 2 * USUAL_SERIES and not self.precise and not self._fits_whole
         return worthwhile_columns(lu) if beside_singularity else np.inf
-
-    def factorisation(self) -> LU:
-        """That of a value near the frame's centre, for a projection."""
-        if self._lu is None:
-            frame = self.local.frame
-            shift = off_center(frame, SHIFTS[self.precise]) / frame.scale
-            self._lu = self._factorised(self.local.value(shift), frame.to_global(shift))
-        return self._lu
 
     def _project(self, projector: Projector, polynomial: MatrixPolynomial) -> MatrixPolynomial:
         self.projection = Projection(projector, polynomial, self.local.frame, self.precise)

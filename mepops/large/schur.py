@@ -63,9 +63,8 @@ def _complement(
         stack[: sum(map(len, terms)), :, run] = np.concatenate(terms)
     stack[0] = np.linalg.inv(triangle).conj().T
     rest = float(np.linalg.norm([part.rest for part in parts]))
-    kept, dropped = _largest_terms(stack, tolerance - rest)
     rounding = _rounding(expansion, core, triangle, parts, polynomial.bounds.sum())
-    return powers[kept], stack[kept], rest + dropped + rounding
+    return powers, stack, rest + rounding
 
 
 def _rounding(expansion: Expansion, core: Core, triangle: Array, parts: list[Series], size: float) -> float:
@@ -78,18 +77,6 @@ def _rounding(expansion: Expansion, core: Core, triangle: Array, parts: list[Ser
     by_series = core.growth * np.linalg.norm([part.cancelled for part in parts]) * variation
     by_test = np.linalg.cond(triangle / np.linalg.norm(triangle, axis=0)) * size
     return EPS * float(min(core.strength * variation, by_series + by_test))
-
-
-def _largest_terms(stack: Array, allowed: float) -> tuple[Array, float]:
-    """Which terms of a series in |v_j| <= 1 to keep, and the sum of the others' norms, which is at most `allowed`.
-
-    The bound on a remainder is not sharp, so the last terms are usually far smaller than it. The constant one stays.
-    """
-    norms = np.linalg.norm(stack, axis=(1, 2))
-    order = 1 + np.argsort(norms[1:], kind="stable")
-    kept = np.ones(len(stack), bool)
-    kept[order[np.cumsum(norms[order]) <= allowed]] = False
-    return kept, float(norms[~kept].sum())
 
 
 def _power_series(frame: Frame, powers: Array, stack: Array) -> MatrixPolynomial:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import NotAnalyticError, Unresolved
-from ..functions.growth import Growth
 from ..functions.poles.meromorphic import Demands, Fit, SystemMatrix, WithoutPoles, fit
 from ..numerics.arrays import EPS, Array, Matrix, dense, stored
 from ..numerics.balance import line_sums, scaled
@@ -36,7 +35,7 @@ class Source:
     rows: Any = 1.0
     columns: Any = 1.0
     inverse: Inverse | None = None  # the user's own solver
-    growth: Growth | None = None  # by which the user's function was divided
+    divisor: float = 1.0  # of the user's polynomial
 
     @classmethod
     def exact(cls, equation: PolynomialEquation) -> "Source":
@@ -46,12 +45,12 @@ class Source:
             return cls(polynomial, inverse=equation.inverse)
         divisor = 2 ** np.round(np.log2(polynomial.norms[polynomial.norms > 0]).mean())
         divided = replace(equation, matrices=tuple(matrix / divisor for matrix in equation.matrices))
-        return cls(MatrixPolynomial.exact(divided), growth=Growth(np.zeros(1), 0 * polynomial.frame.q, divisor))
+        return cls(MatrixPolynomial.exact(divided), divisor=divisor)
 
     @classmethod
     def fitted(cls, model: Fit) -> "Source":
         """A function's fit."""
-        return cls(model.polynomial, model.function, model.rows, model.columns, model.function.inverse, model.growth)
+        return cls(model.polynomial, model.function, model.rows, model.columns, model.function.inverse)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -74,7 +73,7 @@ class Source:
         with suppress(Unresolved, NotAnalyticError):  # a small polydisc may reach outside the region
             fresh = fit(function, coarse.frame, np.random.default_rng(0), Demands(noise=noise))
             if bordered or fresh.function is function:
-                return replace(Source.fitted(fresh), inverse=self.inverse, growth=self.growth)
+                return replace(Source.fitted(fresh), inverse=self.inverse)
         return None
 
     @cached_property
@@ -115,10 +114,6 @@ class LocalEquation:
     def real(self) -> bool:
         """Whether the equation is real at real points."""
         return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
-
-    def growth(self, points: Array) -> Array:
-        """The modulus of what the user's equation was divided by, at global points."""
-        return abs(self.source.growth(points)) if self.source.growth else np.ones(len(points))
 
     def vectors(self, left: Array, right: Array) -> tuple[Array, Array]:
         """The user's null vectors, from those of the balanced equation."""

@@ -93,16 +93,12 @@ class Pool:
             self.report(0, 1)
             yield result
 
-    def shares(self, count: int, seconds: float) -> bool:
-        """Whether they would go to threads, which start about ten times as fast."""
-        return self.sends(count, 10 * seconds)
-
     def share(self, function: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], seconds: float) -> list[Any]:
         """The same results, from threads of this process. It is for BLAS's work on arrays that are too large to send.
 
         The tasks must change nothing that they share, and call no code of the user's.
         """
-        if self.shares(len(tasks), seconds):
+        if self.sends(len(tasks), 10 * seconds):  # threads start about ten times as fast as workers
             return self._in_threads(function, tasks)
         return [function(*task) for task in tasks]
 

@@ -21,7 +21,7 @@ from ..counting.verdict import (
     objections,
 )
 from ..errors import SingularEquation, Unresolved
-from ..large.equation import local_equation, models
+from ..large.equation import local_equation
 from ..local.source import Source
 from ..numerics.arrays import Array
 from ..numerics.linalg import separations
@@ -99,7 +99,7 @@ class CellSolver:
 
     def outcome(self) -> Outcome:
         """Search, and confirm what was found, even if the search is ended early."""
-        system = models(self.equations, self.pool)
+        system = [equation.model for equation in self.equations]
         if not self.settings.polish:
             candidates, work = unpolished(system, self.settings.method, self.whole, self.rng, self.pool)
             return Outcome(self.confirmed(candidates)[0], None, (UNPOLISHED,), work)

@@ -131,7 +131,7 @@ def test_zero_over_zero_at_one_end_costs_only_that_end():
 def test_an_overflow_costs_only_its_side_of_a_box():
     result = incomplete(
         "NaN or Inf",
-        by_values(lambda x, y: 1 - 2 / np.cosh(x) * np.sinh(x), lambda x, y: y - x),
+        by_values(lambda x, y: 1 - 2 / np.cosh(x) * np.sinh(x), lambda x, y: y - np.arctanh(0.5)),
         RealBox([(0, 1e3), (0, 1)]),
     )
     assert result.eigenvalues == pytest.approx(np.full((1, 2), np.arctanh(0.5)))

@@ -194,16 +194,13 @@ def test_a_function_that_cannot_be_pickled_runs_here(caplog):
 
 
 @pytest.mark.parametrize("n", [90, 2000], ids=["dense", "sparse"])
-def test_large_equations_are_reduced_side_by_side(monkeypatch, n):
+def test_large_equations_give_the_same_with_workers(n):
     """With the eigenvalues s_k of the second difference, z1 + z2 = s_k and z1 - z2 = s_l."""
-    shared, in_threads = [], parallel.Pool._in_threads
-    monkeypatch.setattr(parallel.Pool, "_in_threads", lambda *arguments: shared.append(1) or in_threads(*arguments))
     second = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)) * (n + 1) ** 2
     second, unit = (second.toarray(), np.eye(n)) if n < 100 else (second, sparse.eye_array(n))
     problem = mepops.LinearMEP([[second, -unit, -unit], [second, -unit, unit]])
     one, two = (solve(problem, mepops.RealBox([(0, 30), (-20, 20)]), n_jobs=jobs) for jobs in (1, 2))
     s1, s2 = (2 * (n + 1) * np.sin(np.array([1, 2]) * np.pi / (2 * n + 2))) ** 2
-    assert shared
     assert_finds(two, [[s1, 0], [(s1 + s2) / 2, (s1 - s2) / 2], [(s1 + s2) / 2, (s2 - s1) / 2]], tolerance=1e-7)
     assert np.array_equal(one.eigenvalues, two.eigenvalues)
     assert np.array_equal(one.right_vectors[0], two.right_vectors[0])

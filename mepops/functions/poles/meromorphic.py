@@ -17,7 +17,6 @@ from ...numerics.linalg import distances
 from ...numerics.polynomial import MatrixPolynomial
 from ...problems.function import SMALL, Function
 from ..fitting import FLAT, Divergent, Misfit, interpolate
-from ..growth import Growth
 from ..span import Span, Undefined, span_of
 from .closeup import Pole, UnclearPoles
 from .denominators import (
@@ -46,7 +45,7 @@ BESIDE_WEAKEST = 1e-3  # ... if also below this part of the weakest state, whose
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A polynomial close to diag(rows) function diag(columns). The function is the user's over its `growth`.
+    """A polynomial close to diag(rows) function diag(columns).
 
     It was made from the `interpolant` of a `span`, which is the function times the denominators of its poles.
     """
@@ -57,7 +56,6 @@ class Fit:
     columns: Array
     span: Span
     interpolant: MatrixPolynomial
-    growth: Growth | None = None
 
     @cached_property
     def sums_on_rim(self) -> Array:

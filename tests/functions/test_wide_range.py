@@ -1,4 +1,4 @@
-"""Functions of wide range, divided by their growth."""
+"""Functions that span many decades in the region, by their values alone."""
 
 import numpy as np
 import pytest
@@ -6,10 +6,6 @@ from scipy.special import lambertw
 
 from mepops import AnalyticMEP, MultiBeyn, NotAnalyticError, ProductContour, RealBox, Rectangle, SplitMEP
 from mepops.contours.cell import SHAPES, Cell, covering_axes
-from mepops.functions import fitter
-from mepops.functions.growth import growth_of
-from mepops.numerics.basis import Frame
-from mepops.problems.function import Function
 
 BOX = ProductContour([Rectangle((-6, 1), (-0.1, 6))])
 
@@ -36,14 +32,12 @@ def assert_same(result, expected):
     assert abs(result.eigenvalues[:, None] - np.reshape(expected, (len(result), -1))).max(2).min(0).max() < 1e-9
 
 
-def test_the_division_saves_cells_and_changes_no_answer(monkeypatch):
+def test_a_long_delay():
     problem = AnalyticMEP([delayed], vectorized=True)
     result = solved(problem)
     assert_same(result, ROOTS)
     assert result.condition_numbers == pytest.approx(1 / abs(slope(result.eigenvalues[:, 0])), rel=1e-4)
     assert (abs(result.eigenvalues - ROOTS).min(axis=1) <= result.errors[:, 0] + 1e-15).all()
-    monkeypatch.setattr(fitter, "growth_of", lambda *_: None)
-    assert solved(problem).diagnostics.cells > 2 * result.diagnostics.cells
 
 
 @pytest.mark.parametrize("zero", [-5.3 + 2j, -2 + 5.9j])
@@ -65,37 +59,19 @@ def test_a_real_function_keeps_real_roots_in_two_variables():
     assert not result.eigenvalues.imag.any()
 
 
-def test_rounding_errors_that_the_division_would_magnify():
+def test_rounding_errors_where_the_function_is_tiny():
     problem = AnalyticMEP([lambda x: (1 + np.exp(-x) * np.sin(x)) - 1], vectorized=True)
     result = solved(problem, RealBox([(-20, 20)]))
     assert np.sort(result.eigenvalues[:, 0].real) == pytest.approx(np.arange(-6, 7) * np.pi, abs=1e-6)
 
 
-def test_derivatives_are_still_checked():
+def test_derivatives_are_checked():
     assert_same(solved(AnalyticMEP([delayed], derivatives=[[slope]])), ROOTS)
     with pytest.raises(NotAnalyticError, match="does not match"):
         solved(
             AnalyticMEP([delayed], derivatives=[[lambda s: 2 * slope(s)]]),
             ProductContour([Rectangle((-9, -1), (0, 9))]),
         )
-
-
-@pytest.mark.parametrize(
-    ("f", "accuracy", "rate"),
-    [
-        (lambda z: np.exp((20 - 7j) * z), 0, 20 - 7j),
-        (lambda z: np.exp(20 * z), 1e-6, None),
-        (lambda z: np.exp(2000 * z), 0, None),
-        (lambda z: 0 * z, 0, None),
-        (lambda z: z - 0.5, 0, None),
-    ],
-)
-def test_only_clear_growth_is_divided_out(f, accuracy, rate):
-    function = Function(f, "f", True, accuracy)
-    function(np.zeros(1))
-    with np.errstate(all="ignore"):
-        growth = growth_of(function, Frame.polydisc(np.zeros(1), np.ones(1)))
-    assert (growth and growth.rates[0]) == rate
 
 
 def test_ellipses_of_common_shapes_cover_their_boxes():
