@@ -39,7 +39,7 @@ def by_inertia(problem: Problem, contour: Contour, rng: np.random.Generator) -> 
 
     def search() -> Survey:
         for start, end, count in pencil.intervals(low, high, CROWDED):
-            pairs = _eigenpairs(pencil, (start + end) / 2, (end - start) / 2, count)
+            pairs = _eigenpairs(pencil, start, end, count)
             evidence = Bezout(int(pairs.multiplicities.sum()), count)
             pairs, doubts = members(measured(problem, pairs), contour._admits, contour._scales)
             survey.final.append(Outcome(pairs, evidence, tuple(doubts), Work(count=count, cells=1)))
@@ -51,13 +51,13 @@ def by_inertia(problem: Problem, contour: Contour, rng: np.random.Generator) -> 
     return None
 
 
-def _eigenpairs(pencil: DefinitePencil, center: float, radius: float, count: int) -> Eigenpairs:
+def _eigenpairs(pencil: DefinitePencil, start: float, end: float, count: int) -> Eigenpairs:
     """The eigenpairs in an interval that holds so many, in disjoint boxes inside it."""
     if not count:
         return Eigenpairs.none(1, [pencil.mass.shape])
-    space = Lanczos(pencil.stiffness, pencil.mass, center, most_columns(len(pencil.factors), 1), pencil.rng)
-    means, errors, radii, sizes, vectors = pencil.clusters(space.modes(radius, count).T)
+    space = Lanczos(pencil.stiffness, pencil.mass, (start, end), most_columns(len(pencil.factors), 1), pencil.rng)
+    means, errors, radii, sizes, vectors = pencil.clusters(space.modes(count).T)
     points, side, no = means[:, None] + 0j, (normalized(vectors),), sizes < 0
-    if not (abs(means - center) + radii < radius).all() or len(overlapping(points, radii[:, None])):
+    if not ((start < means - radii) & (means + radii < end)).all() or len(overlapping(points, radii[:, None])):
         raise Unresolved("the bounds on the eigenvalues meet, or leave the interval")
     return Eigenpairs(points, errors[:, None], sizes, no, 0 * means, 0 * means, side, side, radii[:, None], no, no)

@@ -1,6 +1,7 @@
 """Sparse Hermitian pencils K - z M with a positive definite M: counts by inertia, and bounds from residuals."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from math import ceil
@@ -17,7 +18,9 @@ from .linalg import dots, ranks, symmetric_factors
 
 FAITHFUL = 1e-4  # ||E x|| for two random x of unit variance; then ||E|| < 1/3, but for a chance of 1e-7
 ASYMMETRY = 8 * EPS  # of a row's sum: what assembly may leave
-JITTER = 1e-3  # of an interval: how far its ends are moved at random, so that no eigenvalue lies on them by design
+JITTER = 1e-3  # of an interval: how far a cut is moved at random, so that no eigenvalue lies on it by design
+MARGINS = np.array([1e-11, 1e-7, JITTER])  # the same for its ends, in turn; a wide one may take in many eigenvalues
+ROUGHEST = 1e4  # roundings that a residual may have; beyond them the Krylov space has lost the small entries
 
 
 def negative_eigenvalues(matrix: Matrix, rng: np.random.Generator) -> int | None:
@@ -63,10 +66,21 @@ class DefinitePencil:
             raise Unresolved("elimination without pivoting is unstable")
         return count
 
+    def end(self, point: float, outwards: float) -> tuple[float, int]:
+        """A point just beyond one, at which no eigenvalue spoils the count, and that count."""
+        *nearer, farthest = point + outwards * MARGINS * (1 + self.rng.random())
+        for end in nearer:
+            with suppress(Unresolved):
+                return end, self.below(end)
+        return farthest, self.below(farthest)
+
     def intervals(self, low: float, high: float, most: int) -> Iterator[tuple[float, float, int]]:
         """Intervals that cover one, each with its number of eigenvalues. Only a narrow one has above the `most`."""
-        ends = [low, high] + JITTER * (high - low) * (1 + self.rng.random(2)) * [-1, 1]
-        waiting = [(*ends, *map(self.below, ends))]
+        width = high - low
+        ends = [self.end(low, -width), self.end(high, width)]
+        if 0 < 2 * high < -low:  # no shift serves a spectrum that fills only the far end of its interval
+            ends.insert(1, self.end(-high, -high))
+        waiting = [(start, end, first, last) for (start, first), (end, last) in pairwise(ends)][::-1]
         while waiting:
             low, high, first, last = waiting.pop()
             limits.require(
@@ -90,7 +104,11 @@ class DefinitePencil:
         vectors = columns @ turn
         residuals = self.stiffness @ vectors - values * (self.mass @ vectors)
         terms = abs(self.stiffness) @ abs(vectors) + abs(values) * (abs(self.mass) @ abs(vectors))
-        bounds = np.sqrt(abs(dots(residuals.T, self.cholesky.solve(residuals).T))) + EPS * dots(abs(vectors.T), terms.T)
+        norms = np.sqrt(abs(dots(residuals.T, self.cholesky.solve(residuals).T)))
+        roundings = EPS * dots(abs(vectors.T), terms.T)
+        if not (norms <= ROUGHEST * (roundings + EPS * abs(values).max())).all():
+            raise Unresolved("the residuals are far above rounding")
+        bounds = norms + roundings
         labels = ranks(values, 2 * np.linalg.norm(bounds))
         _, firsts, sizes = np.unique(labels, return_index=True, return_counts=True)
         means, errors = np.bincount(labels, values) / sizes, np.sqrt(np.bincount(labels, bounds**2))

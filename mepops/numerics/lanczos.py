@@ -7,6 +7,7 @@ from ..errors import Unresolved
 from .arrays import EPS, Array, Matrix
 from .linalg import LU
 
+MIDDLE = 0.51, 0.53  # of the interval: the shift, which no eigenvalue lies on by design
 FIRST_WIDTH = 2  # start vectors; symmetric models have many double eigenvalues
 LOOKS = 6  # new columns between two looks at the Ritz values
 CONVERGED = 100 * EPS  # of a Ritz value: its residual, beside the rounding of the largest
@@ -19,14 +20,18 @@ class Lanczos:
     `newest` holds M times the other rows.
     """
 
-    def __init__(self, stiffness: Matrix, mass: Matrix, shift: float, most: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, stiffness: Matrix, mass: Matrix, interval: tuple[float, float], most: int, rng: np.random.Generator
+    ) -> None:
+        shift = np.interp(rng.uniform(*MIDDLE), [0, 1], interval)
         self.lu, self.mass, self.rng = LU(stiffness - shift * mass), mass, rng
+        self.beyond = 1 / (np.array(interval) - shift)  # the operator's eigenvalues outside these are the wanted ones
         kind = np.result_type(stiffness.dtype, mass.dtype)
         self.basis, self.small = np.empty((most, mass.shape[0]), kind), np.zeros((most, most), kind)
         self.newest, self.done, self.size = self.basis[:0], 0, 0
 
-    def modes(self, radius: float, count: int) -> Array:
-        """In rows, the vectors of the `count` eigenvalues within a radius of the shift.
+    def modes(self, count: int) -> Array:
+        """In rows, the vectors of the `count` eigenvalues in the interval.
 
         The space holds no more copies of an eigenvalue than it had start vectors. So if all its Ritz values have
         converged and yet some are missing, it gets more.
@@ -37,7 +42,8 @@ class Lanczos:
                 self.step()
             values, vectors = linalg.eigh(self.small[: self.done, : self.done], lower=False, check_finite=False)
             residuals = np.linalg.norm(self.small[self.done : self.size, : self.done] @ vectors, axis=0)
-            inside, rough = abs(values) * radius > 1, residuals > CONVERGED * abs(values) + EPS * abs(values).max()
+            inside = (values < self.beyond[0]) | (values > self.beyond[1])
+            rough = residuals > CONVERGED * abs(values) + EPS * abs(values).max()
             if (inside & ~rough).sum() == count:
                 images = self.small[: self.size, : self.done] @ vectors[:, inside & ~rough]  # they are smoother
                 return (images / values[inside & ~rough]).T @ self.basis[: self.size]

@@ -41,8 +41,11 @@ def members(pairs: Eigenpairs, meets: Callable[[Array, Array], Array], radius: A
     )
     pairs = pairs[~(pairs.on_pole & (pairs.errors <= ON_POLE * radius).all(axis=1))]
     doubts += doubted(pairs, pairs.on_pole, BESIDE_POLE, ZOOM_IN, pairs.radii)
-    overlaps = np.isin(np.arange(len(pairs)), overlapping(pairs.points, pairs.radii))
-    return pairs, doubts + doubted(pairs, overlaps, OVERLAPPING, ZOOM_IN, pairs.radii)
+    # A box that needs the allowance is stretched to the region when it is listed, as to the real axis.
+    outside = ~meets(pairs.points, pairs.radii) if len(pairs) else np.zeros(0, bool)
+    radii = pairs.radii + outside[:, None] * 2 * ON_BOUNDARY * radius
+    overlaps = np.isin(np.arange(len(pairs)), overlapping(pairs.points, radii))
+    return pairs, doubts + doubted(pairs, overlaps, OVERLAPPING, ZOOM_IN, radii)
 
 
 def on_cuts(pairs: Eigenpairs, sources: list[Source], radius: Array) -> list[Doubt]:

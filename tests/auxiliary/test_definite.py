@@ -41,7 +41,7 @@ def test_the_multiplets_of_a_cube():
 
 @pytest.mark.parametrize("phase", [1, 1j])
 @pytest.mark.parametrize("contour", [mepops.RealBox((-1, 3)), mepops.Polydisc([1], 2)])
-def test_eigenvalues_on_the_ends_at_the_shift_and_twenty_times_over(phase, contour):
+def test_eigenvalues_on_the_ends_in_the_middle_and_twenty_times_over(phase, contour):
     result = solve(congruent([-1, 1, 3, 3.001, *[2] * 20], phase), contour)
     assert_finds(result, [-1, 1, 2, 3], [1, 1, 20, 1])
     assert not result.diagnostics.slices
@@ -63,7 +63,7 @@ def test_a_mode_that_lanczos_withholds_is_found_by_the_loop(monkeypatch):
 
 
 def test_a_vector_that_is_no_mode_does_not_pass(monkeypatch):
-    monkeypatch.setattr(Lanczos, "modes", lambda self, radius, count: self.rng.standard_normal((count, N)))
+    monkeypatch.setattr(Lanczos, "modes", lambda self, count: self.rng.standard_normal((count, N)))
     assert definite.by_inertia(congruent([1, 2]), mepops.RealBox((0, 3)), np.random.default_rng(0)) is None
 
 
@@ -86,3 +86,18 @@ def test_the_inertia_is_right_or_unknown_however_unstable_the_elimination():
         assert count in (None, (np.linalg.eigvalsh(matrix) < 0).sum())
         known += count is not None
     assert 10 < known < 35
+
+
+def test_all_modes_below_a_point_in_a_generous_interval(monkeypatch):
+    monkeypatch.setattr("mepops.limits.MAX_EIGENVALUES", 100)
+    values = 4 * np.sin(np.arange(1, 5) * np.pi / (2 * N + 2)) ** 2
+    problem = mepops.LinearMEP([[second_difference(N), -sparse.eye_array(N)]])
+    result = solve(problem, mepops.RealBox((-1e4, values[2:].mean())))
+    assert_finds(result, values[:3], tolerance=1e-14)
+    assert not result.diagnostics.slices
+
+
+def test_a_soft_part_beside_a_very_stiff_one_is_resolved():
+    stiffness = sparse.block_diag([second_difference(8), 1e16 * second_difference(500)])
+    result = solve(mepops.LinearMEP([[stiffness, -sparse.eye_array(508)]]), mepops.RealBox((0, 1e6)))
+    assert_finds(result, 4 * np.sin(np.arange(1, 9) * np.pi / 18) ** 2, tolerance=1e-8)

@@ -160,3 +160,15 @@ def test_an_inexact_inverse_is_not_called_beside_an_eigenvalue():
     result = solve(mepops.LinearMEP([[k, -one]], inverses=[inverse]), RealBox([(0, 0.5)]))
     assert_finds(result, known, [1, 2, 1])
     assert abs(np.c_[calls] - known).min() > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("problem", "end"),
+    [
+        (mepops.LinearMEP([[[[1, 5e-13], [-5e-13, 1]], -np.eye(2)]]), 2),
+        (by_values(lambda z: (z - 1) * ((z - 1) ** 2 + 0.25) * np.exp(z / 1e13)), 1e13),
+    ],
+)
+def test_a_complex_pair_within_the_allowance_is_not_listed_as_two_real_boxes(problem, end):
+    result = incomplete("too blurred", problem, RealBox((0, end)))
+    assert result.skipped[:, 0, 0].real.min() < 1 < result.skipped[:, 0, 1].real.max()
