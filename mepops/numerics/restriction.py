@@ -8,9 +8,10 @@ from ..errors import LimitError
 from .arrays import EPS, Array
 from .balance import balance, scaled
 from .basis import Frame, along, change_of_basis, faber, peaks
-from .linalg import combine, norm_bound
+from .linalg import TINY, combine, norm_bound
 from .polynomial import MatrixPolynomial
 
+MANY_TERMS = 4  # for each basis polynomial; fewer may be sparser than their sums
 NEGLIGIBLE = 0.1  # of the noise: what the dropped degrees of one variable may add to it
 
 
@@ -57,7 +58,17 @@ def restricted(polynomial: MatrixPolynomial, frame: Frame) -> tuple[MatrixPolyno
         np.r_[norm_bound(constant), norms[varying]],
         polynomial.noise + EPS * float(sizes @ norms),
     )
-    return replace(trimmed(local), graded=not polynomial.noise), rows, columns, norms
+    return replace(_shortest(trimmed(local)), graded=not polynomial.noise), rows, columns, norms
+
+
+def _shortest(polynomial: MatrixPolynomial) -> MatrixPolynomial:
+    """The polynomial with one matrix for each basis polynomial, if a sum of many terms has far more."""
+    flat = polynomial.weights.reshape(-1, len(polynomial.norms))
+    if MANY_TERMS * len(flat) > len(polynomial.norms):
+        return polynomial
+    units = np.eye(len(flat)).reshape(*polynomial.weights.shape[:-1], -1)
+    matrices = tuple(polynomial.combined(flat))
+    return replace(polynomial, weights=units, matrices=matrices, norms=abs(flat) @ polynomial.norms + TINY)
 
 
 def trimmed(polynomial: MatrixPolynomial) -> MatrixPolynomial:

@@ -10,6 +10,9 @@ from stated_families import second_difference
 
 import mepops
 from mepops.large.functions import with_large_functions
+from mepops.numerics.basis import Frame
+from mepops.numerics.polynomial import MatrixPolynomial
+from mepops.numerics.restriction import restricted
 from mepops.problems.split import SplitEquation
 
 
@@ -53,3 +56,12 @@ def test_a_row_that_is_larger_elsewhere_merges_no_close_pair(seed):
     case = row_of_wide_range(rng, values)
     result = case.solve(seed=seed)
     assert result.complete and case.fault(result) is None
+
+
+def test_many_affine_terms_become_one_pencil():
+    rng = np.random.default_rng(0)
+    terms, weights = rng.standard_normal((12, 5, 5)), rng.standard_normal((2, 12))
+    frame = mepops.Polydisc([0.2], 0.5)._cover().frame
+    local = restricted(MatrixPolynomial.of(Frame.identity(1), weights, terms, noise=1e-15), frame)[0]
+    assert len(local.matrices) == 2
+    assert local.value(frame.to_local(np.array([0.3j]))) == pytest.approx(np.tensordot([1, 0.3j] @ weights, terms, 1))
