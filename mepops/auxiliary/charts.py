@@ -28,16 +28,18 @@ from .infinity import deflated, rescaled, reweighted
 # A change e of the equations splits an m-fold point at infinity into a ring of radius r = e^(1/m). Its members have the
 # condition r^(1 - m) / m, so whatever m is, each lies within about m e / EPS of its errors from zero.
 RING = 2500.0  # errors from infinity within which a point may belong to such a ring: 400 roundings, of a 25-fold one
+ROUGHLY = np.log(1e4)  # steps of a first guess at a scale; rows whose columns are not balanced tell no more
 SIBLINGS = 100.0  # times the w_k of a point that may be infinite: how far its doubt reaches, for the rest of its ring
 
 
 def natural_scales(problem: Problem) -> Array:
     """For each coordinate, the size at which the terms of the polynomial equations are most nearly equal.
 
-    The balancing depends on the scales. So they are first taken from each row by itself, which no unit changes.
+    The balancing depends on the scales. So their rough size is first taken from each row by itself.
     """
     equations = problem._equations
     logs = _evening(equations, [[abs(matrix).sum(axis=1) for matrix in e.matrices] for e in equations])
+    logs = ROUGHLY * np.round(logs / ROUGHLY)
     for _ in range(2):
         factors = [balance(combine(np.exp(e.exponents @ logs), list(map(abs, e.matrices)))) for e in equations]
         sums = [[[abs(scaled(a, *f)).sum()] for a in e.matrices] for e, f in zip(equations, factors, strict=True)]

@@ -16,6 +16,7 @@ from ..problems.function import Function
 from . import singularities
 from .cuts import box_rim, fit_in_box, gaps_across, on_the_line, sides_on_edge
 from .fitting import FLAT, MISFIT, Divergent, OneSided, Peak
+from .growth import Flattened
 from .jumps import MARGIN, POLYGON, Circuit, Cut, CutLine, Jump
 from .landmarks import Feature, features
 from .nodes import BoxRim, Rim
@@ -113,7 +114,8 @@ class Fitter:
         if any(type(rim) is not Rim for rim in rims):
             model = fit_in_box(function, cell, rims, self.rng, demands)
         else:
-            model = fit(function, cell.frame, self.rng, demands)
+            flattened = self.over_growth(function, cell, demands) if signs.depth else None
+            model = flattened or fit(function, cell.frame, self.rng, demands)
         _check_at(model, [*signs.peaks, *self.beside_lines(cell, rims)])
         found = list(features(model, cell, self.landmarks, self.root.frame.radius))
         if not all(self.is_harmless(feature, function, cell, model) for feature in found):
@@ -160,6 +162,22 @@ class Fitter:
                     beside = z + side * self.margins[axis] * line.across
                     points.append(np.where(np.arange(len(rims)) == axis, beside, cell.center))
         return points
+
+    def over_growth(self, function: Function, cell: Cell, demands: Demands) -> Fit | None:
+        """The fit of a scalar function over its growth. None if the plain fit may do better.
+
+        The division magnifies noise where the function is small. Only a series that is still falling rules that out.
+        """
+        if type(function) is not Function or function.size > 1 or function.accuracy:
+            return None
+        try:
+            return (
+                fit(flat, cell.frame, self.rng, demands) if (flat := Flattened(function, cell.frame)).useful else None
+            )
+        except Unresolved as cause:
+            if isinstance(cause, OneSided) or (isinstance(cause, Divergent) and not cause.noise):
+                raise
+        return None
 
     def rim(self, function: Function, cell: Cell, axis: int, anywhere: bool) -> Rim:
         """The ellipse if the function does not jump on it, or else the box's edge. Raises `Cut` if it jumps on both."""

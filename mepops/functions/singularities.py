@@ -15,6 +15,7 @@ from ..problems.analytic import AnalyticEquation
 from ..problems.function import ROUGHEST, SMALL, Function
 from ..problems.split import SplitFunction
 from .fitting import Divergent, OneSided
+from .growth import Flattened
 from .poles.meromorphic import Fit
 from .span import Undefined
 
@@ -115,6 +116,9 @@ def check_derivatives(equation: AnalyticEquation, model: Fit, points: Array) -> 
                 if given.shape != (1, 1) or abs(given).max():  # a bare 0 stands for a zero matrix
                     raise NotAnalyticError(f"{partial.name} has the shape {given.shape}, not {slopes[axis].shape}")
                 given = sparse.csr_array(slopes[axis].shape)
+            if isinstance(model.function, Flattened):  # the quotient rule
+                rate = model.function.rates[axis] / polynomial.frame.scale[axis]
+                given = (given - rate * equation.function(point)) / model.function.divisor(point)
             gap = norm_bound(polynomial.frame.scale[axis] * scaled(given, model.rows, model.columns) - slopes[axis])
             # Markov's inequality: differentiation multiplies an error by up to the degree squared.
             blur = 10 * (polynomial.degrees[axis] + 2) ** 2 * polynomial.noise

@@ -58,6 +58,10 @@ class Source:
         size = self.function.original.size if isinstance(self.function, WithoutPoles) else self.polynomial.size
         return size, size
 
+    def divisors(self, points: Array) -> Array | float:
+        """The modulus of what the user's equation was divided by, at global points."""
+        return abs(self.function.divisor(points)) if self.function else self.divisor
+
     def is_regular_in(self, frame: Frame) -> bool:
         """Whether a small fit was made in this very frame, and its own coefficients exclude every eigenvalue."""
         polynomial = self.polynomial

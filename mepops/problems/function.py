@@ -101,6 +101,10 @@ class Function:
             return all(origin.is_defined_at(point) for origin in self.origins)
         return bool(np.isfinite(stored(self.sample(point[None])[0])).all())
 
+    def divisor(self, points: Array) -> Array:
+        """What the user's values were divided by, to make this function's."""
+        return self.origins[0].divisor(points) if self.origins else np.ones(len(points))
+
     def unshared(self) -> "Function":
         """The function without what the cells of a run share, so that it is balanced for one frame alone."""
         return self

@@ -40,6 +40,12 @@ def test_a_long_delay():
     assert (abs(result.eigenvalues - ROOTS).min(axis=1) <= result.errors[:, 0] + 1e-15).all()
 
 
+def test_one_exponential_is_divided_out():
+    result = solved(AnalyticMEP([lambda s: np.exp(s) * (s - 1)]), ProductContour([Rectangle((-300, 300), (-300, 300))]))
+    assert_same(result, [1])
+    assert result.diagnostics.cells < 50 and result.condition_numbers == pytest.approx([1 / np.e])
+
+
 @pytest.mark.parametrize("zero", [-5.3 + 2j, -2 + 5.9j])
 def test_a_zero_and_a_pole_where_the_function_is_huge(zero):
     problem = AnalyticMEP([lambda s: delayed(s) * (s - zero) / (s - zero - 1e-6)], vectorized=True)
