@@ -29,28 +29,21 @@ class NullVectors:
         space.add_random(WIDTH, self.rng)
         return space
 
-    def _is_symmetric(self, conjugate: bool) -> bool:
-        """Whether all matrices, apart from the balancing, are symmetric or else Hermitian. One product shows it."""
+    @cached_property
+    def _symmetric(self) -> bool:
+        """Whether all matrices are, apart from the balancing. One product shows it."""
         vector = self.rng.standard_normal(len(self.symmetry))
         for matrix, transpose, norm in zip(self.terms.matrices, self.terms.transposes, self.terms.norms, strict=True):
             image, mirrored = matrix @ vector, transpose @ (self.symmetry * vector) / self.symmetry
-            if not abs(image - (mirrored.conj() if conjugate else mirrored)).max() <= SYMMETRIC * norm:
+            if not abs(image - mirrored).max() <= SYMMETRIC * norm:
                 return False
         return True
-
-    @cached_property
-    def _symmetric(self) -> bool:
-        return self._is_symmetric(conjugate=False)
-
-    @cached_property
-    def _hermitian(self) -> bool:
-        return self._is_symmetric(conjugate=True)
 
     def at(self, factors: Array) -> tuple[Array, Array, Array]:
         """The left and right unit vectors at some points, in rows, and at which points both have converged."""
         right, converged = _converged(self.space, factors, None)
-        if self._symmetric or (not np.iscomplexobj(factors) and self._hermitian):
-            mirrored = (right.conj() if self._symmetric else right) * self.symmetry
+        if self._symmetric:
+            mirrored = right.conj() * self.symmetry
             return mirrored / lengths(mirrored)[:, None], right, converged
         rounding = ROUNDING * abs(factors) @ self.terms.norms
         residuals = np.maximum(sizes(images(self.terms.matrices, factors, right.T)), rounding)

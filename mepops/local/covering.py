@@ -5,6 +5,7 @@ undefined, are left out once they are as small as the `strip`, and those round a
 A fault that would leave out too much is refused by its name.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -36,15 +37,6 @@ BESIDE_BAD_SPOT = 8 * STRIP  # of the region: within it, any cell that fails is 
 FAR_FROM_CONVERGED = 1e-4  # tail of a series from which halving the cell would not be enough
 MOST_SLIVERS = 200  # a singular point needs a few, and a singular curve has no end of them
 MOST_MOVING_POLES = 2, 100  # cells that may fail on curved poles in the region: of a matrix, and of a scalar
-
-
-@dataclass(frozen=True)
-class Gap:
-    """Cells that are left out, why, and what the user can do about it."""
-
-    cells: list[Cell]
-    reason: str
-    advice: str
 
 
 @dataclass(frozen=True)
@@ -89,20 +81,18 @@ class Covering:
         self.review(failure)
         return self.at_cut(failure, cause) if isinstance(cause, Cut) else self.subdivided(failure)
 
-    def gaps(self) -> list[Gap]:
-        """What has been left out so far."""
-        gaps = []
+    def gaps(self) -> Iterator[tuple[list[Failure], str, str]]:
+        """Of each kind that has been left out so far: the cells, why, and what the user can do about it."""
         for first in self.strip[:1]:
             where = f"{first.function.name} has a cut through z = {point_text(first.cell.center)}"
             advice = "To look there too, move the cut, as with 1j * sqrt(-z) for sqrt(z), or search those boxes."
-            gaps.append(Gap([f.cell for f in self.strip], f"{where}, so a strip along it was left out", advice))
+            yield self.strip, f"{where}, so a strip along it was left out", advice
         for first in self.undefined[:1]:
             advice = "State it so that it is finite there, or leave those boxes out of the region."
-            gaps.append(Gap([failure.cell for failure in self.undefined], str(first.cause), advice))
+            yield self.undefined, str(first.cause), advice
         for first in self.slivers[:1]:
             advice = "Nothing can be counted right up to it. A change of variables, such as z = w^2, may remove it."
-            gaps.append(Gap([f.cell for f in self.slivers], singularities.gap(first.function.name, first.cell), advice))
-        return gaps
+            yield self.slivers, singularities.gap(first.function.name, first.cell), advice
 
     def subdivided(self, failure: Failure) -> list[Cell]:
         """Halves, or quarters if the fit was far off."""

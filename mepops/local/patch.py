@@ -33,11 +33,6 @@ class Patch:
     failure: Unresolved | None = None
     edges: tuple[Cell, ...] = ()
 
-    @property
-    def in_order(self) -> list[Source]:
-        """The sources, in the order of their equations."""
-        return [self.sources[index] for index in sorted(self.sources)]
-
     def excludes(self, cell: Cell) -> bool:
         """Whether a small equation that fits is singular nowhere in a cell, so that the others do not matter there."""
         small = (source for source in self.sources.values() if source.polynomial.size <= SMALL)
@@ -65,7 +60,7 @@ def fitted(problem: Problem, fitter: Fitter, cell: Cell, inherited: Patch) -> Pa
             singularities.check_derivatives(equation, fit, fitter.contour._samples(cell, fitter.rng, 2))
         patch.sources[index] = Source.fitted(fit)
         patch = replace(patch, edges=(*patch.edges, *fitter.edges_on_cuts(fit, cell)))
-    return patch
+    return replace(patch, sources=dict(sorted(patch.sources.items())))
 
 
 def try_out(problem: Problem, fitter: Fitter) -> None:
@@ -84,4 +79,4 @@ def in_one_piece(problem: Problem, contour: Contour, rng: np.random.Generator) -
     fitter = Fitter.of(contour, rng)
     try_out(problem, fitter)
     patch = fitted(problem, fitter, fitter.root, Patch())
-    return None if patch.failure else patch.in_order
+    return None if patch.failure else list(patch.sources.values())

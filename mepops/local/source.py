@@ -58,10 +58,6 @@ class Source:
         size = self.function.original.size if isinstance(self.function, WithoutPoles) else self.polynomial.size
         return size, size
 
-    def divisors(self, points: Array) -> Array | float:
-        """The modulus of what the user's equation was divided by, at global points."""
-        return abs(self.function.divisor(points)) if self.function else self.divisor
-
     def is_regular_in(self, frame: Frame) -> bool:
         """Whether a small fit was made in this very frame, and its own coefficients exclude every eigenvalue."""
         polynomial = self.polynomial
@@ -118,6 +114,10 @@ class LocalEquation:
     def real(self) -> bool:
         """Whether the equation is real at real points."""
         return self.source.polynomial.real and not self.source.polynomial.frame.center.imag.any()
+
+    def divisors(self, points: Array) -> Array | float:
+        """The modulus of what the user's equation was divided by, at global points."""
+        return abs(self.source.function.divisor(points)) if self.source.function else self.source.divisor
 
     def vectors(self, left: Array, right: Array) -> tuple[Array, Array]:
         """The user's null vectors, from those of the balanced equation."""

@@ -160,9 +160,7 @@ def _in_users_terms(
     points, scale = found.points, equations[0].local.frame.scale
     left, right = zip(*map(LocalEquation.vectors, equations, state.left, state.right), strict=True)
     # Row i of B is this many times that of the user's equation with unit vectors.
-    factors = [
-        lengths(w) * lengths(v) / p.source.divisors(points) for p, w, v in zip(equations, left, right, strict=True)
-    ]
+    factors = [lengths(w) * lengths(v) / p.divisors(points) for p, w, v in zip(equations, left, right, strict=True)]
     unscaled = scale[:, None] * inverses * np.transpose(factors)[:, None]
     backward = [backward_errors(equation, points, v) for equation, v in zip(equations, state.right, strict=True)]
     errors = found.errors * scale + EPS * abs(points)

@@ -101,11 +101,10 @@ class FrameSearch:
             self.evidence, self.doubts = None, []
             try:
                 self.attempt(method, np.full_like(nodes, fixed) if fixed else nodes, number)
-            except Degenerate as error:
-                self.doubts.append(Doubt(str(error)))
-                return
             except Unresolved as error:
                 self.doubts.append(Doubt(str(error)))
+                if isinstance(error, Degenerate):
+                    return
             if self.is_explained() or any(isinstance(doubt, Oversized) for doubt in self.doubts):
                 return
             logger.debug("attempt %d failed: %s", number + 1, self.objections[0].reason)

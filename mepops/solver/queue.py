@@ -35,8 +35,8 @@ def survey(problem: Problem, contour: Contour, settings: Settings, pool: Pool) -
     """Search a bounded region for the eigenvalues of a regular square problem."""
     queue = _Queue(problem, contour, settings, pool)
     ending = verdict(unless_stopped(problem, queue.run).final)
-    for gap in queue.covering.gaps():
-        queue.leave_out(Permanent(gap.reason, gap.advice), gap.cells)
+    for failures, reason, advice in queue.covering.gaps():
+        queue.leave_out(Permanent(reason, advice), [failure.cell for failure in failures])
     if isinstance(ending, Stopped):
         mirrored = [replace(job.cell, center=job.cell.center.conj()) for job in queue.open if job.mirrored]
         queue.leave_out(ending, [*(job.cell for job in queue.open), *mirrored])
@@ -62,7 +62,7 @@ def work(problem: Problem, settings: Settings, fitter: Fitter, job: Job, patch: 
     spent, rng = Meter(), np.random.default_rng([settings.seed, len(job.key), *job.key, 1])
     patch = fitted(problem, replace(fitter, rng=rng), job.cell, patch)
     if not patch.failure:
-        outcome, children = solve_cell(settings, job, pool, *patch.in_order)
+        outcome, children = solve_cell(settings, job, pool, *patch.sources.values())
         return Reply(patch if children else Patch(edges=patch.edges), outcome, children, spent.seconds)
     if not patch.excludes(job.cell):
         return Reply(patch, seconds=spent.seconds)

@@ -114,6 +114,7 @@ def test_singular_leading_coefficients_and_unequal_exponents():
     assert result.diagnostics.slices == 0
 
 
+@pytest.mark.slow
 def test_a_path_to_an_eigenvalue_far_beyond_the_natural_scales():
     first = {(2, 0, 0): 1, (1, 0, 0): -100.01, (0, 0, 0): 1}
     result = solve(PolynomialMEP([first, {(0, 1, 0): 1, (2, 0, 0): -1}, {(0, 0, 1): 1, (0, 2, 0): -1}]), EVERYWHERE)
@@ -121,6 +122,7 @@ def test_a_path_to_an_eigenvalue_far_beyond_the_natural_scales():
     assert np.allclose(result.eigenvalues, np.array([[0.01], [100]]) ** [1, 2, 4], rtol=1e-10, atol=0)
 
 
+@pytest.mark.slow
 def test_a_second_homotopy_makes_up_for_a_path_that_jumps(monkeypatch):
     problem, points = chain(np.random.default_rng(0))
     ends = np.array(points) / natural_scales(problem)

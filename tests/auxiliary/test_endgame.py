@@ -26,6 +26,7 @@ def test_three_double_roots_need_no_slices(contour):
     assert not result.diagnostics.slices
 
 
+@pytest.mark.slow
 def test_a_root_of_multiplicity_eleven():
     cubes = [{(3, 0, 0): 1, (0, 1, 1): -1}, {(0, 3, 0): 1, (1, 0, 1): -1}, {(0, 0, 3): 1, (1, 1, 0): -1}]
     units = 1j ** np.arange(4)

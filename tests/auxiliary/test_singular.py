@@ -158,6 +158,7 @@ def tall_with_one_eigenvalue(degree, constant_rows):
 
 
 @pytest.mark.parametrize(("degree", "radius"), [(8, 100), (16, 10)])
+@pytest.mark.slow
 def test_a_tall_matrix_that_is_tiny_near_the_centre_has_only_its_planted_eigenvalue(degree, radius):
     assert_finds(solve(tall_with_one_eigenvalue(degree, 0), mepops.Polydisc([0], radius)), [0.3], tolerance=1e-8)
 

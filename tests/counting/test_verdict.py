@@ -152,6 +152,7 @@ def grazing(roots, orders):
     return mepops.PolynomialMEP([{(0, 1): -1, **curve}, {(0, 1): 1}])
 
 
+@pytest.mark.slow
 def test_a_multiple_eigenvalue_that_rounding_blurs_has_a_wide_box():
     roots, orders = np.array([0.875, 0.75, 0.375]), [4, 3, 4]
     result = solve(grazing(roots, orders), mepops.Polydisc((0.11, 0.1), 1.12))
@@ -159,6 +160,7 @@ def test_a_multiple_eigenvalue_that_rounding_blurs_has_a_wide_box():
     assert sorted(result.multiplicities) == [3, 4, 4]
 
 
+@pytest.mark.slow
 def test_a_close_pair_that_rounding_merges_beside_other_eigenvalues_lies_in_its_box():
     roots = np.array([192, 195, 207, 255]) / 2**14
     contour = mepops.Polydisc((0.2259 - 0.0262j, -0.114 + 0.153j), (0.5537, 0.6466))

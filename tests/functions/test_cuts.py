@@ -39,6 +39,7 @@ def test_a_vertical_cut_in_a_sum_of_terms_with_a_pole_beside_it():
     assert_finds(solve(mepops.SplitMEP([terms]), mepops.Polydisc([2j], 1)), [0.1 + 2j, 0.1 + 1.7j])
 
 
+@pytest.mark.slow
 def test_a_branch_point_costs_a_sliver():
     result = incomplete("sliver.*z = w\\^2", AnalyticMEP(with_zeros(0.25, -0.5 + 0.1j)), mepops.Polydisc([0.1], 1))
     assert np.allclose(result.eigenvalues[:, 0], [-0.5 + 0.1j, 0.25], 0, 1e-14)

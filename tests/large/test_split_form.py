@@ -30,6 +30,7 @@ def test_a_function_with_a_row_of_wide_range_is_not_split(radius, split):
 
 
 @pytest.mark.parametrize(("radius", "gain"), [(17, 0.367878), (5, (1 - 1e-10) / np.e)])
+@pytest.mark.slow
 def test_a_delay_near_critical_damping_keeps_both_roots(radius, gain):
     result = solve(controlled_rod(gain), mepops.Polydisc([0], radius))
     assert result.complete

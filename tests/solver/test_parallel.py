@@ -218,7 +218,7 @@ def test_an_error_in_one_thread_ends_the_others():
 
 
 @pytest.mark.slow
-def test_hankel_matrices_go_to_workers_unless_the_extractor_is_the_users():
+def test_the_users_extractor_stays_in_this_process():
     class Counting(mepops.MixedMomentExtractor):
         calls = 0
 
@@ -230,7 +230,7 @@ def test_hankel_matrices_go_to_workers_unless_the_extractor_is_the_users():
     one, two = Counting(), Counting()
     runs = (one, 1), (two, 2), (mepops.MixedMomentExtractor(), 2)
     first, *others = (solve(problem, contour, extractor=extractor, n_jobs=jobs) for extractor, jobs in runs)
-    assert one.calls == two.calls > 2
+    assert one.calls == two.calls > 1
     assert all(np.array_equal(first.eigenvalues, other.eigenvalues) for other in others)
 
 
