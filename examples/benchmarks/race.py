@@ -183,7 +183,9 @@ def critical_points():
         waves = 60 * np.exp(y) * np.cos(60 * np.exp(y)) + 80 * np.cos(80 * y) * np.cos(np.sin(80 * y))
         return waves + y / 2 - 10 * np.cos(10 * (x + y))
 
-    return mepops.AnalyticMEP([along_x, along_y], vectorized=True), mepops.RealBox([(-1, 1)] * 2)
+    # Taking x apart hides the formulas. Bounds on those would find all roots at once, and leave the workers idle.
+    by_values = [lambda x, y, f=f: f(x.real + 1j * x.imag, y) for f in (along_x, along_y)]
+    return mepops.AnalyticMEP(by_values, vectorized=True), mepops.RealBox([(-1, 1)] * 2)
 
 
 def boundary_elements(n=240):
