@@ -18,6 +18,7 @@ MARGIN = 2e-12  # of the region's radius: its rim, which holds what counts as on
 INFLATED = 1.5  # a box for Krawczyk's test, so that a root on a seam is well inside
 STRIKES = 2  # generations with a blurred centre after which a box is given up; one may be chance
 SMALL = 1e-3  # of the region: the boxes whose centres are looked at for that, where it takes an inversion
+PILED = 1e-8  # of the region: roots in smaller boxes earn no more work, since they may pile up without end
 SUSPECT = 1e3  # roundings of a scalar equation's value, within which its centre is looked at
 LEAST_WORK, MOST_WORK = 150.0, 12000.0  # microseconds for one pass: less is all overhead, more leaves the cache
 PASSES = 60  # that the rest of a budget must allow, so that some boxes get small before it is spent
@@ -56,6 +57,7 @@ class Sweep:
         self.open = [cover(region, MARGIN) if tiles is None else tiles]
         self.stuck, self.spared = self.open[0][:0], self.open[0][:0]
         self.roots: list[Roots] = []
+        self.found = self.apart = 0  # the number of roots, and of those whose polydiscs are not PILED
         self.know(Disc(np.zeros((0, system.dimension), complex), np.zeros((0, system.dimension))))
         self.work_each = BOX_WORK + sum(
             0.03 * e.operations + (e.size > 1) * matrix_work(e.size, len(e.factors), self.real)
@@ -88,7 +90,7 @@ class Sweep:
         alone would pass the limit.
         """
         while self.open and not self.crowded:
-            if (rest := until + bonus * sum(map(len, self.roots)) - self.system.work) < foresight * self.least_work():
+            if (rest := until + bonus * self.apart - self.system.work) < foresight * self.least_work():
                 return
             clock.check()
             count = max(int(np.clip(rest / PASSES, MOST_WORK / 8, MOST_WORK) / self.work_each), 2)
@@ -96,14 +98,20 @@ class Sweep:
             # All changes come together, so that the state is true whenever the clock ends the run.
             self.open[-1:] = [part for part in (waiting, survivors) if len(part)]
             self.stuck = Tiles.join([self.stuck, stuck]) if len(stuck) else self.stuck
-            self.roots += roots
+            self.add(roots)
             if len(stuck) and not patient:
                 return
+
+    def add(self, roots: list[Roots]) -> None:
+        """Take in some roots, and count them."""
+        self.roots += roots
+        self.found += sum(map(len, roots))
+        self.apart += sum((part.radii > PILED * self.scales).all(axis=1).sum() for part in roots)
 
     @property
     def crowded(self) -> bool:
         """Whether there are too many roots to go on, even if each was found twice."""
-        return sum(map(len, self.roots)) > 2 * limits.MAX_EIGENVALUES
+        return self.found > 2 * limits.MAX_EIGENVALUES
 
     def least_work(self) -> float:
         """What the open boxes take at the very least."""

@@ -73,7 +73,7 @@ def _subdivide(sweep: Sweep, budget: float, pool: Pool) -> None:
         parts = list(pool.map(_swept, tasks, len(tasks) * TASK_WORK / 1e6))
         sweep.open = [tiles for part in parts for tiles in part[0]]
         sweep.stuck = Tiles.join([sweep.stuck, *(part[1] for part in parts)])
-        sweep.roots += [roots for part in parts for roots in part[2]]
+        sweep.add([roots for part in parts for roots in part[2]])
         sweep.system.work += sum(part[3] for part in parts)
 
 

@@ -275,3 +275,11 @@ def test_a_root_that_doubles_cannot_tell_from_its_pole_is_a_doubt():
 )
 def test_a_pole_that_cancels_is_no_doubt(function):
     assert_finds(mepops.MultiBeyn(AnalyticMEP(function), DISC).run(), [])
+
+
+def test_roots_that_pile_up_without_end_earn_no_more_work():
+    problem, region = AnalyticMEP(lambda z: np.exp(0.01 / (z - 0.3)) - 2), DISC
+    bounds = audit.Audit(problem, region, None)
+    with np.errstate(all="ignore"):
+        assert bounds.alone() is None
+    assert 10 < bounds.sweep.found < mepops.limits.MAX_EIGENVALUES / 10
