@@ -197,3 +197,15 @@ def test_a_pole_that_two_terms_share_is_no_eigenvalue():
     problem = mepops.SplitMEP([[(one, 1), *((0.01 * one, lambda z, p=p: 1 / (z - p)) for p in poles)]])
     whole = np.diag([0.1, 0.2, 0.3, 0.4]) - np.outer([0.02, 0.01, 0.01, 0.01], np.ones(4))
     assert_finds(solve(problem, DISC), linalg.eigvals(whole), tolerance=1e-11)
+
+
+def test_triple_poles_of_a_matrix_on_an_interval():
+    """A flat ellipse's nodes lie too close to them. The zeros are the eigenvalues of the closed loop."""
+    rng = np.random.default_rng(610001)
+    a, b, c = (rng.standard_normal(shape) for shape in ((5, 5), (5, 2), (2, 5)))
+    problem = mepops.AnalyticMEP(
+        lambda s: np.eye(2) + c @ np.linalg.matrix_power(np.linalg.inv(s * np.eye(5) - a), 3) @ b
+    )
+    closed = np.kron(np.eye(3), a) + np.eye(15, k=5) - np.kron(np.eye(3, k=-2), b @ c)
+    zeros = np.linalg.eigvals(closed)
+    assert_finds(solve(problem, mepops.RealBox((0, 250))), zeros[(zeros.imag == 0) & (zeros.real > 0)], tolerance=1e-8)

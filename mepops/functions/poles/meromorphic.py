@@ -16,7 +16,7 @@ from ...numerics.basis import Frame
 from ...numerics.linalg import distances
 from ...numerics.polynomial import MatrixPolynomial
 from ...problems.function import SMALL, Function
-from ..fitting import Divergent, Misfit, interpolate
+from ..fitting import FLAT, Divergent, Misfit, interpolate
 from ..span import Span, Undefined, span_of
 from .closeup import Pole, UnclearPoles
 from .denominators import (
@@ -34,6 +34,7 @@ from .denominators import (
 )
 from .realization import partial_fractions, system_matrix
 
+ROUNDER = 0.7  # ellipse parameter q, of an aspect of 1/6, on which a function with poles is fitted if it can be
 NEAR_POLE = 30.0  # growth of the principal part from which removing it cancels too much, and the model stands in
 HIGH_RANK, BESIDE = 32, 1e-3  # of a residue, and of a cell: such a pole, so far outside, is kept out of the fit
 WRONG = 100.0  # noises from which a fit is wrong at a point
@@ -115,6 +116,8 @@ def _with_poles(span: Span, failure: Unresolved, rng: np.random.Generator, deman
     """Multiply by a denominator for each coordinate along which poles explain the `failure`, until the product fits."""
     tried, denominators = set[int](), list[Denominator]()
     while lines := _lines_with_poles(span, failure, tried, rng):
+        if not denominators and (rounder := _on_rounder_ellipses(span, failure, rng, demands)):
+            return rounder
         denominators.append(denominator(span, *lines, rng))
         _refuse_dear_poles_outside(span, denominators[-1], demands.cell)
         span = span.times(denominators[-1].polynomial)
@@ -136,6 +139,25 @@ def _refuse_dear_poles_outside(span: Span, poles: Denominator, cell: Cell | None
         gap = abs(cell.nearest(np.full(len(cell.center), place))[poles.axis] - place)
         if gap > BESIDE * span.frame.scale[poles.axis] and poles.line.degree(pole, HIGH_RANK) > HIGH_RANK:
             raise Unresolved("it has a pole of high rank nearby", poles.axis, 0)
+
+
+def _on_rounder_ellipses(span: Span, failure: Unresolved, rng: np.random.Generator, demands: Demands) -> Fit | None:
+    """The fit with poles on ellipses as long as a span's flat ones, whose nodes lie too close to the poles. Or None."""
+    frame, flat = span.frame, abs(span.frame.q) > FLAT
+    if not flat.any():
+        return None
+    shape = np.where(flat, ROUNDER * np.sign(frame.q), frame.q)
+    try:
+        rounder = fit(
+            span.function, Frame(frame.center, frame.radius / (1 + abs(shape)), shape), rng, replace(demands, share=0)
+        )
+    except UnclearPoles:
+        raise  # the flat ellipses would show the same poles, less clearly
+    except Unresolved:
+        return None
+    if rounder.function is span.function:
+        raise failure  # it was a peak, which does not show from there
+    return rounder
 
 
 def _blamed_on_poles(error: Unresolved, last: Denominator) -> Unresolved:
