@@ -42,8 +42,8 @@ class MultiBeyn:
     ----------
     problem : LinearMEP, PolynomialMEP, SplitMEP, AnalyticMEP or RectangularMEP
     contour : Contour
-        The region is closed. An eigenvalue is listed if the box of its `Result.radii` meets the region, or misses it
-        by no more than 1e-12 of the region's radius.
+        The region is closed. An eigenvalue is listed if the box of its `Result.radii` meets the region. One that
+        misses it by no more than 1e-12 of the region's radius may be listed too.
     quadrature : Quadrature, optional
         `SliceQuadrature` for a product region, and `BoundaryQuadrature` for any other.
     extractor : Extractor, optional

@@ -1,6 +1,5 @@
 """Fits along single lines, which show in few steps what no subdivision of the region would mend."""
 
-from collections import deque
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from .poles.meromorphic import Demands, fit
 from .span import Undefined
 
 PLACES = 8  # at which the smallest patches must all fail
-MOST_FITS = 600  # on one line; an essential singularity takes about half as many
 AROUND = 8.0  # sides of the smallest patch: the stretch of a parallel line in which a fixed singularity must show
 
 
@@ -34,24 +32,6 @@ def refuse_if_hopeless(function: Function, contour: Contour, rng: np.random.Gene
             if 0 < noise < singularities.NOISY:
                 raise singularities.noisy(function.name, noise)
             raise singularities.too_many_pieces(function.name, anchor, limit)
-
-
-def refuse_on_line(
-    function: Function, cell: Cell, axis: int, contour: Contour, rng: np.random.Generator, smallest: Array
-) -> None:
-    """Cover a line through a cell, on which a singularity is a point. Refuse one that moves with the line."""
-    free, fits = np.arange(len(cell.center)) == axis, 0
-    for anchor in contour._samples(cell, rng, 1):
-        pieces = deque([Cell(cell.center[free], cell.box[free], cell.axes[free])])
-        while pieces and (fits := fits + 1) <= MOST_FITS:
-            piece = pieces.popleft()
-            spot = Cell(np.where(free, piece.center, anchor), free * piece.box, free * piece.axes)
-            if not contour._may_meet(spot) or not _failure(function, anchor, axis, piece, rng):
-                continue
-            if piece.frame.radius[0] >= smallest[axis]:
-                pieces += piece.split(0, 4, rng)
-            else:
-                refuse_if_moving(function, spot, axis, contour, rng, smallest)
 
 
 def refuse_if_moving(

@@ -7,7 +7,6 @@ A fault that would leave out too much is refused by its name.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -21,7 +20,7 @@ from ..functions.jumps import Cut
 from ..functions.landmarks import Feature
 from ..functions.poles.closeup import UnclearPoles
 from ..functions.poles.denominators import MovingPoles
-from ..functions.scouting import refuse_if_hopeless, refuse_if_moving, refuse_on_line
+from ..functions.scouting import refuse_if_hopeless, refuse_if_moving
 from ..functions.singularities import BadSpot
 from ..numerics.arrays import Array, point_text
 from ..problems import Problem
@@ -60,8 +59,7 @@ class Covering:
         self.slivers: list[Failure] = []
         self.strip: list[Failure] = []
         self.undefined: list[Failure] = []
-        self.fits, self.moving_poles = 0, 0
-        self.reviews: dict[str, int] = {}  # the fits after which each kind is due again
+        self.fits, self.moving_poles, self.next_review = 0, 0, FIRST_REVIEW
 
     def pieces(self, cell: Cell, patch: Patch) -> list[Cell]:
         """The cells to try in place of one that failed. None are left of one in a gap. Raises if none would do."""
@@ -78,7 +76,9 @@ class Covering:
         if self.is_smallest(failure):
             self.add_sliver(failure)
             return []
-        self.review(failure)
+        if self.fits >= self.next_review or (patch.signs.depth == 1 and isinstance(cause, Divergent) and cause.noise):
+            self.next_review = max(self.next_review, 4 * self.fits)
+            refuse_if_hopeless(failure.function, self.contour, self.rng, MOST_FITS)
         return self.at_cut(failure, cause) if isinstance(cause, Cut) else self.subdivided(failure)
 
     def gaps(self) -> Iterator[tuple[list[Failure], str, str]]:
@@ -173,25 +173,3 @@ class Covering:
             self.moving_poles += 1
             if self.moving_poles > MOST_MOVING_POLES[cause.removable]:
                 raise singularities.curved_poles(failure.function.name, cause.point)
-
-    def review(self, failure: Failure) -> None:
-        """Now and then, refuse early what the limits would refuse late.
-
-        Noise and fast variation show at random places. In several variables a singularity is sought on lines, on which
-        it is a point, once cells have become small without poles or a cut to explain it.
-        """
-        cell, cause, function = failure.cell, failure.cause, failure.function
-        if self.is_due("places") or (failure.signs.depth == 1 and isinstance(cause, Divergent) and cause.noise):
-            refuse_if_hopeless(function, self.contour, self.rng, MOST_FITS)
-        small = (cell.frame.radius < 2 * STRIP * self.radius).any()
-        if len(self.radius) > 1 and small and not isinstance(cause, UnclearPoles) and self.is_due("lines"):
-            axes = sorted(set(range(len(self.radius))) - failure.signs.cuts)
-            for place, axis in product((self.fitter.root, cell), axes):
-                refuse_on_line(function, place, axis, self.contour, self.rng, SMALLEST_PATCH * self.radius)
-
-    def is_due(self, review: str) -> bool:
-        """Whether enough fits have passed for one kind of review. If so, the next is put off."""
-        due = self.fits >= self.reviews.get(review, FIRST_REVIEW)
-        if due:
-            self.reviews[review] = 4 * self.fits
-        return due
