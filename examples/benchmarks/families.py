@@ -31,6 +31,7 @@ class Known:
     blur: float = 0.0  # the error of `points` themselves, over the radius, beyond their rounding
     may_merge: bool = False  # whether eigenvalues lie too close to be told apart, so that only their boxes are judged
     outside: np.ndarray | None = None  # eigenvalues beyond the region, each as often as its multiplicity
+    answer: "Known | None" = None  # the finite list of a problem that may also be refused
 
     def solve(self, **options):
         """The solver's result."""
@@ -336,7 +337,12 @@ def not_analytic(rng):
         lambda x, y: np.log(x * y - a / 2) + y - 0.1,
     ][kind]
     contour = mepops.Polydisc((0, 0), 1) if rng.random() < 0.6 or kind in (3, 4) else mepops.RealBox([(-1, 1)] * 2)
-    return Known(mepops.AnalyticMEP([function, lambda x, y: y - b][:: rng.choice([1, -1])]), contour)
+    problem = mepops.AnalyticMEP([function, lambda x, y: y - b][:: rng.choice([1, -1])])
+    if kind not in (2, 5):
+        return Known(problem, contour)
+    # A moving cut may be refused, but the roots have a closed form. The principal square root is never negative.
+    roots = [(np.exp(0.1 - b) + a / 2) / b] if kind == 5 else [a - b / 3 + b**2] * int(b >= 0)
+    return Known(problem, contour, answer=known(problem, contour, [(x, b) for x in roots]))
 
 
 def resultant(first, second, slope):

@@ -79,6 +79,8 @@ def judged(case, result):
 
     A coarse list is complete and keeps the contract, but merges eigenvalues or has fewer digits than its family asks.
     """
+    if result.complete and case.answer:
+        return judged(case.answer, result)
     if case.points is not None and (fault := judging.fault_outside_skipped(case, result)):
         return "WRONG", fault
     if result.complete and case.points is None:
