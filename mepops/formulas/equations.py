@@ -129,7 +129,7 @@ class Square(Equation):
         result, finite = np.full(len(bounds.rough), np.inf), np.isfinite(weights.radius).all(axis=1)
         weights = weights[finite]
         values = np.tensordot(weights.center, self.matrices, 1)
-        parts, noise = self._deviation(weights, values, _inverses(values), self.matrices, self.moduli)
+        parts, noise = self._deviation(weights, values, finite_inverses(values), self.matrices, self.moduli)
         first = _norms(parts).sum(axis=1)
         bound = first + noise
         if parts.shape[1] <= MOST_SQUARED and (rows := bound >= 1).any():
@@ -175,7 +175,7 @@ class Square(Equation):
         left, singular, right = np.linalg.svd(np.nan_to_num(bordered[:, :n, :n], posinf=0, neginf=0))
         scale = np.ldexp(1.0, np.frexp(singular[:, :1])[1])
         bordered[:, :n, n], bordered[:, n, :n] = scale * left[:, :, -1], scale * right[:, -1]
-        inverses = _inverses(bordered)
+        inverses = finite_inverses(bordered)
         x, dx = self._last_column(weights, bordered, inverses, self.matrices, self.moduli, scale)
         y, dy = self._last_column(weights, bordered.mT, inverses.mT, self.matrices.mT, self.moduli.mT, scale)
         images, coimages = self.matrices @ x[:, None], self.matrices.mT @ y[:, None]
@@ -205,7 +205,7 @@ def _relative(disc: Disc) -> Array:
     return (disc.radius + 2 * TINY) * UP / disc.size
 
 
-def _inverses(stack: Array) -> Array:
+def finite_inverses(stack: Array) -> Array:
     """Any matrices will do, so those that are not finite are left to fail the test."""
     return invert(np.nan_to_num(stack, posinf=0, neginf=0)) if len(stack) else stack
 

@@ -16,12 +16,12 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import EPS, Array
-from ..numerics.linalg import batches, invert, separations
+from ..numerics.linalg import batches, separations
 from ..runtime import clock
 from .bounds import Bounds, has_cut, on_all_sheets
 from .calculus import derivatives
 from .discs import TINY, UP, Disc, product
-from .equations import Equation, equation_of, without_poles
+from .equations import Equation, equation_of, finite_inverses, without_poles
 from .graph import Node, evaluate, ordered
 from .terms import Formula
 from .values import Library
@@ -251,7 +251,7 @@ def approximate_inverse(stack: Array) -> Array:
     if stack.shape[-1] == 2:
         (a, b), (c, d) = stack.transpose(1, 2, 0)
         return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1)
-    return invert(np.nan_to_num(stack, posinf=0, neginf=0)) if len(stack) else stack
+    return finite_inverses(stack)
 
 
 def _blows_up(op: str, *args: tuple[Disc, Array]) -> Array:

@@ -1,6 +1,5 @@
 """Fits along single lines, which show in few steps what no subdivision of the region would mend."""
 
-
 import numpy as np
 
 from ..contours import Contour
